@@ -1,0 +1,9 @@
+"""The errors and warnings that are addressed to users."""
+
+
+class InputError(ValueError):
+    """Data, arguments or config that cannot be used; the message names the cause and the cure."""
+
+
+class EstimationWarning(UserWarning):
+    """A fit succeeded, but the data support it poorly; the message says what to change."""

@@ -1,0 +1,26 @@
+import os
+from pathlib import Path
+
+import pytest
+from hypothesis import settings
+
+settings.register_profile("seeded", derandomize=True, deadline=None, database=None)
+settings.load_profile("seeded")
+
+# Tests change folder, so a relative data folder has to be pinned down first.
+if os.environ.get("NCCSF_DATA"):
+    os.environ["NCCSF_DATA"] = str(Path(os.environ["NCCSF_DATA"]).resolve())
+
+
+@pytest.fixture(scope="session")
+def real_data():
+    """Look up a path under the data folder; skip without it, or fail if NCCSF_REQUIRE_DATA=1."""
+
+    def find(relative):
+        path = Path(os.environ.get("NCCSF_DATA") or "data").resolve() / relative
+        if not path.exists():
+            stop = pytest.fail if os.environ.get("NCCSF_REQUIRE_DATA") == "1" else pytest.skip
+            stop(f"{relative} is not in the data folder (set NCCSF_DATA)")
+        return path
+
+    return find
