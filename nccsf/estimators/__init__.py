@@ -1,0 +1,1 @@
+"""NC-CSF and its baselines, behind one interface."""

@@ -1,0 +1,154 @@
+"""Turning a user's array or DataFrame into numbers, the same way at fitting and prediction."""
+
+import warnings
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from pandas.api import types
+from scipy import sparse
+
+from nccsf.errors import EstimationWarning, InputError
+
+MAX_LEVELS = 1000
+_MISSING_LEVEL = "(missing)"
+_NUMBER_KINDS = {"integer", "floating", "mixed-integer-float", "boolean", "decimal", "empty"}
+
+
+def as_frame(table: Any, argument: str) -> pd.DataFrame:
+    """Any table or single column as a DataFrame; unnamed columns have integer labels."""
+    if isinstance(table, pd.Series):
+        table = table.to_frame()
+    elif sparse.issparse(table):
+        table = pd.DataFrame(table.toarray())
+    elif not isinstance(table, pd.DataFrame):
+        # As objects, a list of rows holding both text and numbers keeps its numbers.
+        values = np.asarray(table, dtype=object if isinstance(table, list | tuple) else None)
+        if values.ndim not in (1, 2):
+            raise InputError(
+                f"{argument} must be a table or a column; its shape is {values.shape}."
+            )
+        table = pd.DataFrame(values)
+    repeated = table.columns[table.columns.duplicated()]
+    if len(repeated):
+        raise InputError(f"{argument} has more than one column named {repeated[0]!r}.")
+    return table
+
+
+def has_names(frame: pd.DataFrame) -> bool:
+    return any(isinstance(label, str) for label in frame.columns)
+
+
+@dataclass(frozen=True)
+class Encoder:
+    """The columns of one argument, with the levels of those that hold text (else None)."""
+
+    argument: str
+    columns: tuple[Any, ...]
+    levels: tuple[tuple[str, ...] | None, ...]
+    named: bool
+
+    @classmethod
+    def fit(cls, frame: pd.DataFrame, argument: str) -> "Encoder":
+        levels = tuple(_levels(column, argument) for _, column in frame.items())
+        return cls(argument, tuple(frame.columns), levels, has_names(frame))
+
+    @property
+    def names(self) -> list[str]:
+        """A label for each encoded column. The first level of a text column has no column."""
+        names = []
+        for column, levels in zip(self.columns, self.levels, strict=True):
+            name = str(column) if self.named else f"{self.argument}[{column}]"
+            names += [name] if levels is None else [f"{name}={level}" for level in levels[1:]]
+        return names
+
+    def __call__(self, frame: pd.DataFrame) -> np.ndarray:
+        blocks = [np.empty((len(frame), 0))]
+        for (_, column), levels in zip(self._aligned(frame).items(), self.levels, strict=True):
+            if levels is None:
+                blocks.append(_numbers(column, self.argument)[:, None])
+            else:
+                blocks.append(_indicators(column, levels, self.argument))
+        return np.hstack(blocks)
+
+    def _aligned(self, frame: pd.DataFrame) -> pd.DataFrame:
+        if self.named and has_names(frame):
+            lacking = [name for name in self.columns if name not in frame.columns]
+            extra = [name for name in frame.columns if name not in self.columns]
+            if lacking or extra:
+                raise InputError(
+                    f"The columns of {self.argument} differ from those at fitting."
+                    + (f" Missing: {lacking}." if lacking else "")
+                    + (f" Not seen at fitting: {extra}." if extra else "")
+                )
+            return frame[list(self.columns)]
+        if frame.shape[1] != len(self.columns):
+            raise InputError(
+                f"{self.argument} has {frame.shape[1]} columns, but had {len(self.columns)} at "
+                "fitting" + (f": {list(self.columns)}." if self.named else ".")
+            )
+        return frame
+
+
+def _holds_numbers(column: pd.Series) -> bool:
+    if isinstance(column.dtype, pd.CategoricalDtype) or types.is_complex_dtype(column):
+        return False
+    return types.is_numeric_dtype(column) or types.infer_dtype(column) in _NUMBER_KINDS
+
+
+def _labels(column: pd.Series) -> pd.Series:
+    # A category coded 1 must match 1.0, which is what it becomes beside a missing value.
+    def label(value: Any) -> str:
+        return str(int(value) if isinstance(value, float) and value.is_integer() else value)
+
+    return column.astype(object).map(label).where(column.notna(), _MISSING_LEVEL)
+
+
+def _levels(column: pd.Series, argument: str) -> tuple[str, ...] | None:
+    if _holds_numbers(column):
+        return None
+    where = f"Column {column.name!r} of {argument}"
+    kind = types.infer_dtype(column)
+    if kind not in ("string", "categorical", "bytes"):
+        raise InputError(f"{where} holds {kind} values. Make it all numbers or all text.")
+    levels = sorted(set(_labels(column)), key=lambda level: (level == _MISSING_LEVEL, level))
+    if kind == "string" and len(levels) > 20:
+        numeric = pd.to_numeric(pd.Series(levels), errors="coerce").notna()
+        if numeric.mean() > 0.9:
+            raise InputError(
+                f"{where} holds numbers written as text. Convert it to numbers, or to the "
+                "'category' type if they are codes."
+            )
+    if len(levels) > MAX_LEVELS:
+        raise InputError(
+            f"{where} has {len(levels):,} different values and the limit is {MAX_LEVELS:,}. "
+            "Leave it out if it is an identifier, or group its levels."
+        )
+    return tuple(levels)
+
+
+def _numbers(column: pd.Series, argument: str) -> np.ndarray:
+    if not _holds_numbers(column) and column.notna().any():
+        raise InputError(f"Column {column.name!r} of {argument} held numbers at fitting, not text.")
+    values = column.to_numpy(dtype=float, na_value=np.nan)
+    if np.isinf(values).any():
+        raise InputError(
+            f"Column {column.name!r} of {argument} is infinite at position "
+            f"{np.argmax(np.isinf(values))}. Use NaN for a missing value."
+        )
+    return values
+
+
+def _indicators(column: pd.Series, levels: tuple[str, ...], argument: str) -> np.ndarray:
+    labels = _labels(column)
+    code = pd.Index(levels).get_indexer(labels)
+    unseen = sorted(set(labels[code < 0]) - {_MISSING_LEVEL})
+    if unseen:
+        warnings.warn(
+            f"Column {column.name!r} of {argument} has levels not seen at fitting, such as "
+            f"{unseen[0]!r}. They are treated as missing; check their spelling.",
+            EstimationWarning,
+            stacklevel=2,
+        )
+    return np.where(code[:, None] < 0, np.nan, code[:, None] == np.arange(1, len(levels)))

@@ -1,0 +1,107 @@
+"""Linear proximal two-stage least squares on the pseudo-outcome."""
+
+from dataclasses import dataclass
+from typing import ClassVar
+
+import numpy as np
+from scipy import linalg
+
+from nccsf.errors import InputError
+from nccsf.estimators.base import EffectEstimator
+from nccsf.estimators.scores import Estimate, Scores, critical_value
+from nccsf.estimators.support import warn_of_heavy_censoring
+from nccsf.nuisance.folds import assign_folds
+from nccsf.nuisance.learners import Learners
+from nccsf.nuisance.sample import Features, Sample
+from nccsf.nuisance.standardise import standardised
+from nccsf.nuisance.survival import correct_for_censoring
+
+
+@dataclass(eq=False, repr=False, kw_only=True)
+class ProximalTwoStage(EffectEstimator):
+    """Regress Γ on (A, X, W), with Z as the instruments for W; an average effect only.
+
+    The standard error is the usual sandwich (HC0, or its clustered form), which is too small
+    when the proxies are weak. A subset gets a regression of its own. With fewer treatment proxies
+    than outcome proxies, the bridge is the smallest one that solves the moment equations, and the
+    combinations of W that Z cannot predict are left out.
+
+    Parameters
+    ----------
+    n_folds, censoring_floor
+        For the pseudo-outcome, as in `NCCSF`.
+    """
+
+    per_patient: ClassVar[bool] = False
+    uses_proxy_roles: ClassVar[bool] = True
+
+    n_folds: int = 5
+    censoring_floor: float = 0.05
+
+    def _check_settings(self) -> None:
+        super()._check_settings()
+        self._check_count("n_folds", 2)
+        self._check_fraction("censoring_floor", 1)
+
+    def _fit(self, sample: Sample) -> None:
+        self.fold_ = assign_folds(sample, self.n_folds, self.seed_)
+        corrected = correct_for_censoring(
+            sample, self.fold_, Learners(), False, self.censoring_floor
+        )
+        self.pseudo_outcome_ = corrected.pseudo_outcome
+        self.censoring_survival_ = corrected.censoring_survival
+        warn_of_heavy_censoring(sample, self.censoring_survival_)
+        estimate, influence = _two_stage(sample, self.pseudo_outcome_, sample.weight)
+        effect = estimate + influence
+        treated_share = np.average(sample.treatment, weights=sample.weight)
+        control = self.pseudo_outcome_ - estimate * sample.treatment - treated_share * influence
+        self.scores_ = Scores(effect, control, sample.weight, sample.cluster)
+        self.oob_effect_ = np.full(len(sample), estimate)
+
+    def _average_effect(self, weight: np.ndarray, level: float) -> Estimate:
+        estimate, influence = _two_stage(self.sample_, self.pseudo_outcome_, weight)
+        totals = np.bincount(self.sample_.cluster, weight * influence) / weight.sum()
+        std_error = float(np.sqrt(totals @ totals))
+        n_clusters = np.count_nonzero(np.bincount(self.sample_.cluster, weight))
+        margin = critical_value(level, int(n_clusters)) * std_error
+        return Estimate(estimate, std_error, estimate - margin, estimate + margin)
+
+    def _effect(self, features: Features) -> np.ndarray:
+        return np.full(len(features), self.oob_effect_[0])
+
+    def _effect_variance(self, features: Features) -> np.ndarray:
+        return np.full(len(features), self.average_effect().std_error ** 2)
+
+
+def _two_stage(sample: Sample, outcome: np.ndarray, weight: np.ndarray) -> tuple[float, np.ndarray]:
+    """The coefficient of treatment, and each row's influence on it."""
+    features, root = sample.features, np.sqrt(weight / weight.sum())[:, None]
+    x, w, z = (
+        standardised(block, weight)
+        for block in (features.covariates, features.outcome_proxies, features.treatment_proxies)
+    )
+
+    def fitted(design: np.ndarray, y: np.ndarray) -> np.ndarray:
+        return design @ linalg.lstsq(root * design, root * y, cond=1e-9)[0]
+
+    exogenous = np.column_stack([np.ones(len(x)), x])
+    stacked = np.column_stack([outcome, sample.treatment, w, z])
+    stacked -= fitted(exogenous, stacked)
+    y, a, w, z = np.split(stacked, [1, 2, 2 + w.shape[1]], axis=1)
+    if np.sum((root * a) ** 2) < 1e-10:
+        raise InputError("treatment is a linear function of X, so its effect cannot be told apart.")
+    # Without both kinds of proxy there is no bridge, and this is least squares on what there is.
+    if not (w.shape[1] and z.shape[1]):
+        w = z = np.hstack([w, z])
+    carried = w[:, :0]
+    if w.shape[1]:
+        # Keep the combinations of W that Z predicts beyond what treatment does.
+        beyond = fitted(z - fitted(a, z), w)
+        _, strength, directions = linalg.svd(root * beyond, full_matrices=False)
+        carried = w @ directions[strength > 1e-8].T
+    regressors = np.hstack([a, carried])
+    predicted = fitted(np.hstack([a, z]), regressors)
+    bread = linalg.pinvh((root * predicted).T @ (root * predicted))
+    coefficients = bread @ (root * predicted).T @ (root * y)
+    residual = (y - regressors @ coefficients).ravel()
+    return float(coefficients[0, 0]), predicted @ bread[0] * residual

@@ -1,0 +1,84 @@
+"""Doubly robust scores, and the estimate that their average gives."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import special
+
+from nccsf.errors import InputError
+
+
+@dataclass(frozen=True)
+class Estimate:
+    """An estimate with its standard error and confidence limits, which may be infinite.
+
+    `interval` names how the limits were obtained.
+    """
+
+    estimate: float
+    std_error: float
+    lower: float
+    upper: float
+    interval: str = "wald"
+
+
+@dataclass(frozen=True)
+class Scores:
+    """One doubly robust score a row.
+
+    Over any group defined by the covariates, the weighted mean of `effect` estimates the average
+    effect, and that of `control` the mean outcome had nobody been treated.
+    """
+
+    effect: np.ndarray
+    control: np.ndarray
+    weight: np.ndarray
+    cluster: np.ndarray
+
+
+def aipw_scores(
+    outcome: np.ndarray,
+    treatment: np.ndarray,
+    propensity: np.ndarray,
+    control: np.ndarray,
+    treated: np.ndarray,
+    weight: np.ndarray,
+    cluster: np.ndarray,
+) -> Scores:
+    """f_a + 1{A = a} (Γ − f_a) / P(A = a) in each arm, with f_0 `control` and f_1 `treated`."""
+    control = control + (1 - treatment) * (outcome - control) / (1 - propensity)
+    treated = treated + treatment * (outcome - treated) / propensity
+    return Scores(treated - control, control, weight, cluster)
+
+
+def critical_value(level: float, n_clusters: int) -> float:
+    """Student's two-sided quantile, which matters when clusters are few."""
+    if not 0 < level < 1:
+        raise InputError(f"level must lie between 0 and 1, such as 0.95; got {level!r}.")
+    return float(special.stdtrit(n_clusters - 1, (1 + level) / 2))
+
+
+def cluster_totals(values: np.ndarray, weight: np.ndarray, cluster: np.ndarray) -> np.ndarray:
+    """Each cluster's share of the error in the weighted means of the columns of `values`.
+
+    ``totals.T @ totals`` is the cluster-robust covariance of those means.
+    """
+    share = weight / weight.sum()
+    present = np.bincount(cluster, weight) > 0
+    count = int(present.sum())
+    if count < 2:
+        raise InputError("A standard error needs at least two patients or clusters in the subset.")
+    errors = (values - share @ values) * share[:, None]
+    totals = np.column_stack([np.bincount(cluster, column)[present] for column in errors.T])
+    return totals * np.sqrt(count / (count - 1))
+
+
+def mean_estimate(
+    values: np.ndarray, weight: np.ndarray, cluster: np.ndarray, level: float = 0.95
+) -> Estimate:
+    """The weighted mean with a cluster-robust standard error. Rows of weight 0 do not count."""
+    totals = cluster_totals(values[:, None], weight, cluster)
+    estimate = float(np.average(values, weights=weight))
+    std_error = float(np.sqrt(np.sum(totals**2)))
+    margin = critical_value(level, len(totals)) * std_error
+    return Estimate(estimate, std_error, estimate - margin, estimate + margin)

@@ -1,0 +1,48 @@
+"""Warnings for data that support an estimate poorly."""
+
+import warnings
+
+import numpy as np
+
+from nccsf.errors import EstimationWarning
+from nccsf.nuisance.sample import Sample
+from nccsf.nuisance.survival import kaplan_meier
+
+EXTREME_PROPENSITY = 0.02
+LOW_CENSORING_SURVIVAL = 0.05
+
+
+def warn(message: str) -> None:
+    warnings.warn(message, EstimationWarning, stacklevel=2)
+
+
+def warn_of_poor_overlap(sample: Sample, propensity: np.ndarray) -> None:
+    extreme = np.minimum(propensity, 1 - propensity) < EXTREME_PROPENSITY
+    share = np.average(extreme, weights=sample.weight)
+    if share > 0.05:
+        warn(
+            f"Poor overlap: {share:.0%} of patients have a propensity below {EXTREME_PROPENSITY} "
+            f"or above {1 - EXTREME_PROPENSITY}, so their effects are extrapolated. Restrict the "
+            "cohort to patients who could have had either treatment, or leave out covariates that "
+            "only predict treatment. If one arm is simply rare, lower propensity_clip."
+        )
+
+
+def warn_of_heavy_censoring(sample: Sample, censoring_survival: np.ndarray) -> None:
+    if sample.target == "mean":
+        return
+    share = np.average(censoring_survival < LOW_CENSORING_SURVIVAL, weights=sample.weight)
+    followed = min(_followed_to_horizon(sample, arm) for arm in (0, 1))
+    if followed < LOW_CENSORING_SURVIVAL or share > 0.01:
+        warn(
+            f"Very low censoring survival: in one arm the chance of staying uncensored until the "
+            f"horizon is {followed:.1%}, and {share:.1%} of patients had less than a "
+            f"{LOW_CENSORING_SURVIVAL:.0%} chance of being followed as long as they were. The "
+            "estimate leans on the event model. Choose an earlier horizon."
+        )
+
+
+def _followed_to_horizon(sample: Sample, arm: int) -> float:
+    rows = (sample.treatment == arm) & (sample.weight > 0)
+    follow_up = sample.follow_up.take(rows)
+    return float(kaplan_meier(follow_up, follow_up.censored, sample.weight[rows])[-1])

@@ -1,0 +1,236 @@
+"""The checks at the door: everything `fit` and `effect` are given passes through here once."""
+
+from dataclasses import dataclass
+from itertools import combinations
+from numbers import Real
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from nccsf.errors import InputError
+from nccsf.estimators.encoding import Encoder, as_frame, has_names
+from nccsf.nuisance.sample import Features, Sample
+
+ROLES = ("X", "outcome_proxies", "treatment_proxies")
+MIN_ARM_SIZE = 5
+
+
+@dataclass(frozen=True)
+class Layout:
+    """The columns seen at fitting, one encoder a role."""
+
+    encoders: tuple[Encoder, ...]
+
+    def features(self, *tables: Any) -> Features:
+        """Encode X, W and Z, given in that order."""
+        for encoder, table in zip(self.encoders, tables, strict=True):
+            if table is None and encoder.columns:
+                raise InputError(f"{encoder.argument} was given at fitting, so it is needed here.")
+        x, w, z = (
+            encoder(frame) for encoder, frame in zip(self.encoders, _frames(tables), strict=True)
+        )
+        return Features(x, w, z, tuple(name for part in self.encoders for name in part.names))
+
+
+def checked_sample(
+    tables: tuple[Any, Any, Any], columns: dict[str, Any], target: Any, horizon: Any
+) -> tuple[Sample, Layout]:
+    """Check (X, W, Z) and the per-patient arguments of `fit`, which `columns` holds by name."""
+    _check_target(target, horizon, columns["event"])
+    frames = _frames(tables)
+    n_rows = len(frames[0])
+    _check_alignment({**dict(zip(ROLES, tables, strict=True)), **columns})
+    _check_roles_by_name(frames, columns)
+    layout = Layout(tuple(map(Encoder.fit, frames, ROLES)))
+    features = layout.features(*frames)
+    if not features.names:
+        raise InputError("X has no columns that vary; at least one covariate or proxy is needed.")
+    time = _numbers(columns["time"], "time", n_rows)
+    event = np.ones(n_rows) if target == "mean" else _binary(columns["event"], "event", n_rows)
+    sample = Sample(
+        features=features,
+        time=time,
+        event=event == 1,
+        treatment=_binary(columns["treatment"], "treatment", n_rows),
+        weight=_weights(columns["sample_weight"], n_rows),
+        cluster=_clusters(columns["clusters"], n_rows),
+        target=target,
+        horizon=None if horizon is None else float(horizon),
+    )
+    _check_arms(sample)
+    if horizon is not None:
+        _check_follow_up(sample, float(horizon))
+    _check_roles_by_value(sample)
+    return sample, layout
+
+
+def subset_weight(sample: Sample, subset: Any) -> np.ndarray:
+    """The sample's weights, set to zero outside a boolean mask of its rows."""
+    if subset is None:
+        return sample.weight
+    weight = sample.weight * _binary(subset, "subset", len(sample))
+    for arm, name in enumerate(("control", "treated")):
+        if not weight[sample.treatment == arm].any():
+            raise InputError(f"subset holds no {name} patient, so it has no effect to estimate.")
+    return weight
+
+
+def _frames(tables: tuple[Any, ...]) -> list[pd.DataFrame]:
+    x = as_frame(tables[0], "X")
+    if not len(x):
+        raise InputError("X has no rows.")
+    frames = [x]
+    for table, role in zip(tables[1:], ROLES[1:], strict=True):
+        frames.append(x.iloc[:, :0] if table is None else as_frame(table, role))
+        if len(frames[-1]) != len(x):
+            raise InputError(f"{role} has {len(frames[-1])} rows, but X has {len(x)}.")
+    _check_alignment(dict(zip(ROLES, tables, strict=True)))
+    return frames
+
+
+def _check_alignment(arguments: dict[str, Any]) -> None:
+    indexed = [
+        (k, v.index) for k, v in arguments.items() if isinstance(v, pd.Series | pd.DataFrame)
+    ]
+    for name, index in indexed[1:]:
+        first_name, first = indexed[0]
+        if len(index) == len(first) and not index.equals(first) and set(index) == set(first):
+            raise InputError(
+                f"{name} has the rows of {first_name} in another order (their indexes differ). "
+                "Rows are matched by position: sort them alike, or pass arrays."
+            )
+
+
+def _check_target(target: str, horizon: Any, event: Any) -> None:
+    if target == "mean":
+        for name, value in (("event", event), ("horizon", horizon)):
+            if value is not None:
+                raise InputError(
+                    f"target='mean' is for an uncensored outcome and takes no {name}. "
+                    "Use target='rmst' or 'survival' for censored follow-up."
+                )
+        return
+    if (
+        isinstance(horizon, bool)
+        or not isinstance(horizon, Real)
+        or not 0 < float(horizon) < np.inf
+    ):
+        raise InputError(f"target={target!r} needs a positive horizon; got {horizon!r}.")
+    if event is None:
+        raise InputError(f"target={target!r} needs event: 1 where it happened, 0 where censored.")
+
+
+def _column(values: Any, argument: str, n_rows: int) -> pd.Series:
+    if values is None:
+        raise InputError(f"{argument} is required.")
+    frame = as_frame(values, argument)
+    if frame.shape[1] != 1:
+        raise InputError(f"{argument} must be one column; it has {frame.shape[1]}.")
+    if len(frame) != n_rows:
+        raise InputError(f"{argument} has length {len(frame)}, but X has {n_rows} rows.")
+    column = frame.iloc[:, 0]
+    _refuse(column.isna().to_numpy(), f"{argument} is missing")
+    return column
+
+
+def _refuse(faulty: np.ndarray, fault: str) -> None:
+    if faulty.any():
+        raise InputError(
+            f"{fault} in {faulty.sum()} of {len(faulty)} rows, first at position {faulty.argmax()}."
+        )
+
+
+def _numbers(values: Any, argument: str, n_rows: int, wanted: str = "numbers") -> np.ndarray:
+    column = _column(values, argument, n_rows)
+    if isinstance(column.dtype, pd.CategoricalDtype):
+        column = column.astype(object)
+    column = column.infer_objects()
+    if not pd.api.types.is_numeric_dtype(column):
+        kind = pd.api.types.infer_dtype(column)
+        raise InputError(f"{argument} must hold {wanted}, but holds {kind} values.")
+    numbers = column.to_numpy(dtype=float, copy=True)
+    _refuse(np.isinf(numbers), f"{argument} is infinite")
+    return numbers
+
+
+def _binary(values: Any, argument: str, n_rows: int) -> np.ndarray:
+    wanted = "binary values (0/1 or False/True)"
+    numbers = _numbers(values, argument, n_rows, wanted)
+    other = np.setdiff1d(numbers, [0, 1])
+    if len(other):
+        raise InputError(f"{argument} must hold {wanted}, but holds {other[0]:g}. Recode it.")
+    return numbers
+
+
+def _weights(values: Any, n_rows: int) -> np.ndarray:
+    if values is None:
+        return np.ones(n_rows)
+    weight = _numbers(values, "sample_weight", n_rows)
+    _refuse(weight < 0, "sample_weight is negative")
+    if not weight.any():
+        raise InputError("sample_weight is zero for every row.")
+    weight = weight / weight.max()
+    return weight / weight[weight > 0].mean()
+
+
+def _clusters(values: Any, n_rows: int) -> np.ndarray:
+    if values is None:
+        return np.arange(n_rows)
+    return pd.factorize(_column(values, "clusters", n_rows))[0].astype(np.intp)
+
+
+def _check_arms(sample: Sample) -> None:
+    for arm, name in enumerate(("control", "treated")):
+        size = np.count_nonzero(sample.weight[sample.treatment == arm])
+        if size == 0:
+            raise InputError(f"treatment has one arm only: no patient is {name}.")
+        if size < MIN_ARM_SIZE:
+            raise InputError(f"treatment has fewer than {MIN_ARM_SIZE} {name} patients.")
+
+
+def _check_follow_up(sample: Sample, horizon: float) -> None:
+    _refuse(sample.time < 0, "time is negative")
+    time, event = sample.time[sample.weight > 0], sample.event[sample.weight > 0]
+    if horizon > time.max():
+        raise InputError(
+            f"horizon={horizon:g} is past all follow-up: the longest time is {time.max():g}. "
+            "Choose an earlier horizon, in the units of time."
+        )
+    # An event exactly at the horizon changes survival there, but not the restricted mean.
+    counts = time <= horizon if sample.target == "survival" else time < horizon
+    if not (event & counts).any():
+        raise InputError(
+            f"There are no events before horizon={horizon:g}. Choose a later horizon, and check "
+            "that event is 1 where the event happened."
+        )
+
+
+def _check_roles_by_name(frames: list[pd.DataFrame], columns: dict[str, Any]) -> None:
+    named = {role: list(f.columns) for role, f in zip(ROLES, frames, strict=True) if has_names(f)}
+    # A Series keeps its name through arithmetic, so these are only compared with the tables:
+    # `days` and `days < 365` may be the time and the event.
+    for role in ("time", "event", "treatment"):
+        if isinstance(columns[role], pd.Series) and isinstance(columns[role].name, str):
+            named[role] = [columns[role].name]
+    for first, second in combinations(named, 2):
+        shared = [name for name in named[first] if name in named[second]]
+        if shared and first in ROLES:
+            raise InputError(
+                f"Column {shared[0]!r} is in both {first} and {second}; it can have one role only."
+            )
+
+
+def _check_roles_by_value(sample: Sample) -> None:
+    features = sample.features
+    blocks = (features.covariates, features.outcome_proxies, features.treatment_proxies)
+    roles = [role for role, block in zip(ROLES, blocks, strict=True) for _ in block.T]
+    seen = {sample.time.tobytes(): ("time", "time")}
+    for role, name, column in zip(roles, features.names, features.everything.T, strict=True):
+        other_role, other = seen.setdefault(column.tobytes(), (role, name))
+        # Two rare indicators can coincide by chance.
+        if other_role != role and len(column) - np.unique(column, return_counts=True)[1].max() > 20:
+            raise InputError(
+                f"{name!r} in {role} is the same column as {other!r} in {other_role}; "
+                "it can have one role only."
+            )

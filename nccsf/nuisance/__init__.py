@@ -1,0 +1,1 @@
+"""What must be estimated before an effect can be: censoring, survival, propensity, bridges."""

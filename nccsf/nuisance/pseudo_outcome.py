@@ -1,0 +1,64 @@
+"""The doubly robust pseudo-outcome Γ, which stands in for a censored outcome.
+
+Curves are matrices with one row a patient and one column a time of the follow-up grid, holding
+P(time > t). Callers pass a block of rows at a time (`row_blocks`), so memory stays bounded.
+"""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from nccsf.nuisance.follow_up import FollowUp
+
+
+def row_blocks(n_rows: int, size: int = 256) -> Iterator[slice]:
+    """Consecutive slices, small enough for a block of curves to stay in the processor's cache."""
+    return (slice(start, start + size) for start in range(0, n_rows, size))
+
+
+def expected_outcome(survival: np.ndarray, grid: np.ndarray, target: str) -> np.ndarray:
+    """The restricted mean, or the survival at the horizon, of each curve."""
+    if target == "survival":
+        return survival[:, -1].copy()
+    return grid[0] + (survival[:, :-1] * np.diff(grid)).sum(axis=1)
+
+
+def continuation(survival: np.ndarray, grid: np.ndarray, target: str) -> np.ndarray:
+    """ρ(t) = E[outcome | T > t] at each grid time.
+
+    Where a curve has reached zero, the event is taken to follow at once.
+    """
+    at_risk = np.maximum(survival, np.finfo(float).tiny)
+    if target == "survival":
+        return survival[:, -1:] / at_risk
+    area = survival * np.diff(grid, append=grid[-1])
+    return grid + np.cumsum(area[:, ::-1], axis=1)[:, ::-1] / at_risk
+
+
+def survival_before(survival: np.ndarray, cell: np.ndarray) -> np.ndarray:
+    """Each patient's curve just before their own cell: S(Y−)."""
+    return np.where(cell > 0, survival[np.arange(len(cell)), cell - 1], 1.0)
+
+
+def augmented_outcome(
+    follow_up: FollowUp, expected: np.ndarray, censoring_survival: np.ndarray, floor: float
+) -> np.ndarray:
+    """Γ = G / S_C(Y−) − Σ_{s < Y} ρ(s) [1/S_C(s) − 1/S_C(s−)], with ρ given as `expected`.
+
+    G is the outcome, or ρ(Y) for a censored patient, whose own jump at Y cancels. The floor is
+    applied to the whole curve before the differences are taken, so the weights still sum to one.
+    """
+    rows = np.arange(len(follow_up))
+    inverse = 1 / np.maximum(censoring_survival, max(floor, 1e-12))
+    jumps = np.diff(inverse, axis=1, prepend=1.0)
+    jumps *= np.arange(len(follow_up.grid)) < follow_up.cell[:, None]
+    value = np.where(follow_up.censored, expected[rows, follow_up.cell], follow_up.outcome)
+    return value * survival_before(inverse, follow_up.cell) - np.einsum("ij,ij->i", expected, jumps)
+
+
+def pseudo_outcome(
+    follow_up: FollowUp, event_survival: np.ndarray, censoring_survival: np.ndarray, floor: float
+) -> np.ndarray:
+    """Γ for a block of patients, from their event and censoring curves under their own arm."""
+    expected = continuation(event_survival, follow_up.grid, follow_up.target)
+    return augmented_outcome(follow_up, expected, censoring_survival, floor)

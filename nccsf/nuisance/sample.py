@@ -1,0 +1,99 @@
+"""Checked, numeric data as the statistical code sees it."""
+
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Literal
+
+import numpy as np
+
+from nccsf.nuisance.follow_up import FollowUp
+
+Target = Literal["rmst", "survival", "mean"]
+Rows = np.ndarray | slice
+
+
+@dataclass(frozen=True)
+class Features:
+    """Float matrices by role, with NaN for a missing value. A role may have no columns.
+
+    `names` labels the columns of `everything`; a text column appears as ``column=level``.
+    """
+
+    covariates: np.ndarray
+    outcome_proxies: np.ndarray
+    treatment_proxies: np.ndarray
+    names: tuple[str, ...] = ()
+
+    def __len__(self) -> int:
+        return len(self.covariates)
+
+    @property
+    def everything(self) -> np.ndarray:
+        """V = (X, W, Z)."""
+        return np.hstack([self.covariates, self.outcome_proxies, self.treatment_proxies])
+
+    @property
+    def covariate_names(self) -> tuple[str, ...]:
+        return self.names[: self.covariates.shape[1]]
+
+    @property
+    def outcome_proxy_names(self) -> tuple[str, ...]:
+        return self.names[self.covariates.shape[1] :][: self.outcome_proxies.shape[1]]
+
+    @property
+    def treatment_proxy_names(self) -> tuple[str, ...]:
+        return self.names[self.covariates.shape[1] + self.outcome_proxies.shape[1] :]
+
+    def take(self, rows: Rows) -> "Features":
+        return Features(
+            self.covariates[rows],
+            self.outcome_proxies[rows],
+            self.treatment_proxies[rows],
+            self.names,
+        )
+
+    def without_roles(self) -> "Features":
+        """The same columns, all of them as covariates."""
+        nothing = np.empty((len(self), 0))
+        return Features(self.everything, nothing, nothing, self.names)
+
+
+@dataclass(frozen=True)
+class Sample:
+    """One row a patient.
+
+    Attributes
+    ----------
+    time : the follow-up time, or the outcome itself for the target ``"mean"``.
+    event : boolean; all true for the target ``"mean"``.
+    treatment : 0.0 or 1.0.
+    weight : scaled to average 1 over the rows that have any. A row of weight 0 trains nothing.
+    cluster : codes from 0; each row is its own cluster unless the user gave clusters.
+    """
+
+    features: Features
+    time: np.ndarray
+    event: np.ndarray
+    treatment: np.ndarray
+    weight: np.ndarray
+    cluster: np.ndarray
+    target: Target
+    horizon: float | None
+
+    def __len__(self) -> int:
+        return len(self.time)
+
+    @cached_property
+    def follow_up(self) -> FollowUp:
+        """Follow-up cut at the horizon; only for the censored targets."""
+        if self.horizon is None:
+            raise ValueError("an uncensored outcome has no follow-up")
+        return FollowUp.up_to(self.horizon, self.time, self.event, self.target)
+
+    @property
+    def shared_clusters(self) -> np.ndarray | None:
+        """`cluster`, or None where no two rows share one."""
+        return self.cluster if self.cluster.max() + 1 < len(self) else None
+
+    def without_roles(self) -> "Sample":
+        return replace(self, features=self.features.without_roles())
