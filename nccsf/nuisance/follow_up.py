@@ -32,7 +32,7 @@ class FollowUp:
     Attributes
     ----------
     grid : increasing times; the last is the horizon.
-    cell : index of the first grid time at or after the end of each patient's follow-up.
+    cell : where each patient's follow-up ends: the next grid time, or the nearest if censored.
     event : the event happened at or before the horizon.
     censored : follow-up ended before the horizon without the event.
     outcome : min(T, horizon) or 1{T > horizon}; 0 where censored.
@@ -52,7 +52,10 @@ class FollowUp:
         happened = event.astype(bool) & (time <= horizon)
         censored = ~happened & (time < horizon)
         outcome = np.where(censored, 0.0, end if target == "rmst" else ~happened)
-        return cls(grid, np.searchsorted(grid, end), happened, censored, outcome, target)
+        # On a thinned grid, rounding every censoring up would credit event-free time never seen.
+        nearest = np.searchsorted((grid[:-2] + grid[1:-1]) / 2, end)
+        cell = np.where(censored, nearest, np.searchsorted(grid, end))
+        return cls(grid, cell, happened, censored, outcome, target)
 
     def __len__(self) -> int:
         return len(self.cell)
