@@ -1,0 +1,28 @@
+"""One line of a diagnostics table."""
+
+from collections.abc import Iterable
+from dataclasses import astuple, dataclass, fields
+from typing import Literal
+
+import pandas as pd
+
+Status = Literal["ok", "warning"]
+
+
+@dataclass(frozen=True)
+class Check:
+    """What was checked, on which variable ("" for none), the figure found, and what it means.
+
+    `message` is a sentence that a clinician can read; a warning also says what to change.
+    """
+
+    check: str
+    variable: str
+    value: float
+    status: Status
+    message: str
+
+
+def checks_table(checks: Iterable[Check]) -> pd.DataFrame:
+    """One row a check."""
+    return pd.DataFrame(map(astuple, checks), columns=[field.name for field in fields(Check)])
