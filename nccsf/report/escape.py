@@ -1,0 +1,71 @@
+"""Keeping users' text as text in spreadsheets, Markdown, LaTeX and file names."""
+
+import re
+import unicodedata
+import zlib
+
+# Apostrophes before a formula character are guarded too, so that the guard can be undone.
+_FORMULA = re.compile(r"'*(?:\s*[=+\-@]|[\t\r])")
+_NUMBER = re.compile(r"[+-]?(?:\d+\.?\d*|\.\d+)(?:[eE][+-]?\d+)?")
+
+_GREEK = ["alpha", "beta", "gamma", "delta", "epsilon", "zeta", "eta", "theta", "iota", "kappa", "lambda", "mu", "nu", "xi"]
+_GREEK += ["pi", "rho", "sigma", "tau", "upsilon", "phi", "chi", "psi", "omega"]
+_LATEX = {
+    **{character: "\\" + character for character in "&%$#_{}"},
+    **{
+        name: rf"$\{command}$"
+        for name, command in zip("αβγδεζηθικλμνξπρστυφχψω", _GREEK, strict=True)
+    },
+    "\\": r"\textbackslash{}",
+    "~": r"\textasciitilde{}",
+    "^": r"\textasciicircum{}",
+    "<": r"\textless{}",
+    ">": r"\textgreater{}",
+    "|": r"\textbar{}",
+    '"': "''",
+    "`": r"\textasciigrave{}",
+    # After a row's closing \\, a bracket or a star would be read as its argument.
+    "[": "{[}",
+    "]": "{]}",
+    "*": "{*}",
+    "−": "$-$",
+    "–": "--",
+    "∞": r"$\infty$",
+    "≤": r"$\leq$",
+    "≥": r"$\geq$",
+    "≠": r"$\neq$",
+    "≈": r"$\approx$",
+    "±": r"$\pm$",
+    "×": r"$\times$",
+    "→": r"$\rightarrow$",
+    "Δ": r"$\Delta$",
+    "Γ": r"$\Gamma$",
+}
+
+
+def spreadsheet_text(text: str) -> str:
+    """`text` behind an apostrophe if a spreadsheet would run it as a formula."""
+    return f"'{text}" if _FORMULA.match(text) and not _NUMBER.fullmatch(text) else text
+
+
+def from_spreadsheet_text(text: str) -> str:
+    """The inverse of `spreadsheet_text`."""
+    guarded = text.startswith("'") and spreadsheet_text(text[1:]) == text
+    return text[1:] if guarded else text
+
+
+def markdown_text(text: str) -> str:
+    return re.sub(r"([\\`*_\[\]<>|$&~#])", r"\\\1", " ".join(text.split()))
+
+
+def latex_text(text: str) -> str:
+    return "".join(_LATEX.get(character, character) for character in " ".join(text.split()))
+
+
+def file_stem(text: str) -> str:
+    """A safe part of a file name. Different texts stay different, even where case is ignored."""
+    if re.fullmatch(r"[a-z0-9][a-z0-9_]{0,39}", text):
+        return text
+    letters = unicodedata.normalize("NFKD", text).encode("ascii", "ignore").decode().lower()
+    readable = "_".join(re.findall(r"[a-z0-9]+", letters))[:30]
+    return f"{readable}-{zlib.crc32(text.encode()):08x}".lstrip("-")

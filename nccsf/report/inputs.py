@@ -1,0 +1,145 @@
+"""What a report is made from: the tables of a study, and its description in ``study.json``."""
+
+from typing import Any, Literal
+
+from nccsf.schema import Schema
+
+WHOLE_COHORT = "all"
+ARMS = ("control", "treated")
+
+FIT = ("split", "method", "target", "horizon")
+ESTIMATE = ("estimate", "std_error", "lower", "upper", "interval")
+
+#: The columns of each ``tables/<name>.csv``, in order.
+TABLES: dict[str, tuple[str, ...]] = {
+    "effects": ("study", *FIT, "subgroup", "summary", "n", *ESTIMATE, "e_value", "e_value_limit"),
+    "cohort_flow": ("step", "n"),
+    "diagnostics": ("split", "check", "variable", "value", "status", "message"),
+    # The effect in `subgroup` minus that in `reference`, which is "all" or another subgroup.
+    "contrasts": (*FIT, "subgroup", "reference", "summary", *ESTIMATE),
+    # The effect at each `value` of `variable`, with the other variables held fixed.
+    "profiles": (*FIT, "variable", "value", *ESTIMATE),
+    # The profile of `method` minus that of the method `reference`, paired by replicate.
+    "profile_differences": (*FIT, "reference", "variable", "value", *ESTIMATE),
+    # `test` is "calibration" (terms "mean" and "differential"), "autoc" or "linear_projection"
+    # (terms "intercept" and one a variable).
+    "heterogeneity": (*FIT, "test", "term", "estimate", "std_error", "lower", "upper", "p_value"),
+    # The effect in the top `fraction` by predicted effect, minus the average effect.
+    "toc": (*FIT, "fraction", "estimate", "lower", "upper"),
+    "importance": (*FIT, "variable", "importance"),
+    # `replicates` were attempted, of which `failed` gave no estimate.
+    "bootstrap": (*FIT, "replicates", "failed", "reasons"),
+    # `method` and `split` name our counterpart and may be empty. A point of a profile has
+    # `variable` and `value`. `label` names the estimator as its `source` does.
+    "published": (
+        *("label", "source", *FIT, "subgroup", "summary", "variable", "value", "n"),
+        *("estimate", "std_error", "lower", "upper", "e_value"),
+    ),
+    # Synthetic studies only.
+    "true_effects": ("target", "horizon", "subgroup", "estimate"),
+    # The rest are made by nccsf.study.describe.
+    "arms": ("arm", "n", "events", "outcome_mean"),
+    "baseline": (
+        *("variable", "level", "statistic", "control", "control_spread"),
+        *("treated", "treated_spread", "standardised_difference"),
+    ),
+    "kaplan_meier": ("arm", "time", "at_risk", "survival", "lower", "upper"),
+    "follow_up": ("start", "end", "events", "censored"),
+    "overlap": ("split", "method", "start", "end", "control", "treated"),
+    "effect_distribution": (*FIT, "start", "end", "n"),
+}
+
+#: Tables that every study has, if only as a header.
+ALWAYS_WRITTEN = ("effects", "cohort_flow", "diagnostics")
+#: Columns that hold text, even where it looks like a number or like "NA".
+TEXT_COLUMNS = frozenset(
+    {"study", "split", "method", "target", "subgroup", "summary", "interval", "step", "check"}
+    | {"variable", "status", "message", "reference", "test", "term", "reasons", "label"}
+    | {"source", "arm", "level", "statistic"}
+)
+
+
+class TargetDescription(Schema):
+    target: Literal["rmst", "survival", "mean"]
+    horizon: float | None = None
+
+
+class SplitDescription(Schema):
+    name: str
+    outcome_proxies: tuple[str, ...] = ()
+    treatment_proxies: tuple[str, ...] = ()
+    covariates: tuple[str, ...] = ()
+    note: str = ""
+
+
+class StudyDescription(Schema):
+    """Everything that a report says in words. The first split, method and target are the main ones.
+
+    Attributes
+    ----------
+    treated, control
+        Names of the arms, such as "ZDV+ddI" and "ddI alone".
+    event
+        The event of a time-to-event outcome, such as "death".
+    outcome, outcome_unit
+        The outcome of the "mean" target, such as "30-day survival". The effect is on its mean,
+        which for a `binary_outcome` is the share of patients with the value 1.
+    higher_is_better
+        Whether a positive effect is a benefit: true if the event is adverse or if the adverse
+        value of a binary outcome is 0, false for the reverse, None if nobody has said.
+    unit
+        What rows are called, in the plural.
+    labels
+        Readable names of variables and subgroups, with their units.
+    settings
+        The estimators' resolved parameters, such as ``n_estimators`` and ``random_state``.
+    method_settings
+        Parameters in which one method differs from `settings`.
+    notes
+        The study's own remarks, shown with the result.
+    data_notes
+        What was done to the data on reading it, shown with the cohort.
+    min_count
+        Counts from 1 to this number are withheld; 0 withholds nothing.
+    stopped
+        Why no model was fitted, if none was.
+    """
+
+    name: str
+    title: str = ""
+    question: str = ""
+    population: str = ""
+    citation: str = ""
+    treated: str = "treated"
+    control: str = "control"
+    event: str = ""
+    outcome: str = ""
+    outcome_unit: str = ""
+    binary_outcome: bool = False
+    higher_is_better: bool | None = None
+    time_unit: str = "days"
+    unit: str = "patients"
+    cluster: str | None = None
+    weight: str | None = None
+    labels: dict[str, str] = {}
+    targets: tuple[TargetDescription, ...] = ()
+    splits: tuple[SplitDescription, ...] = ()
+    methods: tuple[str, ...] = ()
+    randomised: bool = False
+    post_treatment: tuple[str, ...] = ()
+    settings: dict[str, Any] = {}
+    method_settings: dict[str, dict[str, Any]] = {}
+    level: float = 0.95
+    bootstrap_seed: int | None = None
+    notes: tuple[str, ...] = ()
+    data_notes: tuple[str, ...] = ()
+    synthetic: bool = False
+    min_count: int = 0
+    stopped: str | None = None
+
+    @property
+    def heading(self) -> str:
+        return self.title or self.name
+
+    def label(self, name: str) -> str:
+        return self.labels.get(name, name)

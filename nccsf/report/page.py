@@ -1,0 +1,82 @@
+"""One self-contained HTML page, built from sections of text, tables and figures."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+import jinja2
+
+from nccsf.files import write_text
+from nccsf.report.tables import Table
+
+if TYPE_CHECKING:
+    from nccsf.report.style import SavedFigure
+
+
+@dataclass(frozen=True)
+class Heading:
+    text: str
+
+
+@dataclass(frozen=True)
+class Bullets:
+    items: Sequence[str]
+
+
+@dataclass(frozen=True)
+class Link:
+    """A link to `path`, which is relative to the page."""
+
+    text: str
+    path: str
+
+
+@dataclass(frozen=True)
+class Callout:
+    """A box that stands out; `kind` is "result", "warning" or "note"."""
+
+    kind: str
+    title: str
+    blocks: "Sequence[Block]"
+
+
+@dataclass(frozen=True)
+class Details:
+    """Blocks that stay folded until the reader opens them."""
+
+    summary: str
+    blocks: "Sequence[Block]"
+
+
+if TYPE_CHECKING:
+    #: A string is a paragraph. Nothing is ever read as HTML.
+    Block = str | Heading | Bullets | Link | Callout | Details | Table | SavedFigure
+
+
+@dataclass(frozen=True)
+class Section:
+    title: str
+    blocks: "Sequence[Block]"
+
+
+def write_page(
+    path: Path, title: str, sections: Sequence[Section], subtitle: str = "", banner: str = ""
+) -> None:
+    """Write the page. `banner` marks all of it, as for synthetic data; empty sections are left out."""
+    environment = jinja2.Environment(
+        loader=jinja2.PackageLoader("nccsf.report"),
+        autoescape=True,
+        undefined=jinja2.StrictUndefined,
+        trim_blocks=True,
+        lstrip_blocks=True,
+        keep_trailing_newline=True,
+    )
+    environment.filters["kind"] = lambda block: type(block).__name__
+    page = environment.get_template("page.html").render(
+        title=title,
+        subtitle=subtitle,
+        banner=banner,
+        sections=[section for section in sections if section.blocks],
+    )
+    write_text(path, page)

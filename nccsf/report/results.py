@@ -1,0 +1,54 @@
+"""A study's results, as read from its folder."""
+
+import json
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+
+from nccsf.errors import InputError
+from nccsf.report.inputs import TABLES, TEXT_COLUMNS, StudyDescription
+from nccsf.report.tables import read_csv
+from nccsf.schema import parse
+
+
+@dataclass(frozen=True)
+class Results:
+    """`tables` holds every table of `TABLES`; one that the study lacks is empty."""
+
+    study: StudyDescription
+    tables: Mapping[str, pd.DataFrame]
+    provenance: Mapping[str, Any] = field(default_factory=dict)
+
+    def rows(self, table: str, **equal_to: Any) -> pd.DataFrame:
+        return select(self.tables[table], **equal_to)
+
+
+def select(frame: pd.DataFrame, **equal_to: Any) -> pd.DataFrame:
+    """The rows with the given values; None matches an empty number."""
+    keep = pd.Series(True, frame.index)
+    for column, value in equal_to.items():
+        keep &= frame[column].isna() if pd.isna(value) else frame[column] == value
+    return frame[keep]
+
+
+def read_tables(folder: Path) -> dict[str, pd.DataFrame]:
+    tables = {}
+    for name, columns in TABLES.items():
+        path = folder / "tables" / f"{name}.csv"
+        empty = {c: pd.Series(dtype=object if c in TEXT_COLUMNS else float) for c in columns}
+        tables[name] = read_csv(path, TEXT_COLUMNS) if path.exists() else pd.DataFrame(empty)
+    return tables
+
+
+def read_results(folder: Path) -> Results:
+    description, provenance = folder / "study.json", folder / "provenance.json"
+    if not description.exists():
+        raise InputError(f"{folder} holds no study: study.json is missing. Run the study first.")
+    return Results(
+        parse(StudyDescription, json.loads(description.read_bytes()), description),
+        read_tables(folder),
+        json.loads(provenance.read_bytes()) if provenance.exists() else {},
+    )
