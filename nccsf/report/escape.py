@@ -8,14 +8,14 @@ import zlib
 _FORMULA = re.compile(r"'*(?:\s*[=+\-@]|[\t\r])")
 _NUMBER = re.compile(r"[+-]?(?:\d+\.?\d*|\.\d+)(?:[eE][+-]?\d+)?")
 
-_GREEK = ["alpha", "beta", "gamma", "delta", "epsilon", "zeta", "eta", "theta", "iota", "kappa", "lambda", "mu", "nu", "xi"]
-_GREEK += ["pi", "rho", "sigma", "tau", "upsilon", "phi", "chi", "psi", "omega"]
+# Unicode spells lambda without its b, and LaTeX has no omicron.
+_GREEK = {
+    letter: unicodedata.name(letter).split()[-1].lower().replace("lamda", "lambda")
+    for letter in "αβγδεζηθικλμνξπρστυφχψω"
+}
 _LATEX = {
     **{character: "\\" + character for character in "&%$#_{}"},
-    **{
-        name: rf"$\{command}$"
-        for name, command in zip("αβγδεζηθικλμνξπρστυφχψω", _GREEK, strict=True)
-    },
+    **{letter: rf"$\{name}$" for letter, name in _GREEK.items()},
     "\\": r"\textbackslash{}",
     "~": r"\textasciitilde{}",
     "^": r"\textasciicircum{}",

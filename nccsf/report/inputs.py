@@ -2,10 +2,13 @@
 
 from typing import Any, Literal
 
+from pydantic import Field
+
 from nccsf.schema import Schema
 
 WHOLE_COHORT = "all"
 ARMS = ("control", "treated")
+OTHER_LEVELS = "other levels"
 
 FIT = ("split", "method", "target", "horizon")
 ESTIMATE = ("estimate", "std_error", "lower", "upper", "interval")
@@ -15,14 +18,14 @@ TABLES: dict[str, tuple[str, ...]] = {
     "effects": ("study", *FIT, "subgroup", "summary", "n", *ESTIMATE, "e_value", "e_value_limit"),
     "cohort_flow": ("step", "n"),
     "diagnostics": ("split", "check", "variable", "value", "status", "message"),
-    # The effect in `subgroup` minus that in `reference`, which is "all" or another subgroup.
+    # The effect in `subgroup` minus that in `reference`, which is "all", "rest" or a subgroup.
     "contrasts": (*FIT, "subgroup", "reference", "summary", *ESTIMATE),
     # The effect at each `value` of `variable`, with the other variables held fixed.
     "profiles": (*FIT, "variable", "value", *ESTIMATE),
     # The profile of `method` minus that of the method `reference`, paired by replicate.
     "profile_differences": (*FIT, "reference", "variable", "value", *ESTIMATE),
-    # `test` is "calibration" (terms "mean" and "differential"), "autoc" or "linear_projection"
-    # (terms "intercept" and one a variable).
+    # `test` is "calibration" (terms "mean_prediction" and "differential_prediction"), "autoc",
+    # "qini" or "linear_projection" (terms "intercept" and one a variable).
     "heterogeneity": (*FIT, "test", "term", "estimate", "std_error", "lower", "upper", "p_value"),
     # The effect in the top `fraction` by predicted effect, minus the average effect.
     "toc": (*FIT, "fraction", "estimate", "lower", "upper"),
@@ -121,14 +124,14 @@ class StudyDescription(Schema):
     unit: str = "patients"
     cluster: str | None = None
     weight: str | None = None
-    labels: dict[str, str] = {}
+    labels: dict[str, str] = Field(default_factory=dict)
     targets: tuple[TargetDescription, ...] = ()
     splits: tuple[SplitDescription, ...] = ()
     methods: tuple[str, ...] = ()
     randomised: bool = False
     post_treatment: tuple[str, ...] = ()
-    settings: dict[str, Any] = {}
-    method_settings: dict[str, dict[str, Any]] = {}
+    settings: dict[str, Any] = Field(default_factory=dict)
+    method_settings: dict[str, dict[str, Any]] = Field(default_factory=dict)
     level: float = 0.95
     bootstrap_seed: int | None = None
     notes: tuple[str, ...] = ()

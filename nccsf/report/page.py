@@ -63,7 +63,7 @@ class Section:
 def write_page(
     path: Path, title: str, sections: Sequence[Section], subtitle: str = "", banner: str = ""
 ) -> None:
-    """Write the page. `banner` marks all of it, as for synthetic data; empty sections are left out."""
+    """Write the page without its empty sections. `banner` marks it, as for synthetic data."""
     environment = jinja2.Environment(
         loader=jinja2.PackageLoader("nccsf.report"),
         autoescape=True,

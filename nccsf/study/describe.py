@@ -1,0 +1,227 @@
+"""Aggregate descriptions of a cohort: its arms, baseline table, survival curves and histograms.
+
+None is weighted. With `min_count`, bins and levels are pooled until no count is small.
+"""
+
+import math
+
+import numpy as np
+import pandas as pd
+from numpy.typing import ArrayLike
+
+from nccsf.report.inputs import ARMS, OTHER_LEVELS, TABLES
+from nccsf.study.privacy import is_small, pool_bins, pool_levels, splits_off_few
+
+_MAX_LEVELS = 15
+_MAX_CURVE_POINTS = 1000
+
+
+def describe_cohort(
+    variables: pd.DataFrame,
+    treatment: ArrayLike,
+    outcome: ArrayLike,
+    event: ArrayLike | None = None,
+    horizon: float | None = None,
+    min_count: int = 0,
+) -> dict[str, pd.DataFrame]:
+    """The tables ``arms`` and ``baseline``; with `event`, ``kaplan_meier`` and ``follow_up`` too.
+
+    `outcome` is the follow-up time if there is an `event`, and otherwise the outcome itself.
+    """
+    treated, outcome = np.asarray(treatment).astype(bool), np.asarray(outcome, float)
+    had_event = None if event is None else np.asarray(event).astype(bool)
+    sizes = [int((~treated).sum()), int(treated.sum())]
+    if is_small(sizes, min_count).any():
+        return {"arms": pd.DataFrame({"arm": ARMS}).reindex(columns=TABLES["arms"])}
+    tables = {"arms": _arms(treated, outcome, had_event, min_count)}
+    if all(sizes):
+        tables["baseline"] = baseline_table(variables, treated, min_count)
+        if had_event is not None:
+            tables |= _follow_up(outcome, had_event, treated, horizon, min_count)
+    return tables
+
+
+def _arms(
+    treated: np.ndarray, outcome: np.ndarray, event: np.ndarray | None, min_count: int
+) -> pd.DataFrame:
+    arms = pd.DataFrame({"arm": ARMS, "n": [(~treated).sum(), treated.sum()]})
+    arms[["events", "outcome_mean"]] = np.nan
+    if event is None:
+        parts = [outcome[~treated], outcome[treated]]
+        if not any(_few_stand_out(part, min_count) for part in parts):
+            arms["outcome_mean"] = [part.mean() if len(part) else np.nan for part in parts]
+    else:
+        events = np.array([event[~treated].sum(), event[treated].sum()])
+        if not splits_off_few(events, arms["n"], min_count).any():
+            arms["events"] = events
+    return arms
+
+
+def _few_stand_out(values: np.ndarray, min_count: int) -> bool:
+    """Whether a mean would give away a few patients: they are all, or all that are not typical."""
+    if not len(values) or not min_count:
+        return False
+    typical = np.unique(values, return_counts=True)[1].max()
+    return bool(is_small([len(values), len(values) - typical], min_count).any())
+
+
+def baseline_table(variables: pd.DataFrame, treated: np.ndarray, min_count: int) -> pd.DataFrame:
+    """Means with standard deviations, or counts with percentages, in each arm.
+
+    The standardised difference is (treated − control) / √((s²_treated + s²_control) / 2), where
+    s² is p (1 − p) for a share p.
+    """
+    rows = []
+    for name, column in variables.items():
+        if pd.api.types.is_bool_dtype(column):
+            column = column.astype("Int64")
+        if pd.api.types.is_numeric_dtype(column) and column.nunique() > 2:
+            summaries = _measurement(column.to_numpy(float, na_value=np.nan), treated, min_count)
+        else:
+            summaries = _category(column, treated, min_count)
+        rows += [(str(name), *summary) for summary in summaries]
+    return pd.DataFrame(rows, columns=TABLES["baseline"])
+
+
+def _standardised(means: np.ndarray, variances: np.ndarray) -> float:
+    difference, spread = means[1] - means[0], math.sqrt(variances.mean())
+    if spread == 0:
+        return math.copysign(math.inf, difference) if difference else 0.0
+    return float(difference / spread)
+
+
+def _measurement(values: np.ndarray, treated: np.ndarray, min_count: int) -> list[tuple]:
+    missing = np.isnan(values)
+    parts = [pd.Series(values[arm & ~missing]) for arm in (~treated, treated)]
+    means, variances = np.array([[part.mean(), part.var()] for part in parts]).T
+    cells = [means[0], variances[0] ** 0.5, means[1], variances[1] ** 0.5]
+    cells.append(_standardised(means, variances))
+    if any(_few_stand_out(part.to_numpy(), min_count) for part in parts):
+        cells = [np.nan] * len(cells)
+    elif min_count:
+        # Every digit of a mean of whole numbers would give away its denominator.
+        cells = [float(f"{cell:.3g}") for cell in cells]
+    rows = [("", "mean", *cells)]
+    if missing.any():
+        counts = np.array([missing[~treated].sum(), missing[treated].sum()])
+        rows.append(_count_row("missing", counts, treated, min_count))
+    return rows
+
+
+def _category(column: pd.Series, treated: np.ndarray, min_count: int) -> list[tuple]:
+    numeric = pd.api.types.is_numeric_dtype(column)
+    codes, levels = pd.factorize(column if numeric else column.astype("string"), sort=True)
+    names = ["missing", *(f"{level:.12g}" if numeric else str(level) for level in levels)]
+    counts = np.column_stack(
+        [np.bincount(codes[arm] + 1, minlength=len(names)) for arm in (~treated, treated)]
+    )
+    order = [i for i in [*range(1, len(names)), 0] if counts[i].any()]
+    pooled = pool_levels(counts[order], min_count, _MAX_LEVELS)
+    is_flag = numeric and set(levels) <= {0, 1}
+    if pooled.all():
+        return [("", "count", *[np.nan] * 5)]
+    shown = [(names[i], counts[i]) for i, pool in zip(order, pooled, strict=True) if not pool]
+    if pooled.any():
+        shown.append((OTHER_LEVELS, counts[order][pooled].sum(axis=0)))
+    elif is_flag:
+        ones = dict(shown).get("1", np.zeros(2))
+        shown = [("", ones), *(level for level in shown if level[0] == "missing")]
+    return [_count_row(level, cells, treated, min_count) for level, cells in shown]
+
+
+def _count_row(level: str, counts: np.ndarray, treated: np.ndarray, min_count: int) -> tuple:
+    sizes = np.array([(~treated).sum(), treated.sum()])
+    # One arm's count goes with the other's, as a subgroup's size elsewhere may give their sum.
+    if splits_off_few(counts, sizes, min_count).any():
+        return (level, "count", *[np.nan] * 5)
+    shares = counts / sizes
+    difference = _standardised(shares, shares * (1 - shares))
+    return (level, "count", counts[0], 100 * shares[0], counts[1], 100 * shares[1], difference)
+
+
+def _round_edges(low: float, high: float, bins: int) -> np.ndarray:
+    """At most about `bins` bins of a round width, from `low` or below to `high` or above."""
+    span = high - low if high - low > 1e-9 * abs(high) else abs(high) or 1.0
+    power = 10.0 ** math.floor(math.log10(span / bins))
+    width = next(step * power for step in (1, 2, 2.5, 5, 10) if step * power >= span / bins)
+    first = math.floor(low / width)
+    last = max(math.ceil(high / width), first + 1)
+    return np.array([float(f"{i * width:.14g}") for i in range(first, last + 1)])
+
+
+def _inner_range(values: np.ndarray, min_count: int) -> tuple[float, float]:
+    """The range without its `min_count` most extreme values at each end."""
+    ordered = np.sort(values)
+    skip = min(min_count, (len(ordered) - 1) // 2)
+    return ordered[skip], ordered[-1 - skip]
+
+
+def _bin_counts(values: np.ndarray, edges: np.ndarray, groups: list[np.ndarray]) -> np.ndarray:
+    """A row for each bin (start, end] and a column a group; the end bins take what lies beyond."""
+    index = np.searchsorted(edges[1:-1], values)
+    return np.column_stack([np.bincount(index[g], minlength=len(edges) - 1) for g in groups])
+
+
+def _bins(edges: np.ndarray, **counts: np.ndarray) -> pd.DataFrame:
+    return pd.DataFrame({"start": edges[:-1], "end": edges[1:], **counts})
+
+
+def _follow_up(
+    time: np.ndarray, event: np.ndarray, treated: np.ndarray, horizon: float | None, min_count: int
+) -> dict[str, pd.DataFrame]:
+    # The histogram and the curves share their bins, or subtracting one from the other would
+    # isolate the few patients between two nearby edges.
+    groups = [arm & kind for kind in (event, ~event) for arm in (~treated, treated)]
+    edges = _round_edges(0, max(_inner_range(time, min_count)[1], horizon or 0), 36)
+    edges, counts = pool_bins(edges, _bin_counts(time, edges, groups), min_count)
+    if not len(counts):
+        return {}
+    curves = [
+        _kaplan_meier(time[rows], event[rows], edges if min_count else None).assign(arm=arm)
+        for arm, rows in zip(ARMS, (~treated, treated), strict=True)
+    ]
+    curve = pd.concat(curves, ignore_index=True)[list(TABLES["kaplan_meier"])]
+    if min_count and time.max() > edges[-1]:
+        curve = curve[curve["time"] < edges[-1]]
+    histogram = _bins(edges, events=counts[:, :2].sum(axis=1), censored=counts[:, 2:].sum(axis=1))
+    return {"kaplan_meier": curve, "follow_up": histogram}
+
+
+def _kaplan_meier(time: np.ndarray, event: np.ndarray, edges: np.ndarray | None) -> pd.DataFrame:
+    """The curve with 95% limits, at every step or only at `edges`."""
+    from lifelines import KaplanMeierFitter
+
+    fitter = KaplanMeierFitter().fit(time, event)
+    if edges is None:
+        at = np.unique(time)
+        if len(at) > _MAX_CURVE_POINTS:
+            at = at[np.linspace(0, len(at) - 1, _MAX_CURVE_POINTS).round().astype(int)]
+    else:
+        at = edges[1:][(edges[:-1] < time.max()) | (edges[:-1] == 0)]
+    steps = pd.concat([fitter.survival_function_, fitter.confidence_interval_], axis=1)
+    values = steps.to_numpy()[np.searchsorted(steps.index, at, side="right") - 1]
+    curve = pd.DataFrame(np.vstack([np.ones(3), values]), columns=["survival", "lower", "upper"])
+    remaining = len(time) - np.searchsorted(np.sort(time), at, side="right")
+    # Every digit of a product of fractions would give away its single steps.
+    curve = curve if edges is None else curve.round(3)
+    return curve.assign(time=[0.0, *at], at_risk=[len(time), *remaining])
+
+
+def overlap(propensity: ArrayLike, treatment: ArrayLike, min_count: int = 0) -> pd.DataFrame:
+    """Each arm's histogram of the estimated probability of treatment."""
+    treated, edges = np.asarray(treatment).astype(bool), np.arange(41) / 40
+    counts = _bin_counts(np.asarray(propensity, float), edges, [~treated, treated])
+    edges, counts = pool_bins(edges, counts, min_count)
+    return _bins(edges, control=counts[:, 0], treated=counts[:, 1])
+
+
+def effect_distribution(effects: ArrayLike, min_count: int = 0) -> pd.DataFrame:
+    """The histogram of per-patient effects. Zero is an edge wherever they change sign."""
+    values = np.asarray(effects, float)
+    values = values[np.isfinite(values)]
+    if not len(values):
+        return _bins(np.zeros(1), n=np.zeros(0, int))
+    edges = _round_edges(*_inner_range(values, min_count), 40)
+    counts = _bin_counts(values, edges, [np.ones(len(values), bool)])
+    edges, counts = pool_bins(edges, counts, min_count)
+    return _bins(edges, n=counts[:, 0])

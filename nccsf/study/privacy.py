@@ -1,0 +1,161 @@
+"""Withholding small counts, and whatever else would let a reader work them out.
+
+A count is small if it lies from 1 to `min_count`. A withheld number is an empty cell.
+"""
+
+import re
+from collections.abc import Mapping
+from itertools import combinations
+
+import numpy as np
+import pandas as pd
+from numpy.typing import ArrayLike
+
+from nccsf.report.inputs import OTHER_LEVELS, WHOLE_COHORT
+
+_ESTIMATES = ["n", "estimate", "std_error", "lower", "upper", "e_value", "e_value_limit", "p_value"]
+_PERCENTAGE = re.compile(r"\d+(?:\.\d+)?%(?= of )")
+_MAX_PARTS = 4
+
+
+def is_small(counts: ArrayLike, min_count: int) -> np.ndarray:
+    counts = np.asarray(counts, float)
+    return (counts > 0) & (counts <= min_count)
+
+
+def splits_off_few(counts: ArrayLike, totals: ArrayLike, min_count: int) -> np.ndarray:
+    """Whether a count is small, or what it leaves of its total is."""
+    return is_small(counts, min_count) | is_small(np.subtract(totals, counts), min_count)
+
+
+def count_text(count: int, min_count: int) -> str:
+    """`count` as a message may state it."""
+    return f"{min_count} or fewer" if is_small(count, min_count) else f"{count:,}"
+
+
+def pool_bins(
+    edges: np.ndarray, counts: np.ndarray, min_count: int
+) -> tuple[np.ndarray, np.ndarray]:
+    """Join neighbouring bins (rows) until no count is small; none is left if that cannot be."""
+    if is_small(counts.sum(axis=0), min_count).any():
+        return edges[:1], counts[:0]
+    cuts = [0]
+    for end in range(1, len(counts)):
+        inside, after = counts[cuts[-1] : end].sum(axis=0), counts[end:].sum(axis=0)
+        if not is_small([inside, after], min_count).any():
+            cuts.append(end)
+    return edges[[*cuts, len(counts)]], np.add.reduceat(counts, cuts)
+
+
+def pool_levels(counts: np.ndarray, min_count: int, max_levels: int) -> np.ndarray:
+    """Which levels (rows) to show only as their sum, so that neither it nor any other is small."""
+    by_size = np.argsort(counts.sum(axis=1), kind="stable")
+    pooled = is_small(counts, min_count).any(axis=1)
+    if len(counts) > max_levels:
+        pooled[by_size[: 1 - max_levels]] = True
+    for level in by_size:
+        if not is_small(counts[pooled].sum(axis=0), min_count).any():
+            break
+        pooled[level] = True
+    return pooled
+
+
+def suppress(tables: Mapping[str, pd.DataFrame], min_count: int) -> dict[str, pd.DataFrame]:
+    """A study's tables as they may be published.
+
+    Those of `nccsf.study.describe` must have been made with the same `min_count`.
+    """
+    safe = dict(tables)
+    if not min_count:
+        return safe
+    present = {name for name, table in tables.items() if len(table)}
+    if "cohort_flow" in present:
+        safe["cohort_flow"] = _flow(tables["cohort_flow"], min_count)
+    if "effects" not in present:
+        return safe
+    sizes = tables["effects"].groupby("subgroup", sort=False)["n"].max().to_dict()
+    total = sizes[WHOLE_COHORT]
+    hidden = _hidden_subgroups(sizes, min_count)
+    for name in present & {"effects", "contrasts", "true_effects"}:
+        groups = tables[name].filter(["subgroup", "reference"])
+        safe[name] = _blank(tables[name], groups.isin(hidden).any(axis=1))
+    if "toc" in present:
+        treated_first = np.ceil(tables["toc"]["fraction"] * total)
+        safe["toc"] = tables["toc"][~splits_off_few(treated_first, total, min_count)]
+    if {"heterogeneity", "baseline"} <= present:
+        safe["heterogeneity"] = _projection(tables["heterogeneity"], tables["baseline"])
+    if "diagnostics" in present:
+        arms = tables["arms"]["n"].dropna().tolist() if "arms" in present else []
+        safe["diagnostics"] = _diagnostics(tables["diagnostics"], [total, *arms], min_count)
+    return safe
+
+
+def _blank(table: pd.DataFrame, rows: ArrayLike) -> pd.DataFrame:
+    columns = [column for column in _ESTIMATES if column in table]
+    table = table.astype(dict.fromkeys(columns, float))
+    table.loc[np.asarray(rows), columns] = np.nan
+    return table
+
+
+def _flow(flow: pd.DataFrame, min_count: int) -> pd.DataFrame:
+    """Withhold steps until any two that remain are equal or far apart.
+
+    Later steps take precedence, because the size of the final cohort is in other tables too.
+    """
+    shown, hide = [0], []
+    for size in flow["n"][::-1]:
+        hide.append(is_small(np.abs(np.subtract(shown, size)), min_count).any())
+        if not hide[-1]:
+            shown.append(size)
+    return _blank(flow, hide[::-1])
+
+
+def _hidden_subgroups(sizes: dict[str, int], min_count: int) -> set[str]:
+    """The subgroups that are small or leave few out, and enough others to cover for them."""
+    total = sizes[WHOLE_COHORT]
+    if is_small(total, min_count):
+        return set(sizes)
+    hidden = {name for name, size in sizes.items() if splits_off_few(size, total, min_count)}
+    secrets = {min(sizes[name], total - sizes[name]) for name in hidden}
+    others = sorted(sizes.keys() - hidden - {WHOLE_COHORT}, key=lambda name: (sizes[name], name))
+    # A small subgroup may be what the other levels of its variable leave over, or the gap between
+    # two nested subgroups. Sizes that fit either pattern are taken to be such.
+    for parts in range(2, _MAX_PARTS + 1) if secrets else ():
+        for group in combinations(others, parts):
+            counts = [sizes[name] for name in group]
+            gaps = {total - sum(counts), counts[-1] - sum(counts[:-1])}
+            if gaps & secrets and hidden.isdisjoint(group):
+                hidden |= {name for name in others if sizes[name] in (counts[0], total - counts[0])}
+    return hidden
+
+
+def _projection(tests: pd.DataFrame, baseline: pd.DataFrame) -> pd.DataFrame:
+    """Drop slopes on variables with a rare level: each is the effect in a few patients."""
+    rare = baseline["control"].isna() | (baseline["level"] == OTHER_LEVELS)
+    rare_missing = rare & (baseline["level"] == "missing")
+    variables = set(baseline.loc[rare & ~rare_missing, "variable"])
+    terms = tests["term"].fillna("").astype(str)
+    drop = terms.isin(variables) | terms.str.startswith(tuple(f"{name}=" for name in variables))
+    for name in baseline.loc[rare_missing, "variable"]:
+        drop |= terms.str.startswith(name) & terms.str.contains("missing")
+    return tests[~(drop & (tests["test"] == "linear_projection"))]
+
+
+def _diagnostics(checks: pd.DataFrame, sizes: list[int], min_count: int) -> pd.DataFrame:
+    """Withhold shares of the cohort or of an arm that amount to a small count."""
+
+    def is_few(share: float) -> bool:
+        counts = share * np.array(sizes, float)
+        whole = np.isclose(counts, counts.round(), rtol=0, atol=1e-6)
+        return bool((whole & splits_off_few(counts.round(), sizes, min_count)).any())
+
+    def reword(match: re.Match[str]) -> str:
+        share = float(match[0][:-1]) / 100
+        few = splits_off_few(np.round(share * np.array(sizes, float)), sizes, min_count).any()
+        return match[0] if not few else "a very small share" if share < 0.5 else "nearly all"
+
+    values = checks["value"].astype(float)
+    return checks.assign(
+        value=values.mask(values.map(is_few).astype(bool)),
+        message=checks["message"].str.replace(_PERCENTAGE, reword, regex=True),
+    )
