@@ -1,0 +1,1 @@
+"""The data-generating mechanisms, each with its exact true effects."""

@@ -1,0 +1,157 @@
+"""What every design hands out: training patients, test patients and the truth about both."""
+
+import zlib
+from collections.abc import Collection
+from dataclasses import dataclass
+from functools import cached_property
+from numbers import Integral
+from typing import TYPE_CHECKING, Protocol, TypeVar
+
+import numpy as np
+
+from nccsf.errors import InputError
+from nccsf.schema import suggestion
+
+if TYPE_CHECKING:
+    from nccsf.estimators.base import EffectEstimator
+
+Estimator = TypeVar("Estimator", bound="EffectEstimator")
+
+TRUTHS = {"observed": "X, W, Z", "hidden": "X, U", "covariates": "X"}
+
+
+@dataclass(frozen=True)
+class Patients:
+    """Synthetic patients. `hidden` is U, which only the oracle may see.
+
+    Every table has one row a patient; one that the design lacks has no columns.
+    """
+
+    covariates: np.ndarray
+    outcome_proxies: np.ndarray
+    treatment_proxies: np.ndarray
+    hidden: np.ndarray
+    treatment: np.ndarray
+    time: np.ndarray
+    event: np.ndarray
+
+    def __len__(self) -> int:
+        return len(self.time)
+
+    @property
+    def proxies(self) -> dict[str, np.ndarray]:
+        """The proxy arguments of ``fit`` and ``effect``."""
+        tables = {
+            "outcome_proxies": self.outcome_proxies,
+            "treatment_proxies": self.treatment_proxies,
+        }
+        return {name: table for name, table in tables.items() if table.shape[1]}
+
+
+class Population(Protocol):
+    """A design with its coefficients fixed."""
+
+    def patients(self, n: int, seed: int, part: str) -> Patients:
+        """Independent patients; each `part` of a seed is a separate sample."""
+
+    def effect(self, patients: Patients, target: str, horizon: float, given: str) -> np.ndarray:
+        """E[G(1) − G(0) | given] for each patient."""
+
+    def average_effect(self, target: str, horizon: float) -> float:
+        """E[G(1) − G(0)]."""
+
+
+@dataclass(frozen=True)
+class Draw:
+    """One synthetic data set and an independent test set, each made when first asked for.
+
+    Without `survival_horizon`, survival is judged at the 90th percentile of follow-up.
+    """
+
+    population: Population
+    n: int
+    n_test: int
+    seed: int
+    rmst_horizon: float
+    survival_horizon: float | None = None
+
+    def __post_init__(self) -> None:
+        check_count("n", self.n, 1)
+        check_count("n_test", self.n_test, 1)
+        check_count("seed", self.seed, 0)
+
+    @cached_property
+    def train(self) -> Patients:
+        return self.population.patients(self.n, self.seed, "train")
+
+    @cached_property
+    def test(self) -> Patients:
+        return self.population.patients(self.n_test, self.seed, "test")
+
+    def horizon(self, target: str) -> float | None:
+        """The design's own horizon for `target`."""
+        check_name("target", target, ("rmst", "survival", "mean"))
+        if target == "survival":
+            return self.survival_horizon or float(np.quantile(self.train.time, 0.9))
+        return self.rmst_horizon if target == "rmst" else None
+
+    def true_effect(
+        self,
+        target: str = "rmst",
+        horizon: float | None = None,
+        given: str = "observed",
+        patients: Patients | None = None,
+    ) -> np.ndarray:
+        """The exact effect for each test patient, or for each of `patients`.
+
+        `given` is ``"observed"`` (X, W, Z), ``"hidden"`` (X, U) or ``"covariates"`` (X).
+        """
+        check_name("given", given, TRUTHS)
+        patients = self.test if patients is None else patients
+        return self.population.effect(patients, target, self._limit(target, horizon), given)
+
+    def true_average(self, target: str = "rmst", horizon: float | None = None) -> float:
+        """The exact average effect in the population."""
+        return self.population.average_effect(target, self._limit(target, horizon))
+
+    def fit(self, model: Estimator) -> Estimator:
+        """Fit `model` to the training patients."""
+        train, uncensored = self.train, model.target == "mean"
+        if uncensored and not train.event.all():
+            raise InputError("target='mean' needs uncensored times; pass censored=False.")
+        event = None if uncensored else train.event
+        return model.fit(
+            train.covariates, train.time, treatment=train.treatment, event=event, **train.proxies
+        )
+
+    def predict(self, model: "EffectEstimator") -> np.ndarray:
+        """A fitted model's effect for each test patient."""
+        return model.effect(self.test.covariates, **self.test.proxies)
+
+    def _limit(self, target: str, horizon: float | None) -> float:
+        own = self.horizon(target)
+        if own is None:
+            if horizon is not None:
+                raise InputError("target='mean' takes no horizon.")
+            return np.inf
+        if horizon is not None and not 0 < horizon < np.inf:
+            raise InputError(f"horizon must be a positive number; got {horizon!r}.")
+        return own if horizon is None else float(horizon)
+
+
+def stream(seed: int, *purpose: str) -> np.random.Generator:
+    """Random numbers for one purpose, so that changing one part of a design moves no other."""
+    check_count("seed", seed, 0)
+    return np.random.default_rng([seed, *(zlib.crc32(word.encode()) for word in purpose)])
+
+
+def check_name(argument: str, name: object, known: Collection[object]) -> None:
+    if name not in known:
+        choices = ", ".join(map(str, known))
+        hint = suggestion(name, known)
+        raise InputError(f"{argument} must be one of {choices}; got {name!r}.{hint}")
+
+
+def check_count(argument: str, value: object, least: int) -> None:
+    if isinstance(value, bool) or not isinstance(value, Integral) or int(value) < least:
+        raise InputError(f"{argument} must be a whole number of at least {least}; got {value!r}.")
