@@ -1,0 +1,1 @@
+"""Raw data: manifests, downloads, users' files and DuckDB."""

@@ -1,0 +1,40 @@
+"""Matching names and values as people type them, whatever their case and spacing."""
+
+import re
+import unicodedata
+from collections.abc import Iterable
+
+from nccsf.errors import InputError
+from nccsf.schema import suggestion
+
+_INVISIBLE = re.compile("[\u00ad\u200b\u200e\u200f\u2060\ufeff\x00-\x08\x0e-\x1b]")
+
+
+def tidy(text: str) -> str:
+    """Text without stray spaces or invisible marks, with accents stored one way."""
+    if not (text.isascii() and text.isprintable()):
+        text = unicodedata.normalize("NFC", _INVISIBLE.sub("", text))
+    return " ".join(text.split())
+
+
+def folded(text: object) -> str:
+    return tidy(str(text)).casefold()
+
+
+def find_column(name: str, columns: Iterable[str], wanted_by: str = "") -> str:
+    """The one of `columns` that `name` means."""
+    known = list(columns)
+    if name in known:
+        return name
+    for column in known:
+        if folded(column) == folded(name):
+            return column
+    hint = suggestion(name, known) or f" The columns are {listed(known, 30)}."
+    raise InputError(f"There is no column {name!r}{wanted_by and f' for {wanted_by}'}.{hint}")
+
+
+def listed(values: Iterable[object], most: int = 6) -> str:
+    """Values for a message, cut short if they are many."""
+    texts = [repr(value) for value in values]
+    more = f" and {len(texts) - most:,} more" if len(texts) > most else ""
+    return ", ".join(texts[:most]) + more
