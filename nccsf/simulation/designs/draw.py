@@ -1,5 +1,6 @@
 """What every design hands out: training patients, test patients and the truth about both."""
 
+import copy
 import zlib
 from collections.abc import Collection
 from dataclasses import dataclass
@@ -115,10 +116,18 @@ class Draw:
         return self.population.average_effect(target, self._limit(target, horizon))
 
     def fit(self, model: Estimator) -> Estimator:
-        """Fit `model` to the training patients."""
+        """A copy of `model`, fitted to the training patients.
+
+        The paper's RMST horizon often lies past all follow-up, where no method can see. The copy
+        is then fitted up to the longest follow-up. The true effects keep the full horizon, so
+        what is lost counts as error.
+        """
         train, uncensored = self.train, model.target == "mean"
         if uncensored and not train.event.all():
             raise InputError("target='mean' needs uncensored times; pass censored=False.")
+        model = copy.copy(model)
+        if model.target == "rmst" and model.horizon is not None:
+            model.horizon = min(model.horizon, float(train.time.max()))
         event = None if uncensored else train.event
         return model.fit(
             train.covariates, train.time, treatment=train.treatment, event=event, **train.proxies
