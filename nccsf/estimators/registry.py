@@ -13,24 +13,34 @@ if TYPE_CHECKING:
 
 @dataclass(frozen=True)
 class Method:
-    """Where a method's class lives, and the parameters that its name fixes."""
+    """Where a method's class lives, and the parameters that its name fixes.
+
+    The flags repeat the class's own, so that a workflow can be planned without importing it.
+    `posterior` marks a method whose intervals need no bootstrap.
+    """
 
     module: str
     class_name: str
     fixed: dict[str, Any] = field(default_factory=dict)
+    per_patient: bool = True
+    uses_proxy_roles: bool = False
+    posterior: bool = False
+    targets: tuple[str, ...] = ("rmst", "survival", "mean")
 
 
 METHODS = {
-    "nccsf": Method("nccsf", "NCCSF", {"bridge": "regression"}),
-    "nccsf_moment": Method("nccsf", "NCCSF", {"bridge": "moment"}),
+    "nccsf": Method("nccsf", "NCCSF", {"bridge": "regression"}, uses_proxy_roles=True),
+    "nccsf_moment": Method("nccsf", "NCCSF", {"bridge": "moment"}, uses_proxy_roles=True),
     "baseline": Method("baseline", "MatchedBaseline"),
     "csf": Method("csf", "CausalSurvivalForest"),
     "rsf_s": Method("rsf", "SurvivalForestSLearner"),
     "rsf_t": Method("rsf", "SurvivalForestTLearner"),
-    "bart": Method("bart", "SurvivalBART"),
-    "aipw": Method("aipw", "AIPW"),
-    "tmle": Method("tmle", "TMLE"),
-    "proximal_2sls": Method("proximal_2sls", "ProximalTwoStage"),
+    "bart": Method("bart", "SurvivalBART", posterior=True),
+    "aipw": Method("aipw", "AIPW", per_patient=False),
+    "tmle": Method("tmle", "TMLE", per_patient=False),
+    "proximal_2sls": Method(
+        "proximal_2sls", "ProximalTwoStage", per_patient=False, uses_proxy_roles=True
+    ),
 }
 
 
