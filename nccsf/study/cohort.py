@@ -1,0 +1,75 @@
+"""The first two steps: raw files to DuckDB, and DuckDB to the cohort."""
+
+from pathlib import Path
+
+import pandas as pd
+
+from nccsf import cohorts
+from nccsf.study.spec import Columns
+from nccsf.study.store import read_json, write_json, write_pair
+from nccsf.study.tasks import ExtractTask, LoadTask
+
+FEWEST_IN_AN_ARM = 15
+FEWEST_EVENTS = 5
+# DuckDB's limit covers its buffers only, and not Python or the rows it returns.
+_DUCKDB_SHARE = 0.6
+
+
+def load_database(task: LoadTask, database: Path, threads: int, memory_mb: int) -> None:
+    """Write the database, and beside it the checksums of what went in."""
+    key = database.stem.rpartition(".")[0]
+    for other in list(database.parent.glob("*")):
+        # A database can take gigabytes, so the one it replaces goes first.
+        if other.is_file() and other.stem.rpartition(".")[0] == key:
+            other.unlink()
+    memory = int(memory_mb * _DUCKDB_SHARE)
+    checksums = cohorts.load(task.cohort, task.data_dir, database, threads, memory)
+    write_json(database.with_suffix(".json"), checksums)
+
+
+def extract_cohort(
+    task: ExtractTask, database: Path, destination: Path, threads: int, memory_mb: int
+) -> None:
+    """Write the study's columns, with the flow table, notes and checksums beside them."""
+    columns = task.columns
+    roles = cohorts.Roles(
+        treatment=columns.treatment,
+        time=columns.time,
+        event=columns.event,
+        clusters=columns.cluster,
+        weights=columns.weight,
+    )
+    memory = int(memory_mb * _DUCKDB_SHARE)
+    cohort = cohorts.extract(task.cohort, database, roles, threads, memory)
+    usable, notes = cohorts.usable_covariates(task.cohort, cohort.frame, columns.variables, roles)
+    design = [columns.time, columns.event, columns.treatment, columns.cluster, columns.weight]
+    names = filter(None, [*columns.id, *design, *columns.variables, *task.extra])
+    frame = cohorts.select(cohort.frame, list(dict.fromkeys(names)))
+    stopped = why_too_small(frame, columns)
+    empty = [] if stopped else [name for name in usable if frame[name].isna().all()]
+    warnings = [*notes, *(f"{name} has no value in any row and was left out." for name in empty)]
+    facts = {
+        "variables": [name for name in columns.variables if name in usable and name not in empty],
+        "flow": cohort.flow.to_dict("records"),
+        "notes": list(cohort.notes),
+        "warnings": warnings,
+        "stopped": stopped,
+        "truth": {} if cohort.truth is None else cohort.truth.to_dict("list"),
+        "truth_horizon": task.cohort.mimic.follow_up_days if task.cohort.mimic else None,
+        "inputs": read_json(database.with_suffix(".json")),
+    }
+    write_pair(destination, frame, facts)
+
+
+def why_too_small(frame: pd.DataFrame, columns: Columns) -> str | None:
+    """Why nothing can be fitted, without giving away a small count; None if something can."""
+    if frame.empty:
+        return "No record meets the cohort's definition, so no model was fitted."
+    treated = int(frame[columns.treatment].sum())
+    if min(treated, len(frame) - treated) < FEWEST_IN_AN_ARM:
+        need = f"{FEWEST_IN_AN_ARM} records in each arm"
+    elif columns.event and frame[columns.event].sum() < FEWEST_EVENTS:
+        need = f"{FEWEST_EVENTS} events"
+    else:
+        return None
+    return f"The cohort is too small to fit: the models need at least {need}, and it has fewer."

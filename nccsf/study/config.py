@@ -1,0 +1,123 @@
+"""The workflow's config: which studies run, where, and with what preset."""
+
+import os
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Annotated, Any
+
+from pydantic import AfterValidator, BeforeValidator, Field
+
+from nccsf.errors import InputError
+from nccsf.estimators.registry import METHODS, make_estimator
+from nccsf.resources import bundled_root
+from nccsf.schema import parse, read_yaml, suggestion
+from nccsf.study.fingerprint import files_hash
+from nccsf.study.settings import DEFAULTS, MethodName, Settings, distinct, layered
+from nccsf.study.spec import Study
+
+
+def _split_at_commas(value: Any) -> Any:
+    if isinstance(value, str | int):
+        return [part.strip() for part in str(value).split(",")]
+    return value
+
+
+def _folder(value: Any) -> Any:
+    if not isinstance(value, str | int | Path):
+        return value
+    if not str(value).strip() or set(str(value)) & set("{}"):
+        raise ValueError("give a folder name without braces, which Snakemake reads as wildcards")
+    return Path(str(value)).expanduser()
+
+
+def default_data_dir() -> Path:
+    return Path(os.environ.get("NCCSF_DATA") or "data")
+
+
+Folder = Annotated[Path, BeforeValidator(_folder)]
+_LIST = (BeforeValidator(_split_at_commas), AfterValidator(distinct))
+
+
+class Config(Settings):
+    """``config/config.yaml`` and ``--config``; ``config/README.md`` explains every key."""
+
+    studies: Annotated[tuple[str, ...], *_LIST] | None = None
+    preset: str = "quick"
+    results_dir: Folder = Path("results")
+    data_dir: Folder = Field(default_factory=default_data_dir)
+    methods: Annotated[tuple[MethodName, ...], *_LIST, Field(min_length=1)] | None = None
+    splits: Annotated[tuple[str, ...], *_LIST, Field(min_length=1)] | None = None
+    simulation: dict[str, Any] = Field(default_factory=dict)
+
+
+class Preset(Settings):
+    """``config/presets/<name>.yaml``: defaults for all studies, then for some by name."""
+
+    studies: dict[str, Settings] = Field(default_factory=dict)
+
+
+def read_config(content: Mapping[str, Any]) -> Config:
+    """Validate Snakemake's config; a key left empty keeps its default."""
+    keys = {k: v for k, v in content.items() if v is not None or k not in Config.model_fields}
+    return parse(Config, keys, "config")
+
+
+def config_files(kind: str, *roots: Path) -> dict[str, Path]:
+    """The files of ``config/<kind>/`` by name; one under an earlier root hides a later one."""
+    files: dict[str, Path] = {}
+    for root in roots:
+        for path in sorted((root / "config" / kind).glob("[!.]*")):
+            if path.suffix in (".yaml", ".yml"):
+                files.setdefault(path.stem, path)
+    return files
+
+
+def read_preset(name: str, *roots: Path) -> Preset:
+    presets = config_files("presets", *roots, bundled_root())
+    if name not in presets:
+        hint = suggestion(name, presets) or f" The presets are {', '.join(presets)}."
+        raise InputError(f"config: preset: there is no preset {name!r}.{hint}")
+    preset = parse(Preset, read_yaml(presets[name]), presets[name])
+    # A test covers the bundled presets, which spares every start the estimators' imports.
+    bundled = bundled_root() / "config" / "presets" / presets[name].name
+    if files_hash([presets[name]]) != files_hash([bundled]):
+        for settings in (preset, *preset.studies.values()):
+            check_parameters(settings, presets[name])
+    return preset
+
+
+def resolved(name: str, study: Study, preset: Preset, config: Config) -> Study:
+    """The study as it will run, with the preset under its settings and the config over them."""
+    for_study = preset.studies.get(name, Settings())
+    settings = layered(DEFAULTS, preset, for_study, study.settings, config)
+    changes: dict[str, Any] = {"settings": settings}
+    if config.methods:
+        changes["methods"] = config.methods
+    kept = {key: split for key, split in study.splits.items() if key in (config.splits or ())}
+    if kept:
+        published = [
+            figure.model_copy(update={"split": figure.split or study.main})
+            for figure in study.published
+        ]
+        changes |= {
+            "splits": kept,
+            "main_split": study.main if study.main in kept else None,
+            "published": tuple(figure for figure in published if figure.split in kept),
+        }
+    return study.model_copy(update=changes)
+
+
+def check_parameters(settings: Settings, origin: object) -> None:
+    """Ask each estimator about its `per_method` parameters; it is imported only if it has some."""
+    for method, parameters in settings.per_method.items():
+        key = f"{origin}: per_method.{method}"
+        set_elsewhere = {"target", "horizon", "n_jobs", *METHODS[method].fixed}
+        known = sorted(set(make_estimator(method).get_params(deep=False)) - set_elsewhere)
+        for name in parameters:
+            if name not in known:
+                hint = suggestion(name, known) or f" The keys here are {', '.join(known)}."
+                raise InputError(f"{key}: unknown key {name!r}.{hint}")
+        try:
+            make_estimator(method, **parameters)._check_settings()
+        except InputError as error:
+            raise InputError(f"{key}: {error}") from None

@@ -1,0 +1,170 @@
+"""The tables of estimates, from the fits' results and their bootstrap replicates."""
+
+from collections import Counter
+from collections.abc import Iterator
+from dataclasses import asdict, dataclass
+from typing import Any
+
+import numpy as np
+
+from nccsf import inference
+from nccsf.estimators.registry import METHODS
+from nccsf.estimators.scores import Estimate
+from nccsf.study.resampling import profile_key
+from nccsf.study.spec import WHOLE_COHORT, Study
+from nccsf.study.tasks import Fit
+
+Row = dict[str, Any]
+SUMMARIES = ("mean_prediction", "doubly_robust")
+# The paper draws NC-CSF's profile against this method's.
+PROFILE_REFERENCE = "csf"
+
+
+@dataclass(frozen=True)
+class Fitted:
+    """What one fit gave in one split, with its replicates in order."""
+
+    split: str
+    fit: Fit
+    result: dict[str, Any]
+    replicates: list[dict[str, Any]]
+
+    @property
+    def key(self) -> Row:
+        target = self.fit.target
+        return {
+            "split": self.split,
+            "method": self.fit.method,
+            "target": target.target,
+            "horizon": target.horizon,
+        }
+
+    def draws(self, name: str) -> np.ndarray:
+        """NaN where a replicate failed, so that those of two fits stay paired."""
+        return np.array([r["values"].get(name, np.nan) for r in self.replicates], dtype=float)
+
+    def with_limits(self, own: Row, name: str) -> Estimate:
+        if not self.replicates:
+            return Estimate(**own)
+        return inference.percentile_interval(own["estimate"], self.draws(name))
+
+    def estimate(self, subgroup: str, summary: str) -> Estimate:
+        own = self.result["groups"][subgroup][summary]
+        if summary == "doubly_robust":
+            return Estimate(**own)
+        return self.with_limits(own, f"{summary}:{subgroup}")
+
+    def peers(self, fits: list["Fitted"]) -> list["Fitted"]:
+        """The fits of the same split and target."""
+        return [f for f in fits if (f.split, f.fit.target) == (self.split, self.fit.target)]
+
+
+def effect_rows(fits: list[Fitted]) -> Iterator[Row]:
+    for fitted in fits:
+        for subgroup, group in fitted.result["groups"].items():
+            for summary in (name for name in SUMMARIES if name in group):
+                estimate = fitted.estimate(subgroup, summary)
+                yield {
+                    **fitted.key,
+                    **{"subgroup": subgroup, "summary": summary, "n": group["n"]},
+                    **asdict(estimate),
+                    **_e_values(fitted, fits, subgroup, summary, estimate),
+                }
+
+
+def _e_values(
+    fitted: Fitted, fits: list[Fitted], subgroup: str, summary: str, estimate: Estimate
+) -> Row:
+    target = fitted.fit.target
+    adverse = 0 if target.target == "survival" else target.adverse
+    # A method without doubly robust scores borrows the control risk, if it can from a method
+    # that ignores the proxies' roles as it does.
+    lenders = sorted(
+        (f for f in fitted.peers(fits) if "control" in f.result["groups"].get(subgroup, {})),
+        key=lambda f: (f is not fitted, METHODS[f.fit.method].uses_proxy_roles, f.fit.method),
+    )
+    if adverse is None or not lenders:
+        return {}
+    control = inference.ControlOutcome(**lenders[0].result["groups"][subgroup]["control"])
+    draws = None
+    if summary == "mean_prediction" and fitted.replicates and lenders[0].replicates:
+        draws = (fitted.draws(f"{summary}:{subgroup}"), lenders[0].draws(f"control:{subgroup}"))
+    values = inference.e_values(estimate, control, adverse=adverse, draws=draws)
+    return {"e_value": values.e_value, "e_value_limit": values.e_value_limit}
+
+
+def contrast_rows(fits: list[Fitted]) -> Iterator[Row]:
+    """Each subgroup's effect minus the whole cohort's."""
+    summary = "mean_prediction"
+    for fitted in fits:
+        groups = fitted.result["groups"]
+        for name in groups:
+            if name == WHOLE_COHORT or summary not in groups[name]:
+                continue
+            difference = _difference(
+                *(groups[name][summary], fitted.draws(f"{summary}:{name}")),
+                *(groups[WHOLE_COHORT][summary], fitted.draws(f"{summary}:{WHOLE_COHORT}")),
+            )
+            labels = {"subgroup": name, "reference": WHOLE_COHORT, "summary": summary}
+            yield fitted.key | labels | difference
+        for row in fitted.result["contrasts"]:
+            yield fitted.key | row | {"summary": "doubly_robust"}
+
+
+def _difference(first: Row, draws: np.ndarray, second: Row, second_draws: np.ndarray) -> Row:
+    if not len(draws):
+        return {"estimate": first["estimate"] - second["estimate"], "interval": "none"}
+    return asdict(
+        inference.paired_difference(first["estimate"], draws, second["estimate"], second_draws)
+    )
+
+
+def _points(fitted: Fitted, study: Study) -> Iterator[tuple[str, int, float, Row]]:
+    for variable, points in fitted.result["profiles"].items():
+        for position, value in enumerate(study.profiles[variable].grid):
+            yield variable, position, value, points[position]
+
+
+def profile_rows(fits: list[Fitted], study: Study) -> Iterator[Row]:
+    for fitted in fits:
+        for variable, position, value, point in _points(fitted, study):
+            estimate = fitted.with_limits(point, profile_key(variable, position))
+            yield fitted.key | {"variable": variable, "value": value} | asdict(estimate)
+
+
+def profile_difference_rows(fits: list[Fitted], study: Study) -> Iterator[Row]:
+    """Each NC-CSF's profile minus CSF's, paired by replicate."""
+    for fitted in (f for f in fits if METHODS[f.fit.method].uses_proxy_roles):
+        for other in (f for f in fitted.peers(fits) if f.fit.method == PROFILE_REFERENCE):
+            for variable, position, value, point in _points(fitted, study):
+                name, theirs = profile_key(variable, position), other.result["profiles"][variable]
+                labels = {"reference": PROFILE_REFERENCE, "variable": variable, "value": value}
+                yield {
+                    **fitted.key,
+                    **labels,
+                    **_difference(point, fitted.draws(name), theirs[position], other.draws(name)),
+                }
+
+
+def bootstrap_rows(fits: list[Fitted]) -> Iterator[Row]:
+    for fitted in (f for f in fits if f.replicates):
+        reasons = Counter(r["failure"] for r in fitted.replicates if r["failure"])
+        yield fitted.key | {
+            "replicates": len(fitted.replicates),
+            "failed": reasons.total(),
+            "reasons": "; ".join(f"{reason} (×{count})" for reason, count in reasons.most_common()),
+        }
+
+
+def published_rows(study: Study) -> Iterator[Row]:
+    """The literature's figures, each with the key of our counterpart."""
+    for figure in study.published:
+        target = study.target_of(figure)
+        assert target is not None  # the study was validated
+        yield figure.model_dump(exclude={"profile", "at"}) | {
+            "split": figure.split or study.main,
+            "target": target.target,
+            "horizon": target.horizon,
+            "variable": figure.profile,
+            "value": figure.at,
+        }

@@ -1,0 +1,107 @@
+"""The diagnostics table: every check and warning of a study, once a split."""
+
+from collections.abc import Iterator
+from dataclasses import asdict
+from typing import Any
+
+import numpy as np
+
+from nccsf import inference
+from nccsf.estimators.registry import METHODS
+from nccsf.inference import Check
+from nccsf.report.methods import look
+from nccsf.study.effects import Fitted, Row
+from nccsf.study.spec import WHOLE_COHORT, Study
+
+
+def diagnostic_rows(fits: list[Fitted], study: Study, data_warnings: list[str]) -> Iterator[Row]:
+    across = _split_sensitivity(fits, study)
+    for message in data_warnings:
+        yield {"split": study.main} | _warning("left_out", "", message)
+    for split in dict.fromkeys(fitted.split for fitted in fits):
+        own = [fitted for fitted in fits if fitted.split == split]
+        checked = _checked(own)
+        rows = [
+            *_attributed(checked, [fitted.result["checks"] for fitted in checked], study),
+            *_attributed(own, [_troubles(fitted) for fitted in own], study),
+            *_subgroups_by_proxy(study, split),
+            *([asdict(across[split])] if split in across else []),
+        ]
+        if any(fitted.replicates for fitted in own):
+            failures = [replicate["failure"] for fitted in own for replicate in fitted.replicates]
+            rows.append(asdict(inference.failure_check(failures)))
+        yield from ({"split": split} | row for row in rows)
+
+
+def _checked(fits: list[Fitted]) -> list[Fitted]:
+    """The NC-CSFs, or else the one method that says most about the data."""
+
+    def rank(fitted: Fitted) -> tuple[bool, bool]:
+        method = METHODS[fitted.fit.method]
+        return method.uses_proxy_roles, method.uses_proxy_roles and method.per_patient
+
+    best = max(fits, key=lambda fitted: (rank(fitted), len(fitted.result["checks"])))
+    return [f for f in fits if all(rank(f)) or f.fit.method == best.fit.method]
+
+
+def _warning(check: str, variable: str, message: str) -> Row:
+    return asdict(Check(check, variable, np.nan, "warning", message))
+
+
+def _troubles(fitted: Fitted) -> list[Row]:
+    raised = [_warning("fit_warning", "", message) for message in fitted.result["warnings"]]
+    return raised + fitted.result["skipped"]
+
+
+def _attributed(fits: list[Fitted], rows: list[list[Row]], study: Study) -> Iterator[Row]:
+    """Each distinct row once, naming the fits that gave it unless they all did."""
+    sources: dict[str, tuple[Row, list[Fitted]]] = {}
+    for fitted, own in zip(fits, rows, strict=True):
+        for row in own:
+            sources.setdefault(repr(row), (row, []))[1].append(fitted)
+    for row, givers in sources.values():
+        some = [
+            ", ".join(own)
+            for own, every in zip(_names(givers, study), _names(fits, study), strict=True)
+            if own != every
+        ]
+        yield row | {"message": f"{'; '.join(some)}: {row['message']}"} if some else row
+
+
+def _names(fits: list[Fitted], study: Study) -> tuple[dict[str, None], dict[str, None]]:
+    """The distinct methods and the distinct targets, in words."""
+    methods = dict.fromkeys(look(fitted.fit.method).label for fitted in fits)
+    return methods, dict.fromkeys(_target_words(fitted, study) for fitted in fits)
+
+
+def _target_words(fitted: Fitted, study: Study) -> str:
+    target = fitted.fit.target
+    if target.horizon is None:
+        return "mean"
+    name = "RMST" if target.target == "rmst" else "survival"
+    return f"{name} at {target.horizon:g} {study.time_unit}"
+
+
+def _subgroups_by_proxy(study: Study, split: str) -> Iterator[Row]:
+    roles = study.splits[split]
+    proxies = roles.outcome_proxies + roles.treatment_proxies
+    for column in dict.fromkeys(subgroup.column for subgroup in study.subgroups.values()):
+        if column in proxies:
+            yield _warning(
+                "subgroup",
+                column,
+                f"Subgroups are defined by {column}, which is a proxy in this split. The proxies "
+                "correct hidden confounding only within groups defined by covariates.",
+            )
+
+
+def _split_sensitivity(fits: list[Fitted], study: Study) -> dict[str, Any]:
+    """How far the first role-using method's estimate of the first target moves with the split."""
+    candidates = [f for f in fits if METHODS[f.fit.method].uses_proxy_roles] or fits
+    estimates = {
+        fitted.split: fitted.estimate(WHOLE_COHORT, "doubly_robust")
+        for fitted in candidates
+        if fitted.fit.name == candidates[0].fit.name
+        and "doubly_robust" in fitted.result["groups"][WHOLE_COHORT]
+    }
+    return inference.split_checks(estimates, study.main) if estimates else {}

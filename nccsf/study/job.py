@@ -1,0 +1,68 @@
+"""What surrounds every job: its thread limit, its log, its progress and its errors."""
+
+import os
+import sys
+import time
+import traceback
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager, suppress
+from typing import Any
+
+from threadpoolctl import threadpool_limits
+
+from nccsf.errors import InputError
+
+Progress = Callable[[str], None]
+SECONDS_BETWEEN_PROGRESS = 10
+_BLAS_VARIABLES = ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS")
+
+
+def occasionally(show: Progress) -> Progress:
+    """`show`, called only once a step has run long enough for someone to wonder."""
+    last = time.monotonic()
+
+    def progress(message: str) -> None:
+        nonlocal last
+        if time.monotonic() - last >= SECONDS_BETWEEN_PROGRESS:
+            last = time.monotonic()
+            show(message)
+
+    return progress
+
+
+@contextmanager
+def job(snakemake: Any) -> Iterator[Progress]:
+    """Run a rule's script with its output in its log; yields a function that shows progress.
+
+    A user's error, or a full disk, ends the job with one message and no traceback.
+    """
+    # BLAS adds up in an order that depends on its thread count, so it always gets one.
+    os.environ.update(dict.fromkeys(_BLAS_VARIABLES, "1"))
+    os.environ["NUMBA_NUM_THREADS"] = str(snakemake.threads)
+    wildcards = snakemake.wildcards
+    title = " ".join(filter(None, [snakemake.rule, wildcards.get("study"), wildcards.get("batch")]))
+    terminal = os.dup(sys.stderr.fileno())
+
+    def say(descriptor: int, text: str) -> None:
+        # A full disk must not hide the message that says so.
+        with suppress(OSError):
+            os.write(descriptor, f"{text}\n".encode())
+
+    show = occasionally(lambda message: say(terminal, f"  {title}: {message}"))
+
+    def progress(message: str) -> None:
+        say(sys.stdout.fileno(), message)
+        show(message)
+
+    try:
+        with open(snakemake.log[0], "wb") as log:  # noqa: PTH123
+            for stream in (sys.stdout, sys.stderr):
+                os.dup2(log.fileno(), stream.fileno())
+        with threadpool_limits(1):
+            yield progress
+    except Exception as error:
+        expected = isinstance(error, InputError | OSError)
+        message = f"\nError in {title}: {error}\n" if expected else traceback.format_exc()
+        for descriptor in (sys.stderr.fileno(), terminal):
+            say(descriptor, message)
+        raise SystemExit(1) from None

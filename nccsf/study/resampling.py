@@ -1,0 +1,50 @@
+"""The bootstrap step: one chunk of replicates for each estimator of a batch."""
+
+from collections.abc import Callable
+from dataclasses import asdict
+from functools import partial
+from pathlib import Path
+from typing import Any
+
+from nccsf import inference
+from nccsf.study.design import Design, design_of
+from nccsf.study.fitting import estimator_of
+from nccsf.study.store import read_pair, write_json
+from nccsf.study.tasks import BootstrapTask
+
+
+def bootstrap_chunk(
+    task: BootstrapTask,
+    replicates: range,
+    cohort: Path,
+    destination: Path,
+    threads: int,
+    progress: Callable[[str], None],
+) -> None:
+    """Refit on each resample. A replicate's weights are the same for every method and split."""
+    frame, facts = read_pair(cohort)
+    results: dict[str, list[dict[str, Any]]] = {}
+    for position, fit in enumerate(() if facts["stopped"] else task.fits):
+        design = design_of(fit, task, frame, facts["variables"])
+        estimator, statistic = estimator_of(fit, threads), partial(_statistic, design=design)
+        results[fit.name] = []
+        for done, number in enumerate(replicates, start=position * len(replicates) + 1):
+            replicate = inference.bootstrap_replicate(
+                estimator, design.data, statistic, seed=task.seed, replicate=number
+            )
+            results[fit.name].append(asdict(replicate))
+            total = len(task.fits) * len(replicates)
+            progress(f"{done} of {total} refits of replicates {replicates[0]}-{replicates[-1]}")
+    write_json(destination, results)
+
+
+def profile_key(variable: str, point: int) -> str:
+    return f"profile:{variable}:{point}"
+
+
+def _statistic(model: Any, design: Design) -> dict[str, float]:
+    values = dict(inference.effect_summaries(model, design.subgroups))
+    for variable, rows in design.profiles.items():
+        for point, effect in enumerate(model.effect(**rows)):
+            values[profile_key(variable, point)] = float(effect)
+    return values

@@ -1,0 +1,112 @@
+"""One invocation of the workflow: its validated config, its studies, and where their files go."""
+
+import re
+from collections.abc import Mapping
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+from nccsf.errors import InputError
+from nccsf.schema import suggestion
+from nccsf.study.config import (
+    Config,
+    check_parameters,
+    config_files,
+    read_config,
+    read_preset,
+    resolved,
+)
+from nccsf.study.fingerprint import PACKAGE, code_hash, digest, files_hash, versions
+from nccsf.study.plan import Plan
+from nccsf.study.spec import NAME_PATTERN, read_study
+
+WORK = "_work"
+_RESERVED = ("simulation",)
+
+
+@dataclass(frozen=True)
+class Run:
+    """`plans` are the studies that run; `left_out` says of the others why they do not."""
+
+    config: Config
+    plans: dict[str, Plan]
+    left_out: dict[str, str]
+
+    def folder(self, study: str) -> Path:
+        return self.config.results_dir / study
+
+    def companion(self, study: str) -> str | None:
+        other = self.plans[study].study.companion
+        return other if other in self.plans and other != study else None
+
+    def loading(self, database: str) -> Plan:
+        """A study whose database has this name, less its suffix."""
+        return next(plan for plan in self.plans.values() if plan.database.stem == database)
+
+    @property
+    def listed(self) -> list[str]:
+        """The studies in the index: this run's, and those that earlier runs finished."""
+        reports = self.config.results_dir.glob("*/report.html")
+        earlier = {p.parent.name for p in reports if p.with_name("study.json").is_file()}
+        return sorted((earlier | set(self.plans)) - set(self.left_out))
+
+
+def plan_run(content: Mapping[str, Any], root: Path, look_for_data: bool = True) -> Run:
+    """Validate the config and every study that it selects, and plan those that have their data.
+
+    `root` holds the workflow. Studies and presets under the working directory come first.
+    """
+    config = read_config(content)
+    check_parameters(config, "config")
+    preset = read_preset(config.preset, Path(), root)
+    plans, left_out, splits = {}, {}, set()
+    for name, path in _study_files(config, root).items():
+        study = read_study(path)
+        if config.studies is None and not study.by_default:
+            continue
+        check_parameters(study.settings, f"{path}: settings")
+        splits |= set(study.splits)
+        study = resolved(name, study, preset, config)
+        plan = Plan(name, study, config.preset, config.data_dir, config.results_dir / WORK)
+        reason = plan.obstacle(look_for_data)
+        if reason and config.studies is not None:
+            raise InputError(f"The study {name} cannot run. {reason}")
+        if reason:
+            left_out[name] = reason
+        else:
+            plans[name] = plan
+    for split in config.splits or ():
+        if split not in splits:
+            hint = suggestion(split, splits)
+            raise InputError(f"config: splits: no selected study has a split {split!r}.{hint}")
+    return Run(config, plans, left_out)
+
+
+def _study_files(config: Config, root: Path) -> dict[str, Path]:
+    known = config_files("studies", Path(), root)
+    files: dict[str, Path] = {}
+    for entry in known if config.studies is None else config.studies:
+        if entry not in known and not entry.endswith((".yaml", ".yml")):
+            hint = suggestion(entry, known) or f" The studies are {', '.join(known)}."
+            raise InputError(f"config: studies: there is no study {entry!r}.{hint}")
+        path = known.get(entry) or Path(entry)
+        name = path.stem
+        if not re.fullmatch(NAME_PATTERN, name) or name in _RESERVED:
+            raise InputError(
+                f"Rename {path}: a study is named after its file, with letters, digits, _ and - "
+                f"only, and not {', '.join(_RESERVED)}."
+            )
+        if files.setdefault(name, path) != path:
+            raise InputError(f"config: studies: {path} and {files[name]} have the same name.")
+    return files
+
+
+def summary_code() -> str:
+    return code_hash("nccsf.study.summary", without=("nccsf.data", "nccsf.forest"))
+
+
+def report_code() -> str:
+    """Templates and styles count as much as modules do."""
+    files = (path for path in (PACKAGE / "report").rglob("*") if path.is_file())
+    sources = sorted(path for path in files if "__pycache__" not in path.parts)
+    return digest(files_hash(sources), versions("matplotlib"))

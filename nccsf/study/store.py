@@ -1,0 +1,36 @@
+"""The intermediate files that steps hand to one another."""
+
+import json
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from nccsf.files import atomic_path, write_text
+
+
+def write_json(path: Path, content: object) -> None:
+    """Floats read back to the same bits, NaN and infinity included."""
+    write_text(path, json.dumps(content, default=_plain) + "\n")
+
+
+def _plain(value: object) -> object:
+    if isinstance(value, np.generic | np.ndarray):
+        return value.tolist()
+    raise TypeError(f"{type(value).__name__} cannot be stored")
+
+
+def read_json(path: Path) -> Any:
+    return json.loads(path.read_text(encoding="utf-8"))
+
+
+def write_pair(path: Path, rows: pd.DataFrame, aggregates: object) -> None:
+    """Patient rows as Parquet, and what is known of them as JSON, under one name."""
+    with atomic_path(path.with_suffix(".parquet")) as scratch:
+        rows.to_parquet(scratch, index=False)
+    write_json(path.with_suffix(".json"), aggregates)
+
+
+def read_pair(path: Path) -> tuple[pd.DataFrame, Any]:
+    return pd.read_parquet(path.with_suffix(".parquet")), read_json(path.with_suffix(".json"))

@@ -1,0 +1,134 @@
+"""The summary step: a study's tables, description, per-patient effects and provenance."""
+
+import json
+import shutil
+from collections.abc import Iterable, Iterator
+from functools import cache
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from nccsf.files import write_text
+from nccsf.report.folder import write_study
+from nccsf.report.inputs import TABLES
+from nccsf.report.tables import write_csv
+from nccsf.study import describe, effects
+from nccsf.study.description import description_of
+from nccsf.study.design import members
+from nccsf.study.effects import Fitted, Row
+from nccsf.study.findings import diagnostic_rows
+from nccsf.study.privacy import suppress
+from nccsf.study.provenance import provenance
+from nccsf.study.spec import WHOLE_COHORT, Study
+from nccsf.study.store import read_json, read_pair
+from nccsf.study.tasks import SummaryTask
+
+
+def summarise(task: SummaryTask, folder: Path) -> None:
+    """Write everything of the study's folder but the figures and the report."""
+    study = task.study
+    frame, facts = read_pair(task.cohort)
+    fits, patients = _read_fits(task) if not facts["stopped"] else ([], [])
+    rows: dict[str, Iterable[Row]] = {
+        "effects": ({"study": task.name} | row for row in effects.effect_rows(fits)),
+        "cohort_flow": facts["flow"],
+        "diagnostics": diagnostic_rows(fits, study, facts["warnings"]),
+        "contrasts": effects.contrast_rows(fits),
+        "profiles": effects.profile_rows(fits, study),
+        "profile_differences": effects.profile_difference_rows(fits, study),
+        "heterogeneity": (f.key | row for f in fits for row in f.result["heterogeneity"]),
+        "toc": (f.key | row for f in fits for row in f.result["toc"]),
+        "bootstrap": effects.bootstrap_rows(fits),
+        "published": effects.published_rows(study),
+        "true_effects": _true_effects(study, frame, facts) if fits else (),
+    }
+    tables = {name: pd.DataFrame(list(own), columns=TABLES[name]) for name, own in rows.items()}
+    if fits:
+        tables |= _describe(study, frame, facts["variables"], fits, patients)
+    description = description_of(task, frame, facts, fits)
+
+    # From here on an earlier report no longer matches the tables, so it goes first.
+    (folder / "report.html").unlink(missing_ok=True)
+    for earlier in ("figures", "tables", "patients"):
+        shutil.rmtree(folder / earlier, ignore_errors=True)
+    write_study(folder, description, suppress(tables, study.privacy.suppress_up_to))
+    if fits:
+        write_text(folder / "patients" / ".gitignore", "*\n")
+        write_csv(_per_patient(study, frame, fits, patients), folder / "patients" / "effects.csv")
+    record = provenance(task, facts["inputs"])
+    write_text(folder / "provenance.json", json.dumps(record, indent=2, ensure_ascii=False) + "\n")
+
+
+def _read_fits(task: SummaryTask) -> tuple[list[Fitted], list[pd.DataFrame]]:
+    """Each split's fits, and for each the per-patient columns of its batch."""
+    pair, chunk = cache(read_pair), cache(read_json)
+    fits, patients = [], []
+    for place in task.placements:
+        rows, results = pair(place.results)
+        replicates = [each for path in place.chunks for each in chunk(path)[place.fit.name]]
+        # An earlier run with more replicates may have left a longer last chunk.
+        wanted = replicates[: task.study.settings.replicates]
+        fits.append(Fitted(place.split, place.fit, results[place.fit.name], wanted))
+        patients.append(rows)
+    return fits, patients
+
+
+def _true_effects(study: Study, frame: pd.DataFrame, facts: dict[str, Any]) -> Iterator[Row]:
+    weight = frame[study.columns.weight] if study.columns.weight else np.ones(len(frame))
+    groups = {name: members(subgroup, frame) for name, subgroup in study.subgroups.items()}
+    for target in (t for t in study.targets if t.horizon == facts["truth_horizon"]):
+        truth = facts["truth"].get(target.target)
+        for name, mask in ({WHOLE_COHORT: True} | groups).items():
+            if truth is not None and np.any(weight * mask):
+                estimate = np.average(truth, weights=weight * mask)
+                yield target.model_dump() | {"subgroup": name, "estimate": estimate}
+
+
+def _describe(
+    study: Study,
+    frame: pd.DataFrame,
+    variables: list[str],
+    fits: list[Fitted],
+    patients: list[pd.DataFrame],
+) -> dict[str, pd.DataFrame]:
+    columns, min_count = study.columns, study.privacy.suppress_up_to
+    treatment = frame[columns.treatment].to_numpy()
+    tables = describe.describe_cohort(
+        frame[variables],
+        treatment,
+        frame[columns.time].to_numpy(),
+        event=frame[columns.event].to_numpy() if columns.event else None,
+        horizon=max((t.horizon for t in study.targets if t.horizon), default=None),
+        min_count=min_count,
+    )
+    distributions, overlaps = [], {}
+    for fitted, rows in zip(fits, patients, strict=True):
+        name = fitted.fit.name
+        if name in rows:
+            counts = describe.effect_distribution(rows[name].to_numpy(), min_count)
+            distributions.append(counts.assign(**fitted.key | {"horizon": _horizon(fitted)}))
+        if f"{name}.propensity" in rows and fitted.split not in overlaps:
+            counts = describe.overlap(rows[f"{name}.propensity"].to_numpy(), treatment, min_count)
+            overlaps[fitted.split] = counts.assign(split=fitted.split, method=fitted.fit.method)
+    for table, parts in (("effect_distribution", distributions), ("overlap", overlaps.values())):
+        if filled := [part for part in parts if len(part)]:
+            tables[table] = pd.concat(filled, ignore_index=True)
+    return tables
+
+
+def _horizon(fitted: Fitted) -> float:
+    return fitted.fit.target.horizon or np.nan
+
+
+def _per_patient(
+    study: Study, frame: pd.DataFrame, fits: list[Fitted], patients: list[pd.DataFrame]
+) -> pd.DataFrame:
+    """One row a record in the cohort's order, and one column a fit."""
+    identifiers = list(dict.fromkeys(filter(None, [*study.columns.id, study.columns.cluster])))
+    columns = {"row": np.arange(1, len(frame) + 1)} | {name: frame[name] for name in identifiers}
+    for fitted, rows in zip(fits, patients, strict=True):
+        if fitted.fit.name in rows:
+            columns[f"{fitted.split}.{fitted.fit.name}"] = rows[fitted.fit.name]
+    return pd.DataFrame(columns)

@@ -1,0 +1,75 @@
+"""What each step is told. A task holds only what its result depends on, so that its hash names it."""
+
+from pathlib import Path
+
+from nccsf.cohorts import CohortSpec
+from nccsf.schema import Schema
+from nccsf.study.settings import Parameter
+from nccsf.study.spec import Columns, Profile, Study, Subgroup, Target
+
+
+class LoadTask(Schema):
+    cohort: CohortSpec
+    data_dir: Path
+
+
+class ExtractTask(Schema):
+    """`extra` names the columns that only define subgroups."""
+
+    cohort: CohortSpec
+    columns: Columns
+    extra: tuple[str, ...]
+
+
+class Fit(Schema):
+    """One method on one target, with the variables in the roles that it is given."""
+
+    method: str
+    target: Target
+    covariates: tuple[str, ...]
+    outcome_proxies: tuple[str, ...] = ()
+    treatment_proxies: tuple[str, ...] = ()
+    parameters: dict[str, Parameter]
+
+    @property
+    def name(self) -> str:
+        return f"{self.method}.{self.target.name}"
+
+    @property
+    def variables(self) -> tuple[str, ...]:
+        return self.covariates + self.outcome_proxies + self.treatment_proxies
+
+
+class Batch(Schema):
+    """The fits of one job."""
+
+    fits: tuple[Fit, ...]
+    columns: Columns
+    subgroups: dict[str, Subgroup]
+    profiles: dict[str, Profile]
+
+
+class FitTask(Batch):
+    randomised: bool
+    post_treatment: tuple[str, ...]
+
+
+class BootstrapTask(Batch):
+    seed: int
+
+
+class Placement(Schema):
+    """Where the results of a split's fit are; several splits may share one."""
+
+    split: str
+    fit: Fit
+    results: Path
+    chunks: tuple[Path, ...]
+
+
+class SummaryTask(Schema):
+    name: str
+    study: Study
+    preset: str
+    cohort: Path
+    placements: tuple[Placement, ...]

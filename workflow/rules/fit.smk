@@ -1,0 +1,42 @@
+rule compile_kernels:
+    """Fill Numba's cache once, so that the first jobs do not all compile the same code."""
+    output:
+        marker=KERNELS,
+    log:
+        f"{LOGS}/compile_kernels.log",
+    localrule: True
+    conda:
+        "../envs/nccsf.yaml"
+    priority: 10
+    threads: 1
+    resources:
+        mem_mb=scaled(1500),
+        runtime=scaled(10),
+    script:
+        "../scripts/compile_kernels.py"
+
+
+rule fit:
+    """Fit one method to one split and target, or with batch_fits all those of a split."""
+    input:
+        cohort=cohort_files,
+        kernels=kernels,
+    output:
+        results=f"{WORK_DIR}/{{study}}/fits/{{batch}}.{{state}}.json",
+        patients=f"{WORK_DIR}/{{study}}/fits/{{batch}}.{{state}}.parquet",
+    log:
+        f"{LOGS}/{{study}}/fit.{{batch}}.{{state}}.log",
+    benchmark:
+        f"{BENCHMARKS}/{{study}}/fit.{{batch}}.{{state}}.tsv"
+    conda:
+        "../envs/nccsf.yaml"
+    # A fit that refuses its input should say so before its bootstrap runs.
+    priority: 5
+    threads: threads_for()
+    resources:
+        mem_mb=scaled(2000, per_mb=500),
+        runtime=fit_minutes,
+    params:
+        task=lambda w: plan(w).fits[w.batch].task.model_dump_json(),
+    script:
+        "../scripts/fit.py"

@@ -1,0 +1,56 @@
+rule study_report:
+    """Draw the figures and write the self-contained report, from the tables alone."""
+    input:
+        summary=lambda w: summary_files(w.study),
+        companion=companion_files,
+    output:
+        page=report(
+            f"{RESULTS}/{{study}}/report.html",
+            caption="../report/report.rst",
+            category="{study}",
+            subcategory="Report",
+        ),
+        figures=report(
+            directory(f"{RESULTS}/{{study}}/figures"),
+            patterns=["{figure}.png"],
+            caption="../report/figure.rst",
+            category="{study}",
+            subcategory="Figures",
+        ),
+    log:
+        f"{LOGS}/{{study}}/report.log",
+    localrule: True
+    conda:
+        "../envs/nccsf.yaml"
+    threads: 1
+    resources:
+        mem_mb=scaled(1000, per_mb=100),
+        runtime=scaled(10, per_mb=1),
+    params:
+        code=report_code(),
+    script:
+        "../scripts/report.py"
+
+
+rule index:
+    """Link every report, and say which studies were left out and why."""
+    input:
+        reports=[STUDIES.folder(study) / "report.html" for study in STUDIES.plans],
+    output:
+        page=f"{RESULTS}/index.html",
+    log:
+        f"{LOGS}/index.log",
+    localrule: True
+    conda:
+        "../envs/nccsf.yaml"
+    threads: 1
+    resources:
+        mem_mb=scaled(500, per_mb=1),
+        runtime=scaled(5),
+    params:
+        studies=lambda w: STUDIES.listed,
+        left_out=lambda w: STUDIES.left_out,
+        simulation=(RESULTS / "simulation" / "report.html").exists(),
+        code=report_code(),
+    script:
+        "../scripts/index.py"

@@ -1,0 +1,14 @@
+from pathlib import Path
+
+from snakemake.script import snakemake
+
+from nccsf.study.job import job
+from nccsf.study.plan import replicates_of
+from nccsf.study.tasks import BootstrapTask
+
+with job(snakemake) as progress:
+    from nccsf.study.resampling import bootstrap_chunk
+
+    task = BootstrapTask.model_validate_json(snakemake.params.task)
+    cohort, chunk = Path(snakemake.input.cohort[0]), Path(snakemake.output.chunk)
+    bootstrap_chunk(task, replicates_of(chunk), cohort, chunk, snakemake.threads, progress)

@@ -1,0 +1,10 @@
+from snakemake.script import snakemake
+
+from nccsf.files import write_text
+from nccsf.study.job import job
+
+with job(snakemake):
+    from nccsf.forest import compile_kernels
+
+    compile_kernels()
+    write_text(snakemake.output.marker, "")

@@ -1,0 +1,12 @@
+from pathlib import Path
+
+from snakemake.script import snakemake
+
+from nccsf.study.cohort import extract_cohort
+from nccsf.study.job import job
+from nccsf.study.tasks import ExtractTask
+
+with job(snakemake):
+    task = ExtractTask.model_validate_json(snakemake.params.task)
+    database, cohort = Path(snakemake.input.database), Path(snakemake.output.cohort)
+    extract_cohort(task, database, cohort, snakemake.threads, snakemake.resources.mem_mb)

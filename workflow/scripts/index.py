@@ -1,0 +1,10 @@
+from pathlib import Path
+
+from nccsf.report.index import render_index
+from snakemake.script import snakemake
+
+from nccsf.study.job import job
+
+with job(snakemake):
+    params = snakemake.params
+    render_index(Path(snakemake.output.page).parent, params["studies"], params["left_out"])

@@ -1,0 +1,12 @@
+from pathlib import Path
+
+from snakemake.script import snakemake
+
+from nccsf.study.cohort import load_database
+from nccsf.study.job import job
+from nccsf.study.tasks import LoadTask
+
+with job(snakemake):
+    task = LoadTask.model_validate_json(snakemake.params.task)
+    database = Path(snakemake.output.database)
+    load_database(task, database, snakemake.threads, snakemake.resources.mem_mb)
