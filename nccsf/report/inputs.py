@@ -9,6 +9,8 @@ from nccsf.schema import Schema
 WHOLE_COHORT = "all"
 ARMS = ("control", "treated")
 OTHER_LEVELS = "other levels"
+#: A Kaplan–Meier curve with more steps than this is thinned.
+MAX_CURVE_POINTS = 2000
 
 FIT = ("split", "method", "target", "horizon")
 ESTIMATE = ("estimate", "std_error", "lower", "upper", "interval")
@@ -33,10 +35,10 @@ TABLES: dict[str, tuple[str, ...]] = {
     # `replicates` were attempted, of which `failed` gave no estimate.
     "bootstrap": (*FIT, "replicates", "failed", "reasons"),
     # `method` and `split` name our counterpart and may be empty. A point of a profile has
-    # `variable` and `value`. `label` names the estimator as its `source` does.
+    # `variable` and `value` (empty for its peak), and a subgroup's difference has a `reference`.
     "published": (
-        *("label", "source", *FIT, "subgroup", "summary", "variable", "value", "n"),
-        *("estimate", "std_error", "lower", "upper", "e_value"),
+        *("label", "source", *FIT, "subgroup", "reference", "summary", "variable", "value"),
+        *("n", "estimate", "std_error", "lower", "upper", "e_value"),
     ),
     # Synthetic studies only.
     "true_effects": ("target", "horizon", "subgroup", "estimate"),

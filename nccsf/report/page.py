@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, TypeAlias
 
 import jinja2
 
@@ -16,6 +16,14 @@ if TYPE_CHECKING:
 
 @dataclass(frozen=True)
 class Heading:
+    text: str
+
+
+@dataclass(frozen=True)
+class Lead:
+    """A paragraph that starts in bold."""
+
+    opening: str
     text: str
 
 
@@ -49,9 +57,8 @@ class Details:
     blocks: "Sequence[Block]"
 
 
-if TYPE_CHECKING:
-    #: A string is a paragraph. Nothing is ever read as HTML.
-    Block = str | Heading | Bullets | Link | Callout | Details | Table | SavedFigure
+#: A string is a paragraph. Nothing is ever read as HTML.
+Block: TypeAlias = "str | Lead | Heading | Bullets | Link | Callout | Details | Table | SavedFigure"
 
 
 @dataclass(frozen=True)

@@ -9,11 +9,10 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
-from nccsf.report.inputs import ARMS, OTHER_LEVELS, TABLES
+from nccsf.report.inputs import ARMS, MAX_CURVE_POINTS, OTHER_LEVELS, TABLES
 from nccsf.study.privacy import is_small, pool_bins, pool_levels, splits_off_few
 
 _MAX_LEVELS = 15
-_MAX_CURVE_POINTS = 1000
 
 
 def describe_cohort(
@@ -194,8 +193,8 @@ def _kaplan_meier(time: np.ndarray, event: np.ndarray, edges: np.ndarray | None)
     fitter = KaplanMeierFitter().fit(time, event)
     if edges is None:
         at = np.unique(time)
-        if len(at) > _MAX_CURVE_POINTS:
-            at = at[np.linspace(0, len(at) - 1, _MAX_CURVE_POINTS).round().astype(int)]
+        if len(at) > MAX_CURVE_POINTS:
+            at = at[np.linspace(0, len(at) - 1, MAX_CURVE_POINTS).round().astype(int)]
     else:
         at = edges[1:][(edges[:-1] < time.max()) | (edges[:-1] == 0)]
     steps = pd.concat([fitter.survival_function_, fitter.confidence_interval_], axis=1)

@@ -1,0 +1,206 @@
+"""One target's rows of a study's tables, with the names and units that go with them."""
+
+import math
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from nccsf.report import numbers
+from nccsf.report.inputs import WHOLE_COHORT, StudyDescription
+from nccsf.report.results import Results
+
+#: In the order of preference for a headline.
+SUMMARIES = {"doubly_robust": "doubly robust", "mean_prediction": "mean prediction"}
+_INTERVALS = {
+    "bootstrap": "bootstrap",
+    "percentile": "bootstrap",
+    "wald": "Wald",
+    "anderson_rubin": "Anderson–Rubin",
+    "none": numbers.MISSING,
+}
+
+
+def summary_label(summary: str) -> str:
+    return SUMMARIES.get(summary, summary.replace("_", " "))
+
+
+def interval_label(interval: str) -> str:
+    known = (label for start, label in _INTERVALS.items() if interval.startswith(start))
+    return next(known, interval.replace("_", " ")) or numbers.MISSING
+
+
+def excludes_zero(row: Any) -> bool:
+    return bool(row.lower > 0 or row.upper < 0)
+
+
+def subgroup_label(study: StudyDescription, subgroup: str) -> str:
+    fixed = {WHOLE_COHORT: "Whole cohort", "rest": "Everyone else"}
+    return study.labels.get(subgroup) or fixed.get(subgroup, subgroup)
+
+
+def confidence(study: StudyDescription) -> str:
+    return f"{100 * study.level:g}% CI"
+
+
+@dataclass(frozen=True)
+class Effects:
+    """The effects on one target at one horizon."""
+
+    results: Results
+    target: str
+    horizon: float | None
+
+    @property
+    def study(self) -> StudyDescription:
+        return self.results.study
+
+    def rows(self, table: str = "effects", **equal_to: Any) -> pd.DataFrame:
+        """The rows for this target, in the study's order of splits and methods."""
+        rows = self.results.rows(table, target=self.target, horizon=self.horizon, **equal_to)
+        orders = {
+            "split": [split.name for split in self.study.splits],
+            "method": list(self.study.methods),
+        }
+        by = [column for column in orders if column in rows]
+
+        def rank(column: pd.Series) -> pd.Series:
+            return column.map({name: i for i, name in enumerate(orders[str(column.name)])})
+
+        return rows.sort_values(by, key=rank, kind="stable") if by and len(rows) else rows
+
+    @cached_property
+    def overall(self) -> pd.DataFrame:
+        return self.rows(subgroup=WHOLE_COHORT).dropna(subset="estimate")
+
+    @property
+    def main_split(self) -> str:
+        return self.overall["split"].iloc[0]
+
+    @property
+    def main_method(self) -> str:
+        return self.overall["method"].iloc[0]
+
+    def best(self, method: str, split: str | None = None) -> Any:
+        """A method's doubly robust average, else its mean prediction, else None."""
+        rows = self.overall
+        rows = rows[(rows["method"] == method) & (rows["split"] == (split or self.main_split))]
+        return min(rows.itertuples(), key=lambda r: r.summary != "doubly_robust", default=None)
+
+    def leading(self, table: str) -> pd.DataFrame:
+        """The rows of `table` for the main split and its first method that has any."""
+        rows = self.rows(table, split=self.main_split)
+        return rows[rows["method"] == rows["method"].iloc[0]] if len(rows) else rows
+
+    def truth(self, subgroup: str = WHOLE_COHORT) -> float:
+        known = self.rows("true_effects", subgroup=subgroup)["estimate"]
+        return float(known.iloc[0]) if len(known) else math.nan
+
+    @property
+    def is_probability(self) -> bool:
+        return self.target == "survival" or (self.target == "mean" and self.study.binary_outcome)
+
+    @property
+    def unit(self) -> str:
+        if self.is_probability:
+            return "probability"
+        return self.study.time_unit if self.target == "rmst" else self.study.outcome_unit
+
+    @property
+    def _when(self) -> str:
+        unit = self.study.time_unit
+        horizon = self.horizon or 0
+        return f"{numbers.plain(horizon)} {unit.removesuffix('s') if horizon == 1 else unit}"
+
+    @property
+    def name(self) -> str:
+        """A short name that can stand inside a sentence."""
+        if self.target == "mean":
+            return self.study.outcome or "the outcome"
+        if self.target == "rmst":
+            return f"RMST at {self._when}"
+        return f"{'survival' if self._is_death else 'event-free survival'} at {self._when}"
+
+    @property
+    def name_with_unit(self) -> str:
+        return f"{self.name} ({self.unit})" if self.unit else self.name
+
+    @property
+    def _is_death(self) -> bool:
+        return self.study.event.casefold() in ("death", "died", "dead", "mortality")
+
+    @property
+    def quantity(self) -> str:
+        """What is compared between the arms, without jargon."""
+        state = "alive" if self._is_death else f"free of {self.study.event or 'the event'}"
+        if self.target == "rmst":
+            return f"the average time spent {state} in the first {self._when}"
+        if self.target == "survival":
+            return f"the probability of being {state} at {self._when}"
+        return f"the {'probability' if self.is_probability else 'mean'} of {self.name}"
+
+    @property
+    def file_suffix(self) -> str:
+        """Nothing for the main target, so that every study has an ``effects.pdf``."""
+        first = self.study.targets[0]
+        if (first.target, first.horizon) == (self.target, self.horizon):
+            return ""
+        return f"_{self.target}" + ("" if self.horizon is None else f"_{self.horizon:.12g}")
+
+    @cached_property
+    def decimals(self) -> int:
+        if self.is_probability:
+            return 4
+        sizes = self.overall[["estimate", "std_error"]].abs().replace(np.inf, np.nan).max(axis=1)
+        size = sizes.median() if len(sizes) else 1.0
+        return max(numbers.decimals_for(size), 2 if size < 100 else 0)
+
+    def number(self, value: float) -> str:
+        return numbers.number(value, self.decimals)
+
+    def limits(self, lower: float, upper: float) -> str:
+        return numbers.interval(lower, upper, self.decimals)
+
+    def with_limits(self, row: Any) -> str:
+        if math.isnan(row.lower) or math.isnan(row.upper):
+            return self.number(row.estimate)
+        return f"{self.number(row.estimate)} ({self.limits(row.lower, row.upper)})"
+
+    def spoken(self, value: float, signed: bool = False, unit: bool = True) -> str:
+        """`value` for a sentence, where a probability is in percentage points."""
+        scaled = 100 * value if self.is_probability else value
+        places = 1 if self.is_probability else max(self.decimals - 1, 0)
+        if round(scaled, places) == 0 and scaled:
+            places = numbers.decimals_for(scaled, 1)
+        name = "percentage points" if self.is_probability else self.unit
+        return f"{numbers.number(scaled, places, signed)} {name if unit else ''}".strip()
+
+    def spoken_limits(self, row: Any, of: str = "") -> str:
+        if math.isnan(row.lower) or math.isnan(row.upper):
+            return ""
+        limits = (self.spoken(limit, signed=True, unit=False) for limit in (row.lower, row.upper))
+        return f" ({confidence(self.study)}{of} {' to '.join(limits)})"
+
+    def spoken_estimate(self, row: Any) -> str:
+        """``+9.3 days (95% CI −12.5 to +31.0)``."""
+        return self.spoken(row.estimate, signed=True) + self.spoken_limits(row)
+
+
+def estimated_targets(results: Results) -> list[Effects]:
+    """The study's targets that have an estimate, the main one first."""
+    targets = (Effects(results, t.target, t.horizon) for t in results.study.targets)
+    return [effects for effects in targets if len(effects.overall)]
+
+
+def synthetic_banner(results: Results) -> str:
+    """What every page, table and figure of a synthetic study says; nothing for a real one."""
+    if not results.study.synthetic:
+        return ""
+    targets = (Effects(results, t.target, t.horizon) for t in results.study.targets)
+    truths = [
+        f"{e.number(e.truth())} on {e.name_with_unit}" for e in targets if not math.isnan(e.truth())
+    ]
+    known = f" True effect: {'; '.join(truths)}." if truths else ""
+    return f"Made from synthetic data, not from real patients.{known}"

@@ -1,0 +1,199 @@
+"""Figures of the cohort: its selection, follow-up, survival curves and overlap."""
+
+import math
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from matplotlib.axes import Axes
+from matplotlib.patches import Rectangle
+from matplotlib.ticker import MaxNLocator
+
+from nccsf.report import numbers
+from nccsf.report.cohort_tables import arm_names, privacy_note
+from nccsf.report.figures import Drawing
+from nccsf.report.methods import ARM_COLOURS, method_label
+from nccsf.report.results import Results, select
+from nccsf.report.style import PAGE_WIDTH, legend_below, new_figure, plot_text
+
+_INK = "#333333"
+_LINE = 0.145
+_ARROW: dict[str, Any] = {"arrowstyle": "-|>", "color": _INK, "lw": 0.8, "shrinkA": 0, "shrinkB": 0}
+
+
+def _is_uneven(bins: pd.DataFrame) -> bool:
+    widths = (bins["end"] - bins["start"]).to_numpy()
+    return not np.allclose(widths, widths[0], atol=0)
+
+
+def histogram_label(bins: pd.DataFrame, rows: str, unit: str) -> str:
+    """Joined bins are drawn by area, so that their height is a count for the narrowest width."""
+    if not _is_uneven(bins):
+        return plot_text(rows.capitalize(), 18)
+    width = numbers.plain((bins["end"] - bins["start"]).min())
+    unit = "" if unit == "probability" else unit.removesuffix("s") if width == "1" else unit
+    return plot_text(f"{rows.capitalize()} per {width} {unit}", 18)
+
+
+def draw_bins(
+    axis: Axes, bins: pd.DataFrame, top: pd.Series, bottom: pd.Series | None = None, **style: Any
+) -> tuple[Any, bool]:
+    """Draw a histogram, and say whether its bins differ in width."""
+    widths = (bins["end"] - bins["start"]).to_numpy()
+    scale = widths.min() / widths
+    edges = [*bins["start"], bins["end"].iloc[-1]]
+    baseline = 0 if bottom is None else bottom.to_numpy() * scale
+    steps = axis.stairs(top.to_numpy() * scale, edges, baseline=baseline, **{"fill": True} | style)
+    return steps, _is_uneven(bins)
+
+
+def flow_diagram(results: Results) -> Drawing | None:
+    flow = results.tables["cohort_flow"]
+    if flow.empty:
+        return None
+    figure = new_figure(1.0)
+    axis = figure.subplots()
+    axis.set_axis_off()
+    centre, y = 2.75, 0.03
+
+    def box(x: float, top: float, width: float, text: str, face: str = "#EDF2F6") -> float:
+        height = _LINE * (text.count("\n") + 1) + 0.13
+        axis.add_patch(Rectangle((x - width / 2, top), width, height, fc=face, ec=_INK, lw=0.7))
+        axis.text(x, top + height / 2, text, ha="center", va="center", fontsize=8, in_layout=False)
+        return top + height
+
+    def arrow(start: tuple[float, float], end: tuple[float, float]) -> None:
+        axis.annotate("", end, start, arrowprops=_ARROW).set_in_layout(False)
+
+    def size(n: float) -> str:
+        return f"n {numbers.WITHHELD}" if math.isnan(n) else f"n = {numbers.count(n)}"
+
+    for index, (step, n) in enumerate(zip(flow["step"], flow["n"], strict=True)):
+        if index:
+            arrow((centre, y), (centre, y + 0.26))
+            excluded = flow["n"].iloc[index - 1] - n
+            if excluded > 0:
+                arrow((centre, y + 0.11), (5.35, y + 0.11))
+                box(6.1, y + 0.11 - (_LINE + 0.13) / 2, 1.5, f"{excluded:,.0f} excluded", "white")
+            y += 0.26
+        y = box(centre, y, 4.7, f"{plot_text(step, 66, 4)}\n{size(n)}")
+    arms = results.tables["arms"]
+    if len(arms):
+        names, fork, bottoms = arm_names(results), y + 0.13, []
+        axis.plot([centre, centre], [y, fork], color=_INK, lw=0.8)
+        axis.plot([centre - 1.225, centre + 1.225], [fork, fork], color=_INK, lw=0.8)
+        for x, arm in zip((centre - 1.225, centre + 1.225), arms.itertuples(), strict=True):
+            arrow((x, fork), (x, fork + 0.2))
+            bottoms.append(
+                box(x, fork + 0.2, 2.25, f"{plot_text(names[arm.arm], 30)}\n{size(arm.n)}")
+            )
+        y = max(bottoms)
+    axis.set(xlim=(0.2, PAGE_WIDTH), ylim=(y + 0.03, 0))
+    figure.set_figheight(y + 0.15)
+    return Drawing(
+        "cohort_flow", figure, f"Selection of the cohort. {privacy_note(results)}".strip()
+    )
+
+
+def _horizons(axis: Axes, results: Results) -> list[tuple[Any, str]]:
+    horizons = sorted({t.horizon for t in results.study.targets if t.horizon is not None})
+    lines = [axis.axvline(h, color=_INK, linestyle="--", linewidth=0.9) for h in horizons]
+    listed = " and ".join(map(numbers.plain, horizons))
+    return [(line, f"Horizon: {listed} {results.study.time_unit}") for line in lines[:1]]
+
+
+def follow_up(results: Results) -> Drawing | None:
+    bins, study = results.tables["follow_up"], results.study
+    if bins.empty:
+        return None
+    figure = new_figure(2.8)
+    axis = figure.subplots()
+    events, uneven = draw_bins(axis, bins, bins["events"], color="#3D4852")
+    total = bins["events"] + bins["censored"]
+    censored, _ = draw_bins(axis, bins, total, bins["events"], color="#B8C4CE")
+    axis.set_xlabel(plot_text(f"Follow-up ({study.time_unit})"))
+    axis.set_ylabel(histogram_label(bins, study.unit, study.time_unit))
+    axis.set(xlim=(0, None), ylim=(0, None))
+    entries = [
+        (events, f"Event: {study.event}" if study.event else "Event"),
+        (censored, "Censored"),
+    ]
+    legend_below(figure, entries + _horizons(axis, results))
+    caption = "Length of follow-up, stacked by how it ended, with the horizon of the analysis."
+    if study.min_count:
+        caption += " Sparse bins are joined." * uneven + " The last bin includes all longer times."
+    return Drawing("follow_up", figure, caption)
+
+
+def kaplan_meier(results: Results) -> Drawing | None:
+    curves, study = results.tables["kaplan_meier"], results.study
+    if curves.empty:
+        return None
+    figure = new_figure(3.9)
+    axis, table = figure.subplots(2, sharex=True, height_ratios=[6, 1])
+    end = curves["time"].max() or 1.0
+    ticks = np.array([t for t in MaxNLocator(7).tick_values(0, end) if 0 <= t <= end])
+    if study.min_count:
+        # Numbers at risk are known only where the curve is, and must not crowd each other.
+        ticks = np.zeros(1)
+        for time in np.unique(curves["time"]):
+            ticks = np.append(ticks, time) if time - ticks[-1] >= end / 9 else ticks
+    entries = []
+    for row, (arm, name) in enumerate(arm_names(results).items()):
+        curve, colour = select(curves, arm=arm), ARM_COLOURS[arm]
+        step = None if study.min_count else "post"
+        axis.fill_between(
+            curve["time"], curve["lower"], curve["upper"], step=step, color=colour, alpha=0.15, lw=0
+        )
+        shape: dict[str, Any] = {"drawstyle": "steps-post"} if step else {"marker": "o", "ms": 3}
+        (line,) = axis.plot(curve["time"], curve["survival"], color=colour, **shape)
+        line.set_linestyle("-" if arm == "treated" else (0, (4, 1.2)))
+        entries.append((line, name))
+        for tick in ticks:
+            index = np.searchsorted(curve["time"], tick, side="right") - 1 if tick else 0
+            text = numbers.count(curve["at_risk"].iloc[index])
+            table.text(tick, row, text, ha="center", va="center", fontsize=8, color=colour)
+    axis.set(ylim=(0, 1.02), xlim=(-0.02 * end, 1.02 * end), xticks=ticks)
+    axis.set_xticklabels([numbers.plain(tick) for tick in ticks])
+    axis.tick_params(labelbottom=True)
+    axis.grid(axis="y")
+    axis.set_xlabel(plot_text(f"Time ({study.time_unit})"))
+    axis.set_ylabel(plot_text(f"Probability of no {study.event or 'event'}", 34))
+    table.set(ylim=(1.6, -0.6), frame_on=False)
+    table.set_yticks([0, 1], [plot_text(name, 18, 1) for name in arm_names(results).values()])
+    table.tick_params(length=0, labelbottom=False, pad=14)
+    table.set_title("Still at risk", fontsize=8, pad=2)
+    legend_below(figure, entries + _horizons(axis, results))
+    caption = "Kaplan–Meier curves by arm with 95% CIs. They are not adjusted for anything"
+    caption += "." if study.randomised else ", so the gap between them is not a causal effect."
+    if study.min_count:
+        caption += " For privacy the curves are given only at the points shown."
+    return Drawing("kaplan_meier", figure, caption)
+
+
+def overlap(results: Results) -> Drawing | None:
+    bins, study = results.tables["overlap"], results.study
+    order = [(split.name, method) for split in study.splits for method in study.methods]
+    present = set(zip(bins["split"], bins["method"], strict=True))
+    split, method = next((fit for fit in order if fit in present), (None, None))
+    if split is None or method is None:
+        return None
+    bins = select(bins, split=split, method=method)
+    figure = new_figure(2.7)
+    axis = figure.subplots()
+    entries = []
+    for arm, name in arm_names(results).items():
+        colour, dashes = ARM_COLOURS[arm], "-" if arm == "treated" else "--"
+        steps, uneven = draw_bins(
+            axis, bins, bins[arm], fc=(colour, 0.25), ec=colour, lw=1.1, ls=dashes
+        )
+        entries.append((steps, name))
+    axis.set(xlim=(0, 1), ylabel=histogram_label(bins, study.unit, ""))
+    axis.set_xlabel(plot_text(f"Estimated probability of receiving {study.treated}", 80))
+    legend_below(figure, entries)
+    where = f" in split {split}" if len(study.splits) > 1 else ""
+    caption = (
+        f"Overlap of the arms, by the treatment model of {method_label(method)}{where}. Where one "
+        "arm is nearly absent, the effect rests on extrapolation."
+    )
+    return Drawing("overlap", figure, caption + " Sparse bins are joined." * uneven)

@@ -1,0 +1,193 @@
+"""How the effect varies between patients: profiles, the spread of predictions, the TOC curve."""
+
+import math
+from itertools import cycle
+from typing import Any
+
+import pandas as pd
+from matplotlib.axes import Axes
+from matplotlib.lines import Line2D
+
+from nccsf.report.effects import Effects, confidence
+from nccsf.report.escape import file_stem
+from nccsf.report.figures import Drawing
+from nccsf.report.figures.cohort import draw_bins, histogram_label
+from nccsf.report.figures.estimates import axis_label
+from nccsf.report.figures.forest import axis_range
+from nccsf.report.methods import TRUTH_COLOUR, look
+from nccsf.report.published import published_for
+from nccsf.report.results import select
+from nccsf.report.style import legend_below, new_figure, plot_text
+
+_DASHES = ("-", (0, (5, 2)), (0, (1, 1.2)), (0, (6, 1.5, 1, 1.5)), (0, (3, 1, 1, 1, 1, 1)))
+_CUT_BANDS = " Bands that reach the frame continue beyond it."
+
+
+def _zero_line(axis: Axes) -> None:
+    axis.axhline(0, color="#777777", linewidth=0.8)
+    axis.grid(axis="y")
+
+
+def _frame_bands(axis: Axes, curves: pd.DataFrame, *anchors: float) -> bool:
+    """Set the vertical range, and say whether it cuts a band."""
+    columns = [curves[name].tolist() for name in ("estimate", "lower", "upper")]
+    low, high = axis_range(*columns, *columns[0], *anchors)
+    axis.set_ylim(low, high)
+    axis.margins(x=0.01)
+    _zero_line(axis)
+    return bool((curves["lower"] < low).any() or (curves["upper"] > high).any())
+
+
+def _band(axis: Axes, curve: pd.DataFrame, x: str, colour: str) -> Line2D:
+    curve = curve.sort_values(x)
+    low, high = axis.get_ylim()
+    limits = curve[["lower", "upper"]].clip(low, high)
+    axis.fill_between(curve[x], limits["lower"], limits["upper"], color=colour, alpha=0.17, lw=0)
+    marker = "o" if len(curve) < 4 else ""
+    return axis.plot(curve[x], curve["estimate"], color=colour, marker=marker)[0]
+
+
+def _true_average(axis: Axes, effects: Effects, vertical: bool = False) -> list[tuple[Any, str]]:
+    if math.isnan(effects.truth()):
+        return []
+    line = axis.axvline if vertical else axis.axhline
+    return [(line(effects.truth(), color=TRUTH_COLOUR, ls=":", lw=1.1), "True average effect")]
+
+
+def profile(effects: Effects, variable: str) -> Drawing | None:
+    """The main split's curves with their bands, and under them their paired differences."""
+    curves = effects.rows("profiles", split=effects.main_split, variable=variable)
+    if curves.empty:
+        return None
+    differences = effects.rows("profile_differences", split=effects.main_split, variable=variable)
+    pairs = list(dict.fromkeys(zip(differences["method"], differences["reference"], strict=True)))
+    methods = list(curves["method"].unique())
+    # More than two bands in a panel cannot be told apart, so each comparison has its own.
+    panels = [list(pair) for pair in pairs] or [methods[:2]]
+    panels += [[method] for method in methods if not any(method in panel for panel in panels)]
+    panels = panels[:3]
+    shown = [method for method in methods if any(method in panel for panel in panels)]
+    curves = curves[curves["method"].isin(shown)]
+    points = select(published_for(effects), variable=variable).dropna(subset="value")
+    points = points[points["split"].isin(["", effects.main_split])]
+    points = points.assign(method=points["method"].replace("", effects.main_method))
+
+    figure = new_figure(5.0 if pairs else 3.1)
+    axes = figure.subplots(2 if pairs else 1, len(panels), sharex=True, sharey="row", squeeze=False)
+    name = effects.study.label(variable)
+    entries: dict[str, Any] = {}
+    cut = False
+    for index, panel in enumerate(panels):
+        axis = axes[0, index]
+        cut |= _frame_bands(axis, curves, *points["estimate"], effects.truth())
+        for method in panel:
+            style = look(method)
+            entries[style.label] = _band(axis, select(curves, method=method), "value", style.colour)
+            if len(known := select(points, method=method)):
+                entries[f"{style.label}, published"] = axis.plot(
+                    known["value"], known["estimate"], style.marker, color=style.colour, mec="black"
+                )[0]
+        entries |= {label: handle for handle, label in _true_average(axis, effects)}
+        width = 66 // len(panels)
+        axis.set_title(plot_text(" and ".join(look(method).label for method in panel), width))
+        if index < len(pairs):
+            method, reference = pairs[index]
+            axis = axes[1, index]
+            cut |= _frame_bands(axis, differences)
+            difference = select(differences, method=method, reference=reference)
+            _band(axis, difference, "value", look(method).colour)
+            axis.set_title(plot_text(f"{look(method).label} minus {look(reference).label}", width))
+        elif pairs:
+            axes[1, index].set_visible(False)
+            axis.tick_params(labelbottom=True)
+        axis.set_xlabel(plot_text(name, width))
+    axes[0, 0].set_ylabel(plot_text(axis_label(effects), 30, 4))
+    if pairs:
+        unit = f" ({effects.unit})" if effects.unit else ""
+        axes[1, 0].set_ylabel(plot_text(f"Paired difference{unit}", 30))
+    legend_below(figure, [(handle, label) for label, handle in entries.items()])
+    caption = f"Predicted effect on {effects.name} by {name}, with other variables held fixed."
+    if curves["lower"].notna().any():
+        caption += f" Bands are pointwise {confidence(effects.study)}s."
+    if pairs:
+        caption += " Below, the difference between two methods refitted on the same resamples."
+    stem = f"profile_{file_stem(variable)}{effects.file_suffix}"
+    return Drawing(stem, figure, caption + _CUT_BANDS * cut)
+
+
+def profile_by_split(effects: Effects, variable: str) -> Drawing | None:
+    """The main method in every split, in one panel, with the method it is compared with."""
+    curves = effects.rows("profiles", variable=variable)
+    leading = curves[curves["method"] == curves["method"].iloc[0]] if len(curves) else curves
+    if leading["split"].nunique() < 2:
+        return None
+    references = effects.rows("profile_differences", variable=variable)["reference"]
+    others = select(curves, split=effects.main_split)
+    others = others[others["method"].isin(references[:1])]
+    figure = new_figure(3.2)
+    axis = figure.subplots()
+    entries = []
+    for group in leading, others:
+        for (split, curve), dashes in zip(group.groupby("split", sort=False), cycle(_DASHES)):
+            style = look(curve["method"].iloc[0])
+            curve = curve.sort_values("value")
+            (line,) = axis.plot(curve["value"], curve["estimate"], color=style.colour, ls=dashes)
+            entries.append((line, f"{style.label}, {split}"))
+    _zero_line(axis)
+    name = effects.study.label(variable)
+    axis.set(xlabel=plot_text(name, 80), ylabel=plot_text(axis_label(effects), 40))
+    legend_below(figure, entries + _true_average(axis, effects))
+    caption = f"Predicted effect on {effects.name} by {name} under each split of the proxies."
+    return Drawing(f"splits_{file_stem(variable)}{effects.file_suffix}", figure, caption)
+
+
+def distribution(effects: Effects) -> Drawing | None:
+    bins = effects.rows("effect_distribution", split=effects.main_split)
+    methods = list(bins["method"].unique()[:3])
+    if not methods:
+        return None
+    figure = new_figure(0.7 + 1.15 * max(len(methods), 1.6))
+    axes = figure.subplots(len(methods), sharex=True, squeeze=False)[:, 0]
+    uneven = False
+    for axis, method in zip(axes, methods, strict=True):
+        own = select(bins, method=method)
+        axis.set_title(look(method).label)
+        axis.set_ylabel(histogram_label(own, effects.study.unit, effects.unit))
+        uneven |= draw_bins(axis, own, own["n"], color=look(method).colour)[1]
+        axis.axvline(0, color="#777777", linewidth=0.8)
+        entries = _true_average(axis, effects, vertical=True)
+    axes[-1].set_xlabel(plot_text(f"Predicted effect on {effects.name_with_unit}", 80))
+    if entries:
+        legend_below(figure, entries)
+    caption = (
+        f"Predicted effects on {effects.name} across the cohort. Part of their spread is "
+        "estimation noise, so it does not by itself show that the true effect varies."
+    )
+    if effects.study.min_count:
+        caption += " The end bins include all more extreme values."
+    caption += " Sparse bins are joined." * uneven
+    return Drawing(f"predicted_effects{effects.file_suffix}", figure, caption)
+
+
+def toc(effects: Effects) -> Drawing | None:
+    curves = effects.rows("toc", split=effects.main_split)
+    methods = list(curves["method"].unique()[:2])
+    if not methods:
+        return None
+    curves = curves[curves["method"].isin(methods)].assign(percent=lambda c: 100 * c["fraction"])
+    figure = new_figure(2.9)
+    axes = figure.subplots(1, len(methods), sharey=True, squeeze=False)[0]
+    for axis, method in zip(axes, methods, strict=True):
+        cut = _frame_bands(axis, curves)
+        _band(axis, select(curves, method=method), "percent", look(method).colour)
+        axis.set(title=look(method).label, xlim=(0, 100))
+        axis.set_xlabel(f"Highest-ranked share of {plot_text(effects.study.unit)} (%)")
+    unit = f" ({effects.unit})" if effects.unit else ""
+    axes[0].set_ylabel(plot_text(f"Effect in that share minus the average effect{unit}", 32))
+    caption = (
+        f"Targeting operator characteristic (TOC) for {effects.name}, with pointwise "
+        f"{confidence(effects.study)}s. {effects.study.unit.capitalize()} are ranked from the "
+        "highest predicted effect down, by models that never saw them. A curve clearly above "
+        "zero means that the ranking finds real differences."
+    )
+    return Drawing(f"toc{effects.file_suffix}", figure, caption + _CUT_BANDS * cut)

@@ -1,0 +1,90 @@
+"""Writing a study's description and its ``tables`` folder."""
+
+from collections.abc import Mapping
+from dataclasses import replace
+from pathlib import Path
+
+import pandas as pd
+
+from nccsf.files import write_text
+from nccsf.report import cohort_tables, effect_tables, published
+from nccsf.report.effects import estimated_targets, synthetic_banner
+from nccsf.report.inputs import ALWAYS_WRITTEN, TABLES, StudyDescription
+from nccsf.report.results import Results, read_tables
+from nccsf.report.tables import Table, write_csv, write_formatted
+
+#: Tables that rearrange the others as a paper would print them.
+DERIVED_TABLES = ("main_effects", "subgroup_effects", "published_comparison")
+
+
+def write_study(folder: Path, study: StudyDescription, tables: Mapping[str, pd.DataFrame]) -> None:
+    """Write ``study.json``, and each table as CSV, Markdown and LaTeX.
+
+    Columns that a table lacks are left empty. Tables left by an earlier run are removed.
+    """
+    for name, table in tables.items():
+        if unknown := set(table.columns) - set(TABLES[name]):
+            raise ValueError(f"The table {name} has no column {sorted(unknown)[0]!r}.")
+    destination = folder / "tables"
+    written = [name for name in TABLES if name in ALWAYS_WRITTEN or len(tables.get(name, ()))]
+    for name in TABLES:
+        if name in written:
+            table = tables.get(name, pd.DataFrame()).reindex(columns=TABLES[name])
+            write_csv(_whole_counts(table), destination / f"{name}.csv")
+        else:
+            _remove(destination, name)
+
+    # Formatting what was written, and not what was passed, keeps the three forms in step.
+    results = Results(study, read_tables(folder))
+    formatted = {name: _formatted(results, name) for name in written}
+    derived = _derived(results)
+    for name in DERIVED_TABLES:
+        if name in derived:
+            frame, formatted[name] = derived[name]
+            write_csv(_whole_counts(frame), destination / f"{name}.csv")
+        else:
+            _remove(destination, name)
+    for name, shown in formatted.items():
+        caption = f"{shown.caption} {synthetic_banner(results)}".strip()
+        write_formatted(replace(shown, caption=caption), destination, name)
+    write_text(folder / "study.json", study.model_dump_json(indent=2) + "\n")
+
+
+def _remove(folder: Path, name: str) -> None:
+    for suffix in ("csv", "md", "tex"):
+        (folder / f"{name}.{suffix}").unlink(missing_ok=True)
+
+
+def _whole_counts(table: pd.DataFrame) -> pd.DataFrame:
+    """One withheld count would otherwise give all the others a decimal point."""
+    counts = table.filter(["n", "events", "censored", "at_risk", "replicates", "failed"])
+    return table.assign(**{c: pd.to_numeric(counts[c]).astype("Int64") for c in counts})
+
+
+def _formatted(results: Results, name: str) -> Table:
+    if name == "effects" and (targets := estimated_targets(results)):
+        return effect_tables.effects_table(targets)
+    special = {
+        "cohort_flow": cohort_tables.flow_table,
+        "baseline": cohort_tables.baseline_table,
+        "diagnostics": cohort_tables.diagnostics_table,
+    }
+    return special[name](results) if name in special else cohort_tables.plain_table(results, name)
+
+
+def _derived(results: Results) -> dict[str, tuple[pd.DataFrame, Table]]:
+    targets = estimated_targets(results)
+    if not targets:
+        return {}
+    derived = {
+        "main_effects": (effect_tables.main_rows(results), effect_tables.main_table(results))
+    }
+    subgroups = [rows for rows in map(effect_tables.subgroup_rows, targets) if len(rows)]
+    if subgroups:
+        rows = pd.concat(subgroups)
+        method = rows["method"].iloc[0]
+        table = effect_tables.subgroup_table(targets, [method])
+        derived["subgroup_effects"] = rows[rows["method"] == method], table
+    if len(compared := published.all_comparisons(results)):
+        derived["published_comparison"] = compared, effect_tables.published_table(targets)
+    return derived

@@ -1,0 +1,171 @@
+"""The methods paragraphs and the provenance of a report, from the settings that were used."""
+
+import json
+from collections.abc import Iterator, Mapping
+from typing import Any
+
+import pandas as pd
+
+from nccsf.report.cautions import FEW_REPLICATES, FEW_TREES
+from nccsf.report.cohort_tables import privacy_note
+from nccsf.report.effects import estimated_targets, interval_label, summary_label
+from nccsf.report.methods import look, method_label
+from nccsf.report.results import Results
+from nccsf.report.tables import Table
+from nccsf.report.words import counted, listed
+
+_INTERVALS = {
+    "bootstrap": "bootstrap percentile intervals",
+    "Wald": "Wald intervals from robust standard errors",
+    "Anderson–Rubin": "Anderson–Rubin intervals (valid with weak proxies, and possibly unbounded)",
+    "posterior": "posterior credible intervals",
+}
+_FINAL_FEATURES = {
+    "all": "the covariates, the proxies and the nuisance models' predictions",
+    "observed": "the covariates and the proxies",
+    "covariates": "the covariates alone",
+}
+
+
+def paragraphs(results: Results) -> list[str]:
+    if not estimated_targets(results):
+        return []
+    parts = [_design(results), _fitting(results), _uncertainty(results)]
+    return [" ".join(filter(None, sentences)) for sentences in parts]
+
+
+def _design(results: Results) -> Iterator[str]:
+    study, targets = results.study, estimated_targets(results)
+    outcomes = listed(
+        e.quantity + (" (restricted mean survival time, RMST)" if e.target == "rmst" else "")
+        for e in targets
+    )
+    yield f"We estimated the effect of {study.treated}, against {study.control}, on {outcomes}."
+    methods = results.tables["effects"]["method"].unique()
+    described = [
+        look(m).label + (f" ({look(m).description})" if look(m).description else "")
+        for m in sorted(methods, key=lambda m: m != targets[0].main_method)
+    ]
+    yield f"The method{'s were' if len(described) > 1 else ' was'} {listed(described)}."
+    for split in study.splits[:1]:
+        roles = [
+            f"{listed(map(study.label, names))} as {kind} prox{'ies' if len(names) > 1 else 'y'}"
+            for kind, names in [
+                ("outcome", split.outcome_proxies),
+                ("treatment", split.treatment_proxies),
+            ]
+            if names
+        ]
+        covariates = counted(len(split.covariates), "covariate")
+        if roles:
+            yield f"The main analysis adjusted for {covariates}, and used {', and '.join(roles)}."
+            yield "Methods without negative controls took the proxies as further covariates."
+        else:
+            yield f"The main analysis adjusted for {covariates}."
+            yield "No proxies were named, so nothing corrects for hidden confounding."
+    if len(study.splits) > 1:
+        yield f"We repeated it under {counted(len(study.splits) - 1, 'other choice')} of proxies."
+    if study.weight:
+        yield f"Rows were weighted by {study.label(study.weight)}."
+
+
+def _fitting(results: Results) -> Iterator[str]:
+    study, main = results.study, estimated_targets(results)[0]
+    settings = study.settings | study.method_settings.get(main.main_method, {})
+    settings = {name: value for name, value in settings.items() if value is not None}
+    name = method_label(main.main_method)
+    if trees := settings.get("n_estimators"):
+        leaves = settings.get("min_samples_leaf")
+        yield (
+            f"{name} grew {counted(trees, 'tree')}"
+            + (f" with a minimum leaf size of {leaves}" if leaves else "")
+            + (", which is few for a final analysis." if trees < FEW_TREES else ".")
+        )
+    if main.main_method == "nccsf" and settings.get("final_features") in _FINAL_FEATURES:
+        yield f"The final forest split on {_FINAL_FEATURES[settings['final_features']]}."
+    if "n_folds" in settings:
+        yield f"Nuisance models were cross-fitted in {settings['n_folds']} folds."
+    if clip := settings.get("propensity_clip"):
+        yield f"Probabilities of treatment were clipped to between {clip:g} and {1 - clip:g}."
+    if clip := settings.get("outcome_clip"):
+        yield f"Extreme outcomes and residuals were clipped at the {100 * clip:g}% tails."
+    if main.target != "mean" and "censoring" in settings:
+        model = "one Kaplan–Meier curve" if settings["censoring"] == "marginal" else "a Cox model"
+        floor = settings.get("censoring_floor")
+        floored = (
+            f", and the probability of remaining uncensored was floored at {floor:g}"
+            if floor
+            else ""
+        )
+        yield f"Censoring was modelled by {model}{floored}."
+    if "engine" in settings:
+        yield f"The {settings['engine']} engine of nccsf was used."
+    if "random_state" in settings:
+        yield f"The seed was {settings['random_state']}."
+    if any(study.method_settings.values()):
+        yield "Every method's settings are listed under Provenance."
+
+
+def _uncertainty(results: Results) -> Iterator[str]:
+    study, effects = results.study, results.tables["effects"].dropna(subset="lower")
+    kinds = []
+    for kind, rows in effects.groupby(effects["interval"].map(interval_label), sort=False):
+        uses = [
+            f"the {summary_label(summary)}{' average' * (summary == 'doubly_robust')} of "
+            + listed(map(method_label, group["method"].unique()))
+            for summary, group in rows.groupby("summary", sort=False)
+        ]
+        kinds.append(f"{_INTERVALS.get(kind, f'{kind} intervals')} for {', and for '.join(uses)}")
+    if kinds:
+        yield f"Intervals are at the {100 * study.level:g}% level: {'; '.join(kinds)}."
+    yield from _bootstrap(results)
+    if study.cluster:
+        yield f"Rows with the same {study.label(study.cluster)} were kept together as a cluster."
+    if effects["e_value"].notna().any():
+        yield "E-values use the doubly robust risk of the adverse outcome under control."
+    yield privacy_note(results)
+
+
+def _bootstrap(results: Results) -> Iterator[str]:
+    runs, study = results.tables["bootstrap"], results.study
+    runs = runs[runs["replicates"] > 0]
+    if runs.empty:
+        yield "No bootstrap was run."
+        return
+    fewest, most = int(runs["replicates"].min()), int(runs["replicates"].max())
+    count = counted(most, "resample") if fewest == most else f"{fewest:,} to {most:,} resamples"
+    seed = "" if study.bootstrap_seed is None else f" (seed {study.bootstrap_seed})"
+    yield f"The bootstrap refitted every model on {count}{seed}."
+    trees, full = study.settings.get("bootstrap_trees"), study.settings.get("n_estimators")
+    if trees and trees != full:
+        yield f"Each refit grew {counted(trees, 'tree')}."
+    if fewest < FEW_REPLICATES:
+        yield "So few resamples give only rough limits."
+    if failed := int(runs["failed"].sum()):
+        yield f"{failed:,} of {int(runs['replicates'].sum()):,} refits failed and were left out."
+    else:
+        yield "No refit failed."
+
+
+def provenance(results: Results) -> list[Table]:
+    """What the results were made from; the first table is the essentials."""
+    record = dict(results.provenance)
+    long = {name: record.pop(name) for name in ("packages", "config", "study") if name in record}
+    settings = {"all methods": results.study.settings, **results.study.method_settings}
+    parts = {"": record, "Estimator settings.": settings}
+    parts |= {f"{name.capitalize()}.": content for name, content in long.items()}
+    return [
+        Table(pd.DataFrame(_flattened(content), columns=["Item", "Value"]), caption)
+        for caption, content in parts.items()
+    ]
+
+
+def _flattened(content: Any, path: tuple[str, ...] = ()) -> Iterator[tuple[str, str]]:
+    if isinstance(content, list) and any(isinstance(item, Mapping) for item in content):
+        content = dict(enumerate(content, 1))
+    if isinstance(content, Mapping):
+        for key, value in content.items():
+            yield from _flattened(value, (*path, str(key)))
+    elif content is not None and content != []:
+        text = content if isinstance(content, str) else json.dumps(content, ensure_ascii=False)
+        yield " › ".join(path), text

@@ -1,0 +1,271 @@
+"""A study's findings in words."""
+
+import math
+from itertools import combinations
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from nccsf.report import numbers
+from nccsf.report.cautions import cautions
+from nccsf.report.effects import (
+    Effects,
+    confidence,
+    estimated_targets,
+    excludes_zero,
+    subgroup_label,
+    summary_label,
+    synthetic_banner,
+)
+from nccsf.report.inputs import ARMS, MAX_CURVE_POINTS, WHOLE_COHORT
+from nccsf.report.methods import method_label
+from nccsf.report.results import Results, read_results, select
+from nccsf.report.words import counted, listed, sentence_case
+
+TWO_SUMMARIES = (
+    "The doubly robust average corrects the model's predictions with the outcomes observed, and is "
+    "the one to quote for the cohort as a whole. The mean prediction simply averages the model's "
+    "predictions for each person; forests smooth their predictions, so it can be biased in a way "
+    "that its interval does not show."
+)
+
+
+def question(results: Results) -> str:
+    study = results.study
+    if study.question or not study.targets:
+        return study.question
+    quantities = listed(Effects(results, t.target, t.horizon).quantity for t in study.targets)
+    return f"How does {study.treated}, compared with {study.control}, change {quantities}?"
+
+
+def cohort(results: Results) -> str:
+    study, arms = results.study, results.tables["arms"].set_index("arm")
+    flow = results.tables["cohort_flow"]["n"]
+    total = arms["n"].sum(skipna=False) if len(arms) else math.nan
+    if math.isnan(total) and len(flow):
+        total = flow.iloc[-1]
+    if math.isnan(total):
+        return f"The cohort holds {study.min_count} or fewer {study.unit}." if len(flow) else ""
+    text = f"The cohort holds {numbers.count(total)} {study.unit}"
+    if not total or len(arms) < 2 or arms["n"].isna().any():
+        return text + "."
+    text += f": {numbers.count(arms['n']['treated'])} in the treated arm ({study.treated}) and "
+    text += f"{numbers.count(arms['n']['control'])} in the control arm ({study.control})."
+    if arms["events"].notna().all():
+        event = f" ({study.event})" if study.event else ""
+        text += f" The event{event} occurred in {numbers.count(arms['events']['treated'])} and "
+        text += f"{numbers.count(arms['events']['control'])} of them during follow-up."
+    return text + " Treatment was randomised." * study.randomised
+
+
+def _verdict(effects: Effects, row: Any) -> str:
+    if math.isnan(row.lower) or math.isnan(row.upper):
+        return "There is no interval, so chance cannot be ruled out."
+    better = effects.study.higher_is_better
+    if excludes_zero(row):
+        if better is None:
+            return "The interval excludes no effect."
+        kind = "benefit" if (row.lower > 0) == better else "harm"
+        return f"The whole interval lies on the side of {kind}."
+    if math.isinf(row.lower) or math.isinf(row.upper):
+        return "The interval is unbounded: these data cannot tell the size or sign of the effect."
+    kinds = "an increase and a decrease" if better is None else "benefit and harm"
+    return f"The interval includes no effect: the data are compatible with both {kinds}."
+
+
+def headline(effects: Effects) -> str:
+    study, row = effects.study, effects.best(effects.main_method)
+    size = f"{effects.spoken(abs(row.estimate))} {'higher' if row.estimate > 0 else 'lower'}"
+    change = (
+        f"{size} with {study.treated} than with"
+        if row.estimate
+        else f"the same with {study.treated} as with"
+    )
+    return (
+        f"{sentence_case(effects.quantity)} is estimated to be {change} {study.control}"
+        f"{effects.spoken_limits(row, ' for the difference')}. {_verdict(effects, row)}"
+    )
+
+
+def findings(effects: Effects) -> list[str]:
+    """What stands behind the headline, and how far other estimates bear it out."""
+    method = effects.main_method
+    main = effects.best(method)
+    split = f" in split {effects.main_split}" if len(effects.study.splits) > 1 else ""
+    average = " average" * (main.summary == "doubly_robust")
+    source = f"This is the {summary_label(main.summary)}{average} of {method_label(method)}{split}."
+    for row in select(effects.overall, method=method, split=effects.main_split).itertuples():
+        if row.summary != main.summary:
+            source += f" Its {summary_label(row.summary)} is {effects.spoken_estimate(row)}."
+    lines = [source]
+    if method != "nccsf_moment" and (moment := effects.best("nccsf_moment")):
+        lines.append(
+            f"{method_label('nccsf_moment')}, which corrects more fully for hidden confounding if "
+            f"the proxies are valid, gives {effects.spoken_estimate(moment)}. "
+            + _verdict(effects, moment)
+        )
+    lines += [_agreement(effects), _across_splits(effects), _unadjusted(effects)]
+    lines += [_e_value(main), _against_truth(effects, main)]
+    return [line for line in lines if line]
+
+
+def _agreement(effects: Effects) -> str:
+    methods = select(effects.overall, split=effects.main_split)["method"].unique()
+    rows = sorted((effects.best(method) for method in methods), key=lambda row: row.estimate)
+    if len(rows) < 2:
+        return ""
+    ends = [
+        f"{effects.spoken(r.estimate, True)} ({method_label(r.method)})"
+        for r in (rows[0], rows[-1])
+    ]
+    spread = f"their estimates run from {ends[0]} to {ends[1]}."
+    judged = [row for row in rows if not math.isnan(row.lower)]
+    clear = [row for row in judged if excludes_zero(row)]
+    if rows[0].estimate < 0 < rows[-1].estimate:
+        text = f"The methods disagree on the direction: {spread}"
+    elif any(a.upper < b.lower or b.upper < a.lower for a, b in combinations(rows, 2)):
+        text = f"The methods disagree on the size, with intervals that do not overlap: {spread}"
+    else:
+        text = f"The methods agree on the direction: {spread}"
+    if clear and len(clear) < len(judged):
+        names = listed(method_label(row.method) for row in clear)
+        return f"{text} They differ on whether there is an effect: only {names} can rule out zero."
+    if len(judged) > 1:
+        text += " No interval includes zero." if clear else " Every interval includes zero."
+    return text
+
+
+def _across_splits(effects: Effects) -> str:
+    rows = [effects.best(effects.main_method, split) for split in effects.overall["split"].unique()]
+    values = [row.estimate for row in rows if row]
+    if len(values) < 2:
+        return ""
+    return (
+        f"Over {len(values)} choices of proxies (splits), {method_label(effects.main_method)} runs "
+        f"from {effects.spoken(min(values), True, False)} to {effects.spoken(max(values), True)}"
+        + (", so even its sign depends on that choice." if min(values) < 0 < max(values) else ".")
+    )
+
+
+def unadjusted_difference(effects: Effects) -> float:
+    """Treated minus control as observed; NaN where the tables are too coarse to give it exactly."""
+    results = effects.results
+    if effects.study.weight:
+        return math.nan
+    if effects.horizon is None:
+        means = results.tables["arms"].set_index("arm")["outcome_mean"]
+        return means.get("treated", math.nan) - means.get("control", math.nan)
+    values = []
+    for arm in ARMS:
+        curve = results.rows("kaplan_meier", arm=arm)
+        exact = 0 < len(curve) <= MAX_CURVE_POINTS and not effects.study.min_count
+        if not exact or (curve["time"].max() < effects.horizon and curve["survival"].iloc[-1]):
+            return math.nan
+        curve = curve[curve["time"] <= effects.horizon]
+        area = np.diff([*curve["time"], effects.horizon]) @ curve["survival"]
+        values.append(area if effects.target == "rmst" else curve["survival"].iloc[-1])
+    return float(values[1] - values[0])
+
+
+def _unadjusted(effects: Effects) -> str:
+    difference = unadjusted_difference(effects)
+    if math.isnan(difference):
+        return ""
+    text = f"With no adjustment at all, the arms differ by {effects.spoken(difference, True)}."
+    return text + " As treatment was randomised, that is not confounded." * effects.study.randomised
+
+
+def _e_value(row: Any) -> str:
+    if math.isnan(row.e_value) or not excludes_zero(row):
+        return ""
+    text = (
+        "To explain the estimate away, a confounder still unaccounted for would have to be tied to "
+        f"both treatment and outcome by a risk ratio of {row.e_value:.2f} (the E-value)"
+    )
+    if row.e_value_limit > 1:
+        text += f"; {row.e_value_limit:.2f} would bring the interval to no effect"
+    return text + "."
+
+
+def _against_truth(effects: Effects, row: Any) -> str:
+    truth = effects.truth()
+    if math.isnan(truth):
+        return ""
+    text = f"The data are synthetic, and the true effect is {effects.spoken(truth, True)}."
+    if math.isnan(row.lower):
+        return text
+    outcome = "covers" if row.lower <= truth <= row.upper else "misses"
+    return f"{text} The headline interval {outcome} it."
+
+
+def variation(effects: Effects) -> list[str]:
+    """Whether anything shows that the effect differs between patients."""
+    study, alpha = effects.study, 1 - effects.study.level
+    tests = effects.leading("heterogeneity")
+    named = {
+        "the calibration test": select(tests, test="calibration", term="differential_prediction"),
+        "the ranking test (area under the TOC curve)": select(tests, test="autoc"),
+    }
+    p = {name: rows["p_value"].iloc[0] for name, rows in named.items() if rows["p_value"].count()}
+    lines = []
+    if p:
+        results = listed(f"{name} gives p = {numbers.p_value(v)}" for name, v in p.items())
+        results = f"with {method_label(tests['method'].iloc[0])}, {results.replace('= <', '< ')}."
+        found = sum(value < alpha for value in p.values())
+        if found == len(p):
+            lines.append(
+                f"There is evidence that the effect differs between {study.unit}: {results}"
+            )
+        elif found:
+            lines.append(
+                f"The evidence that the effect differs between {study.unit} is mixed: {results} "
+                "Treat any pattern below as a hypothesis."
+            )
+        else:
+            lines.append(
+                f"There is no clear evidence that the effect differs between {study.unit}: "
+                f"{results} It may still differ, but the patterns below could be noise and should "
+                "not be used to choose whom to treat."
+            )
+    elif len(effects.rows("effect_distribution")):
+        lines.append("Whether the effect varies could not be tested, so any pattern may be noise.")
+    return lines + _subgroup_differences(effects)
+
+
+def _subgroup_differences(effects: Effects) -> list[str]:
+    contrasts = select(effects.leading("contrasts"), reference=WHOLE_COHORT).dropna(subset="lower")
+    if contrasts.empty:
+        return []
+    summary = min(contrasts["summary"], key=lambda summary: summary != "doubly_robust")
+    rows = list(select(contrasts, summary=summary).itertuples())
+    by = f"{method_label(rows[0].method)}, {summary_label(summary)}"
+    differing = [
+        f"{subgroup_label(effects.study, row.subgroup)}, by {effects.spoken_estimate(row)}"
+        for row in rows
+        if excludes_zero(row)
+    ]
+    if not differing:
+        return [f"No subgroup's effect differs clearly from the whole cohort's ({by})."]
+    return [
+        f"Of {counted(len(rows), 'subgroup')}, the effect differs from the whole cohort's ({by}) "
+        f"in: {'; '.join(differing)}. The intervals do not allow for the number of comparisons."
+    ]
+
+
+def summary_text(folder: Path) -> str:
+    """The result of the study in `folder`, in a few lines for a terminal."""
+    results = read_results(folder)
+    lines = [synthetic_banner(results), cohort(results)]
+    if results.study.stopped:
+        lines.append(f"Stopped: {results.study.stopped}")
+    for effects in estimated_targets(results):
+        lines += [
+            headline(effects),
+            f"Effect on {effects.name_with_unit}, with {confidence(effects.study)}:",
+        ]
+        for row in select(effects.overall, split=effects.main_split).itertuples():
+            label = f"{method_label(row.method)}, {summary_label(row.summary)}"
+            lines.append(f"  {label:<36}{effects.with_limits(row)}")
+    lines += [f"Warning: {caution.title}. {caution.text}" for caution in cautions(results)]
+    return "\n".join(filter(None, lines))

@@ -1,0 +1,19 @@
+"""Small pieces of English."""
+
+from collections.abc import Iterable
+
+
+def listed(items: Iterable[str]) -> str:
+    """``a, b and c``."""
+    *others, last = list(items) or [""]
+    return f"{', '.join(others)} and {last}" if others else last
+
+
+def counted(number: int, noun: str) -> str:
+    return f"{number:,} {noun}{'' if number == 1 else 's'}"
+
+
+def sentence_case(text: str) -> str:
+    """Raise the first letter, but not that of a name such as ``eGFR`` or ``survived_30d``."""
+    first = text.split(" ")[0].replace("-", "")
+    return text[:1].upper() + text[1:] if first.isalpha() and first.islower() else text
