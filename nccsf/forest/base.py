@@ -1,0 +1,196 @@
+"""What the forests share: settings, growing batches of trees on threads, and predicting."""
+
+import math
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from concurrent.futures import ThreadPoolExecutor
+from dataclasses import dataclass
+from numbers import Integral
+from typing import Any, ClassVar, TypeVar
+
+import numpy as np
+
+from nccsf.errors import InputError
+from nccsf.forest.binning import MAX_BINS, Bins
+from nccsf.forest.inputs import Rows, as_matrix
+from nccsf.forest.kernels.labels import TALLY_LIMIT, Rules
+from nccsf.forest.kernels.predict_means import Query, Trees, add_means, leaf_means
+from nccsf.forest.kernels.sampling import draw_halves
+from nccsf.forest.kernels.trainer import IMPORTANCE_DEPTH, Training, grow_trees
+
+BATCH_ROWS = 400_000
+QUERY_ROWS = 32_768
+Item = TypeVar("Item")
+Result = TypeVar("Result")
+
+
+def in_threads(
+    function: Callable[[Item], Result], items: Sequence[Item], n_threads: int
+) -> list[Result]:
+    if n_threads == 1 or len(items) <= 1:
+        return [function(item) for item in items]
+    with ThreadPoolExecutor(min(n_threads, len(items))) as pool:
+        return list(pool.map(function, items))
+
+
+def default_max_features(n_features: int) -> int:
+    return min(n_features, math.ceil(math.sqrt(n_features)) + 20)
+
+
+@dataclass(eq=False, kw_only=True)
+class Forest:
+    """Settings common to all forests.
+
+    Parameters
+    ----------
+    n_estimators : int
+        Trees. Half-samples come in complementary pairs, so that every row is out of bag for half
+        of the trees, and the number is rounded up to complete the last pair.
+    min_samples_leaf : int
+        The fewest splitting rows in a leaf, whatever their weights.
+    max_features : int, optional
+        Candidate features at each split. By default a Poisson number with mean
+        min(p, ⌈√p⌉ + 20).
+    random_state : int, optional
+        One seed gives the same bits for any `n_jobs`.
+    n_jobs : int, optional
+        Threads: one by default, and −1 for every core.
+
+    Attributes
+    ----------
+    feature_importances_ : array
+        Each feature's share of the splits in the top four levels, weighted by 1 / depth².
+    """
+
+    trees_per_bag: ClassVar[int] = 1
+
+    n_estimators: int = 500
+    min_samples_leaf: int = 5
+    max_features: int | None = None
+    random_state: int | None = None
+    n_jobs: int | None = None
+
+    @property
+    def _threads(self) -> int:
+        if self.n_jobs is None or self.n_jobs > 0:
+            return self.n_jobs or 1
+        from joblib import effective_n_jobs
+
+        return effective_n_jobs(self.n_jobs)
+
+    def _rules(self, kind: int, rows: Rows, **fields: Any) -> Rules:
+        n_features = rows.x.shape[1]
+        tried = default_max_features(n_features) if self.max_features is None else self.max_features
+        counts = {
+            "n_estimators": self.n_estimators,
+            "min_samples_leaf": self.min_samples_leaf,
+            "max_features": tried,
+        }
+        for name, value in counts.items():
+            if not isinstance(value, Integral) or value < 1:
+                raise InputError(f"{name} must be a whole number of at least 1; got {value!r}.")
+        # Plain Python types, so that the trainer is compiled for one signature only.
+        fields = {name: type(Rules._field_defaults[name])(value) for name, value in fields.items()}
+        leaf = min(int(self.min_samples_leaf), len(rows))
+        return Rules(kind, min(int(tried), n_features), self.max_features is None, leaf, **fields)
+
+    def _grow(
+        self,
+        rows: Rows,
+        order: np.ndarray,
+        columns: Iterable[np.ndarray],
+        rules: Rules,
+        summarise: Callable[[np.ndarray, np.ndarray], Any],
+        subsample: bool = True,
+    ) -> None:
+        """Grow the trees on ``rows[order]``, and keep ``summarise(members, starts)`` as leaves."""
+        if subsample:
+            rows.require_two_clusters()
+        _check_size(rows, rules, subsample)
+        # A tree chooses its splits on a quarter of the rows; finer bins would only cost time.
+        max_bins = MAX_BINS if rules.random_splits else min(max(len(order) // 32, 63), MAX_BINS)
+        self.bins_ = Bins.fit(rows.x[order], max_bins)
+        self.codes_, self.cluster_ = self.bins_.codes(rows.x), rows.cluster
+        training = Training(
+            np.ascontiguousarray(self.codes_[:, order]),
+            self.bins_.n_codes,
+            self.bins_.centres,
+            np.column_stack([column[order] for column in (rows.weight, *columns)]),
+            rows.cluster[order].astype(np.uint32),
+            rows.n_clusters,
+        )
+
+        def grow(plan: tuple[np.ndarray, np.ndarray]) -> tuple[Trees, Any, np.ndarray]:
+            half_seeds, seeds = plan
+            bags = np.arange(len(seeds)) // self.trees_per_bag
+            halves = draw_halves(half_seeds, training.n_clusters)
+            if not subsample:
+                # The other side of an empty half is every row.
+                halves, bags = np.zeros_like(halves[:1]), np.ones_like(bags)
+            nodes, roots, members, starts, counts = grow_trees(training, rules, halves, bags, seeds)
+            return Trees(nodes.copy(), roots, bags, halves), summarise(members, starts), counts
+
+        grown = in_threads(grow, list(self._batches(len(order))), self._threads)
+        self.batches_ = [(trees, leaves) for trees, leaves, _ in grown]
+        self.feature_importances_ = _importances(np.sum([counts for *_, counts in grown], axis=0))
+
+    def _grow_means(
+        self, rows: Rows, columns: list[np.ndarray], rules: Rules, moments: np.ndarray
+    ) -> None:
+        """Grow trees whose leaves hold the means of weight × `moments`."""
+        order = np.flatnonzero(rows.weight)
+        weighted = np.ascontiguousarray((moments * rows.weight[:, None])[order])
+        self._grow(rows, order, columns, rules, lambda *leaves: leaf_means(*leaves, weighted))
+
+    def _batches(self, n_rows: int) -> Iterator[tuple[np.ndarray, np.ndarray]]:
+        """The seeds of each batch's half-samples and of its trees."""
+        per_half = 2 * self.trees_per_bag
+        n_halves = math.ceil(self.n_estimators / per_half)
+        rng = np.random.default_rng(self.random_state)
+        seeds = rng.integers(2**64, size=(n_halves, 1 + per_half), dtype=np.uint64)
+        size = max(1, min(BATCH_ROWS // (n_rows * per_half), math.ceil(n_halves / 8)))
+        for start in range(0, n_halves, size):
+            yield seeds[start : start + size, 0].copy(), seeds[start : start + size, 1:].flatten()
+
+    def _new_rows(self, X: Any) -> Query:
+        codes = self.bins_.codes(as_matrix(X))
+        return Query(codes, np.full(codes.shape[1], -1, np.int64), False)
+
+    def _training_rows(self) -> Query:
+        return Query(self.codes_, self.cluster_, True)
+
+    def _by_blocks(
+        self, function: Callable[[Query], np.ndarray], query: Query, most_rows: int = QUERY_ROWS
+    ) -> np.ndarray:
+        """Threads share out the rows, never the trees, so each row's sums keep their order."""
+        n_rows, n_threads = len(query.cluster), self._threads
+        n_blocks = n_threads * math.ceil(n_rows / (most_rows * n_threads))
+        size = max(math.ceil(n_rows / max(n_blocks, 1)), 64)
+        blocks = [slice(start, start + size) for start in range(0, max(n_rows, 1), size)]
+
+        def predict(block: slice) -> np.ndarray:
+            codes, cluster = query.codes[:, block].copy(), query.cluster[block].copy()
+            return function(Query(codes, cluster, query.out_of_bag))
+
+        return np.concatenate(in_threads(predict, blocks, n_threads))
+
+    def _summed_means(self, query: Query) -> np.ndarray:
+        totals = np.zeros((len(query.cluster), self.batches_[0][1].shape[1]))
+        for trees, means in self.batches_:
+            add_means(trees, query, means, totals)
+        return totals
+
+
+def _check_size(rows: Rows, rules: Rules, subsample: bool) -> None:
+    sizes = np.sort(np.bincount(rows.cluster[rows.cluster >= 0]))[::-1]
+    most = sizes[: math.ceil(len(sizes) / 2 ** (subsample + rules.honest))].sum()
+    if most >= TALLY_LIMIT:
+        raise InputError(
+            f"A tree could have to split {most:,} rows, and the limit is {TALLY_LIMIT - 1:,}. "
+            "Fit on a random sample of the rows."
+        )
+
+
+def _importances(split_counts: np.ndarray) -> np.ndarray:
+    shares = split_counts / np.maximum(split_counts.sum(axis=1, keepdims=True), 1)
+    importance = (shares / np.arange(1, IMPORTANCE_DEPTH + 1)[:, None] ** 2).sum(axis=0)
+    return importance / (importance.sum() or 1.0)

@@ -1,0 +1,1 @@
+"""The compiled code: one tree trainer, and the relabel, split and predict parts that it uses."""

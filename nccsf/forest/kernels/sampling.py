@@ -1,0 +1,60 @@
+"""Which rows choose a tree's splits, which fill its leaves, and which it never sees."""
+
+import numpy as np
+
+from nccsf.forest.kernels.compilation import kernel, part
+from nccsf.forest.kernels.randomness import random_below
+
+SPLITTING, ESTIMATING = 1, 2
+
+
+@kernel
+def draw_halves(seeds: np.ndarray, n_clusters: int) -> np.ndarray:
+    """For each seed, a random half of the clusters, as bits packed eight to a byte."""
+    halves = np.zeros((len(seeds), n_clusters // 8 + 1), np.uint8)
+    state = np.empty(1, np.uint64)
+    for draw in range(len(seeds)):
+        state[0], wanted = seeds[draw], n_clusters // 2
+        for cluster in range(n_clusters):
+            taken = random_below(state, n_clusters - cluster) < wanted
+            halves[draw, cluster >> 3] |= taken << (cluster & 7)
+            wanted -= taken
+    return halves
+
+
+@part
+def in_bag(half: np.ndarray, other_half: int, cluster: int) -> int:
+    """1 if the cluster is in `half`, or where `other_half` is 1, if it is not."""
+    return ((half[np.uint64(cluster >> 3)] >> (cluster & 7)) & 1) ^ other_half
+
+
+@part
+def assign_roles(
+    half: np.ndarray, other_half: int, honest: bool, state: np.ndarray, role: np.ndarray
+) -> None:
+    """Give each cluster in the bag one role, half of them each; or both roles, if not `honest`."""
+    remaining = 0
+    for cluster in range(len(role)):
+        role[cluster] = in_bag(half, other_half, cluster)
+        remaining += np.int64(role[cluster])
+    if not honest:
+        for cluster in range(len(role)):
+            role[cluster] *= SPLITTING | ESTIMATING
+        return
+    wanted = remaining // 2
+    for cluster in range(len(role)):
+        present = np.int64(role[cluster])
+        splitting = present & (random_below(state, remaining) < wanted)
+        role[cluster] = present * ESTIMATING - splitting
+        wanted -= splitting
+        remaining -= present
+
+
+@part
+def rows_with_role(role: np.ndarray, cluster: np.ndarray, wanted: int, rows: np.ndarray) -> int:
+    """Write those rows to `rows`, in order, and return their number."""
+    count = np.uint64(0)
+    for row in range(len(cluster)):
+        rows[count] = row
+        count += np.uint64(role[cluster[row]] & wanted != 0)
+    return int(np.int64(count))
