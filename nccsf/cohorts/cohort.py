@@ -30,6 +30,7 @@ class Cohort:
     flow: "pd.DataFrame"
     notes: tuple[str, ...] = ()
     truth: "pd.DataFrame | None" = None
+    arms: tuple[str, str] | None = None  # The data's own words for treated and control.
 
 
 @dataclass(frozen=True)

@@ -24,7 +24,9 @@ def load_dataset(
                 for name, kind in file.columns.items()
             )
             try:
-                connection.execute(f"CREATE TABLE {quoted(file.table)} AS SELECT {columns} FROM raw")
+                connection.execute(
+                    f"CREATE TABLE {quoted(file.table)} AS SELECT {columns} FROM raw"
+                )
             except (duckdb.ConversionException, duckdb.CatalogException) as error:
                 raise InputError(f"{path} does not have its manifest's types: {error}") from None
     return {file.path: checksum for file, _, checksum in found}

@@ -6,6 +6,7 @@ MAX_ROWS = 2_000_000
 MAX_COLUMNS = 2_000
 MAX_CELLS = 50_000_000
 MAX_BYTES = 1_000_000_000
+MAX_LEVELS = 1_000
 
 
 def check_size(rows: int = 0, columns: int = 0, size: int = 0) -> None:

@@ -38,3 +38,13 @@ def listed(values: Iterable[object], most: int = 6) -> str:
     texts = [repr(value) for value in values]
     more = f" and {len(texts) - most:,} more" if len(texts) > most else ""
     return ", ".join(texts[:most]) + more
+
+
+_IDENTIFIER = re.compile(
+    r"(.*[\W_])?(id|mrn|uuid)([\W_].*)?|(p|pt|pat|patient|subj|subject|usubj|study|record|case|"
+    r"participant|person|row)[\W_]*(id|idnum|no|nr|num|number)|patient|subject|participant"
+)
+
+
+def named_like_identifier(name: str) -> bool:
+    return bool(_IDENTIFIER.fullmatch(folded(name)))

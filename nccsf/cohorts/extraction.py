@@ -1,0 +1,60 @@
+"""The way of a user's table, or of a query's result, into DuckDB and out as a cohort."""
+
+import json
+from dataclasses import replace
+from pathlib import Path
+
+import pandas as pd
+from duckdb import DuckDBPyConnection
+
+from nccsf.cohorts.coding import coded
+from nccsf.cohorts.cohort import Cohort, Roles
+from nccsf.cohorts.query import run_query
+from nccsf.cohorts.spec import CohortSpec
+from nccsf.data.checksums import sha256
+from nccsf.data.columns import typed
+from nccsf.data.database import building, reading
+from nccsf.data.reader import read_table
+from nccsf.data.table import Table
+from nccsf.data.text import decoded
+from nccsf.errors import InputError
+
+
+def load_own(spec: CohortSpec, database: Path, threads: int, memory_mb: int) -> dict[str, str]:
+    """A file becomes the table ``data``. A user's database is queried where it is, not copied."""
+    table = read_table(spec.path, spec) if spec.file else None
+    with building(database, threads, memory_mb) as connection:
+        if table is not None:
+            connection.from_df(table.frame).create("data")
+            about = {"rows": table.frame.index.tolist(), "notes": table.notes, "codes": table.codes}
+            connection.execute("CREATE TABLE about AS SELECT ? AS json", [json.dumps(about)])
+    return {spec.path.name: sha256(spec.path)}
+
+
+def extract_cohort(spec: CohortSpec, database: Path, roles: Roles, memory_mb: int) -> Cohort:
+    # On one thread, ties in a sort and sums of floats come out the same on every run.
+    with reading(spec.path if spec.database else database, 1, memory_mb) as connection:
+        table = _stored(connection) if spec.file else Table(pd.DataFrame())
+        steps = [("Rows in the file", len(table.frame))] if spec.file else []
+        if spec.sql or spec.query:
+            frame, flow = run_query(connection, _sql(spec))
+            steps += flow or [("Rows selected by the query", len(frame))]
+            table = replace(table, frame=frame)
+    if not (spec.file or spec.curated):
+        table = typed(table, spec)
+    return coded(table, steps, spec, roles)
+
+
+def _stored(connection: DuckDBPyConnection) -> Table:
+    about = json.loads(connection.execute("SELECT json FROM about").fetchall()[0][0])
+    frame = connection.sql("SELECT * FROM data").to_arrow_table().to_pandas()
+    return Table(frame.set_axis(about["rows"]), tuple(about["notes"]), about["codes"])
+
+
+def _sql(spec: CohortSpec) -> str:
+    if spec.sql_path is None:
+        return spec.query or ""
+    try:
+        return decoded(spec.sql_path.read_bytes(), None)[0]
+    except OSError as error:
+        raise InputError(f"Cannot read the SQL file {spec.sql_path}: {error.strerror}.") from None

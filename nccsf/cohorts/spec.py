@@ -1,0 +1,88 @@
+"""The ``cohort:`` section of a study file."""
+
+from pathlib import Path
+from typing import Literal, Self
+
+from pydantic import model_validator
+
+from nccsf.cohorts.mimic.spec import MimicSpec
+from nccsf.data.options import ReadOptions, Text, Texts
+
+BUNDLED_SQL = Path(__file__).resolve().parent / "sql"
+_SOURCES = ("dataset", "file", "database", "mimic")
+_FILE_LAYOUT = (
+    "sheet",
+    "encoding",
+    "delimiter",
+    "header_row",
+    "skip_rows",
+    "fill_short_rows",
+    "rename",
+)
+
+
+class CohortSpec(ReadOptions):
+    """One source of patients, how to read it, and how its treatment and outcome are coded."""
+
+    dataset: str | None = None
+    file: str | None = None
+    database: str | None = None
+    mimic: MimicSpec | None = None
+    sql: str | None = None
+    query: str | None = None
+
+    treated: Texts = ()
+    control: Texts = ()
+    event_value: Texts = ()
+    censored_value: Texts = ()
+    start_date: Text | None = None
+    end_date: Texts = ()
+    date_format: Literal["dmy", "mdy", "ymd", "serial"] | None = None
+    date_unit: Literal["hours", "days", "weeks", "months", "years"] = "days"
+    drop_incomplete: bool = False
+    keep: Texts = ()
+
+    @model_validator(mode="after")
+    def _keys_go_together(self) -> Self:
+        given = set(self.model_dump(exclude_defaults=True))
+        if len(given & set(_SOURCES)) != 1:
+            raise ValueError(f"give exactly one of {', '.join(_SOURCES)}")
+        if self.sql and self.query:
+            raise ValueError("give either sql (a file) or query (the text), not both")
+        if (self.dataset or self.database) and not (self.sql or self.query):
+            raise ValueError("say which rows make the cohort, with sql (a file) or query")
+        if (self.start_date is None) != (not self.end_date):
+            raise ValueError("start_date and end_date go together")
+        if self.mimic and (unused := sorted(given - {"mimic"})):
+            raise ValueError(f"{unused[0]} does not apply to a mimic cohort")
+        if not self.file and (unused := sorted(given & set(_FILE_LAYOUT))):
+            raise ValueError(f"{unused[0]} applies only to a file")
+        return self
+
+    @property
+    def sql_path(self) -> Path | None:
+        """The SQL file. A data set's may be one of those that come with nccsf."""
+        if self.sql is None:
+            return None
+        own = Path(self.sql).expanduser()
+        if self.dataset and not own.is_file() and (BUNDLED_SQL / own).is_file():
+            return BUNDLED_SQL / own
+        return own
+
+    @property
+    def path(self) -> Path:
+        """The user's file or database."""
+        return Path(self.file or self.database or "").expanduser()
+
+    @property
+    def curated(self) -> bool:
+        """Whether the columns come from nccsf's own SQL, and so need no second look."""
+        return bool(self.mimic or (self.sql_path and self.sql_path.parent == BUNDLED_SQL))
+
+    def anchored(self, base: Path) -> Self:
+        """The same cohort with its relative paths starting from `base`."""
+        paths = {key: getattr(self, key) for key in ("file", "database", "sql")}
+        moved = {key: str(base / Path(path).expanduser()) for key, path in paths.items() if path}
+        if self.dataset and "sql" in moved and not Path(moved["sql"]).is_file():
+            del moved["sql"]
+        return self.model_copy(update=moved)
