@@ -1,5 +1,64 @@
 """Intervals, E-values, tests of heterogeneity and diagnostics for fitted estimators."""
 
 from nccsf.inference.checks import Check, checks_table
+from nccsf.inference.diagnostics import diagnose
+from nccsf.inference.intervals import paired_difference, percentile_interval
+from nccsf.inference.projection import best_linear_projection, calibration_test
+from nccsf.inference.proxy_checks import proxy_correlations
+from nccsf.inference.ranking import held_out_ranking
+from nccsf.inference.resampling import (
+    Bootstrap,
+    Replicate,
+    bootstrap,
+    bootstrap_replicate,
+    failure_check,
+)
+from nccsf.inference.sensitivity import (
+    ControlOutcome,
+    EValues,
+    control_outcome,
+    e_value,
+    e_values,
+    model_e_values,
+)
+from nccsf.inference.stability_checks import split_checks
+from nccsf.inference.subgroups import subgroup_differences, subgroup_effects
+from nccsf.inference.summaries import effect_summaries, mean_prediction
+from nccsf.inference.targeting import (
+    Heterogeneity,
+    RankWeighted,
+    heterogeneity,
+    rank_weighted_effect,
+)
 
-__all__ = ["Check", "checks_table"]
+__all__ = [
+    "Bootstrap",
+    "Check",
+    "ControlOutcome",
+    "EValues",
+    "Heterogeneity",
+    "RankWeighted",
+    "Replicate",
+    "best_linear_projection",
+    "bootstrap",
+    "bootstrap_replicate",
+    "calibration_test",
+    "checks_table",
+    "control_outcome",
+    "diagnose",
+    "e_value",
+    "e_values",
+    "effect_summaries",
+    "failure_check",
+    "held_out_ranking",
+    "heterogeneity",
+    "mean_prediction",
+    "model_e_values",
+    "paired_difference",
+    "percentile_interval",
+    "proxy_correlations",
+    "rank_weighted_effect",
+    "split_checks",
+    "subgroup_differences",
+    "subgroup_effects",
+]

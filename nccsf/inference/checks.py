@@ -26,3 +26,12 @@ class Check:
 def checks_table(checks: Iterable[Check]) -> pd.DataFrame:
     """One row a check."""
     return pd.DataFrame(map(astuple, checks), columns=[field.name for field in fields(Check)])
+
+
+def verdict(
+    check: str, variable: str, value: float, failed: bool, finding: str, advice: str
+) -> Check:
+    """A check that states its `finding`, and adds `advice` if it `failed`."""
+    if failed:
+        return Check(check, variable, float(value), "warning", f"{finding} {advice}")
+    return Check(check, variable, float(value), "ok", finding)

@@ -1,0 +1,44 @@
+"""Every diagnostic of a fitted model, in one call."""
+
+from collections.abc import Collection
+
+from sklearn.utils.validation import check_is_fitted
+
+from nccsf.estimators.base import EffectEstimator, single_threaded_blas
+from nccsf.estimators.nccsf import NCCSF
+from nccsf.inference.checks import Check
+from nccsf.inference.moment_checks import moment_checks
+from nccsf.inference.proxy_checks import proxy_checks
+from nccsf.inference.stability_checks import clipping_checks
+from nccsf.inference.timing_checks import post_treatment_checks, response_checks
+from nccsf.inference.weight_checks import censoring_checks, overlap_checks
+
+
+def diagnose(
+    model: EffectEstimator,
+    randomised: bool = False,
+    post_treatment: Collection[str] = (),
+    *,
+    data_checks: bool = True,
+) -> list[Check]:
+    """Check how well the data support a fitted model. `checks_table` makes a table of the result.
+
+    Parameters
+    ----------
+    randomised : bool
+        Treatment was randomised, so a proxy that differs between the arms has responded to it.
+    post_treatment : names of columns
+        The variables that were measured after treatment began.
+    data_checks : bool
+        False leaves out the checks of proxies and timing, which are the same for every method.
+    """
+    check_is_fitted(model)
+    late = [post_treatment] if isinstance(post_treatment, str) else list(post_treatment)
+    checks = []
+    with single_threaded_blas():
+        if data_checks:
+            checks += post_treatment_checks(model, late)
+            checks += response_checks(model, late) if randomised else []
+            checks += proxy_checks(model)
+        checks += moment_checks(model) if isinstance(model, NCCSF) else []
+        return checks + overlap_checks(model) + censoring_checks(model) + clipping_checks(model)

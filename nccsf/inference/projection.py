@@ -1,0 +1,135 @@
+"""Regressions of the doubly robust scores: the best linear projection and the calibration test."""
+
+from dataclasses import asdict
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from nccsf.errors import InputError
+from nccsf.estimators.base import EffectEstimator, single_threaded_blas
+from nccsf.estimators.encoding import Encoder, as_frame
+from nccsf.estimators.scores import Estimate
+from nccsf.inference.columns import columns_named
+from nccsf.inference.intervals import p_value_from_limits, upper_tail, wald
+from nccsf.inference.least_squares import robust_slopes
+from nccsf.inference.ranking import Ranking, effect_modifiers, given_ranking, held_out_ranking
+from nccsf.inference.summaries import mean_prediction, scores_of
+
+_UNKNOWN = Estimate(np.nan, np.nan, np.nan, np.nan)
+
+
+def best_linear_projection(
+    model: EffectEstimator, covariates: Any = None, level: float = 0.95
+) -> pd.DataFrame:
+    """The linear function of `covariates` that comes closest to the per-patient effect.
+
+    Slopes are per unit, with two-sided p-values. The covariates are centred, so ``intercept`` is
+    the average effect. A missing value is set to the mean and gets a term of its own; a column
+    that is constant, or that the columns before it determine, gets NaN.
+
+    Parameters
+    ----------
+    covariates : names of columns given to ``fit``, or a table of the training rows, optional
+        By default every column of X.
+    """
+    scores = scores_of(model)
+    names, x = _chosen_columns(model, covariates)
+    missing = np.isnan(x)
+    gaps = np.flatnonzero(missing[scores.weight > 0].any(axis=0))
+    names += [f"{names[column]} (missing)" for column in gaps]
+    with single_threaded_blas():
+        seen = np.maximum(scores.weight @ ~missing, np.finfo(float).tiny)
+        filled = np.where(missing, scores.weight @ np.where(missing, 0, x) / seen, x)
+        design = np.hstack([filled, missing[:, gaps]])
+        slopes, errors, n_clusters = robust_slopes(
+            design, scores.effect, scores.weight, scores.cluster
+        )
+    average = model.average_effect(level=level)
+    rows = [_row("intercept", average, p_value_from_limits(average, level))]
+    for name, slope, error in zip(names, slopes, errors, strict=True):
+        p_value = np.minimum(1, 2 * upper_tail(abs(slope), error, n_clusters))
+        rows.append(_row(name, wald(slope, error, n_clusters, level), p_value))
+    return pd.DataFrame(rows)
+
+
+def calibration_test(
+    model: EffectEstimator, predictions: Any = None, level: float = 0.95
+) -> pd.DataFrame:
+    """Regress the scores on the mean prediction and on each patient's departure from it.
+
+    Both coefficients are 1 for well-calibrated predictions. ``differential_prediction`` has the
+    one-sided p-value for heterogeneity; ``mean_prediction`` has the two-sided one for any average
+    effect.
+
+    Parameters
+    ----------
+    predictions : array, optional
+        Predicted effects for the training rows, learned on other patients. By default the mean
+        is the model's own, and the departures come from `held_out_ranking`: out-of-bag
+        predictions depend on the other rows' scores, which distorts the test.
+    """
+    if predictions is None:
+        return calibration(model, held_out_ranking(model), mean_prediction(model), level)
+    ranking = given_ranking(model, predictions, "predictions")
+    mean = float(np.average(ranking.priority, weights=model.sample_.weight))
+    return calibration(model, ranking, mean, level)
+
+
+def calibration(
+    model: EffectEstimator, ranking: Ranking, mean: float, level: float
+) -> pd.DataFrame:
+    scores, average = scores_of(model), model.average_effect(level=level)
+    ratio = _UNKNOWN
+    if mean:
+        lower, upper = sorted((average.lower / mean, average.upper / mean))
+        std_error = average.std_error / abs(mean)
+        ratio = Estimate(average.estimate / mean, std_error, lower, upper, average.interval)
+    departure, weight = np.zeros(len(scores.effect)), np.zeros(len(scores.effect))
+    for rows in ranking.groups:
+        weight[rows], priority = scores.weight[rows], ranking.priority[rows]
+        if np.ptp(priority):
+            departure[rows] = priority - np.average(priority, weights=weight[rows])
+    with single_threaded_blas():
+        (slope,), (error,), count = robust_slopes(
+            departure[:, None], scores.effect, weight, scores.cluster
+        )
+    p_value = upper_tail(slope, error, count) if departure.any() else 1.0
+    return pd.DataFrame(
+        [
+            _row("mean_prediction", ratio, p_value_from_limits(average, level)),
+            _row("differential_prediction", wald(slope, error, count, level), p_value),
+        ]
+    )
+
+
+def _row(term: str, estimate: Estimate, p_value: float) -> dict[str, Any]:
+    return {"term": term} | asdict(estimate) | {"p_value": float(p_value)}
+
+
+def _chosen_columns(model: EffectEstimator, covariates: Any) -> tuple[list[str], np.ndarray]:
+    features = model.sample_.features
+    if covariates is None:
+        return list(features.covariate_names), features.covariates
+    if isinstance(covariates, str):
+        covariates = [covariates]
+    if isinstance(covariates, list | tuple) and all(isinstance(c, str) for c in covariates):
+        chosen = [column for name in covariates for column in columns_named(model, name)]
+        _refuse_proxies(model, chosen)
+        return [features.names[column] for column in chosen], features.everything[:, chosen]
+    frame = as_frame(covariates, "covariates")
+    if len(frame) != len(features):
+        raise InputError(f"covariates has {len(frame)} rows, but the model has {len(features)}.")
+    encoder = Encoder.fit(frame, "covariates")
+    _refuse_proxies(model, [i for i, name in enumerate(features.names) if name in encoder.names])
+    return encoder.names, encoder(frame)
+
+
+def _refuse_proxies(model: EffectEstimator, columns: list[int]) -> None:
+    allowed = effect_modifiers(model).shape[1]
+    for column in columns:
+        if column >= allowed:
+            raise InputError(
+                f"{model.sample_.features.names[column]!r} is a proxy, and this method's scores "
+                "hold given the covariates only. Project on columns of X."
+            )

@@ -1,0 +1,177 @@
+"""The cluster bootstrap, in one call or one replicate at a time."""
+
+import warnings
+from collections import Counter
+from collections.abc import Callable, Iterable, Mapping
+from dataclasses import asdict, dataclass
+from numbers import Integral
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from sklearn.base import clone
+
+from nccsf.errors import EstimationWarning, InputError
+from nccsf.estimators.base import EffectEstimator
+from nccsf.estimators.scores import Estimate
+from nccsf.estimators.validation import checked_sample
+from nccsf.inference.checks import Check
+from nccsf.inference.intervals import percentile_interval
+from nccsf.inference.summaries import effect_summaries
+
+Statistic = Callable[[Any], Mapping[str, float]]
+TOLERATED_FAILURES = 0.05
+_TABLES = ("X", "outcome_proxies", "treatment_proxies")
+_COLUMNS = ("time", "event", "treatment", "clusters", "sample_weight")
+
+
+@dataclass(frozen=True)
+class Replicate:
+    """The statistic on one resample, or no values and the reason why it could not be had."""
+
+    number: int
+    values: dict[str, float]
+    failure: str | None = None
+
+
+@dataclass(frozen=True)
+class Bootstrap:
+    """The model fitted on all rows, its statistic, and that statistic in every replicate."""
+
+    model: EffectEstimator
+    estimates: dict[str, float]
+    replicates: tuple[Replicate, ...]
+
+    @property
+    def draws(self) -> pd.DataFrame:
+        """One row a replicate and one column a quantity; NaN where the replicate failed."""
+        rows = [replicate.values for replicate in self.replicates]
+        return pd.DataFrame(rows, columns=list(self.estimates), dtype=float)
+
+    @property
+    def failures(self) -> dict[int, str]:
+        """The reason for each failed replicate, by its number."""
+        return {each.number: each.failure for each in self.replicates if each.failure}
+
+    def interval(self, quantity: str, level: float = 0.95) -> Estimate:
+        if quantity not in self.estimates:
+            raise InputError(f"There is no quantity {quantity!r}; see .estimates for the names.")
+        return percentile_interval(self.estimates[quantity], self.draws[quantity], level)
+
+    def table(self, level: float = 0.95) -> pd.DataFrame:
+        """Every quantity with its percentile limits, and the replicates that they rest on."""
+        return pd.DataFrame(
+            {"quantity": name}
+            | asdict(percentile_interval(self.estimates[str(name)], draws, level))
+            | {"replicates": draws.count()}
+            for name, draws in self.draws.items()
+        )
+
+
+def resample_counts(
+    cluster: np.ndarray, weight: np.ndarray, seed: int, replicate: int
+) -> np.ndarray:
+    """How often each row is drawn when the clusters with any weight are drawn with replacement."""
+    _check_count("seed", seed, 0)
+    _check_count("replicate", replicate, 0)
+    present = np.flatnonzero(np.bincount(cluster, weight))
+    drawn = np.random.default_rng([seed, replicate]).choice(present, len(present))
+    return np.bincount(drawn, minlength=cluster.max() + 1)[cluster]
+
+
+def bootstrap_replicate(
+    estimator: EffectEstimator,
+    data: Mapping[str, Any],
+    statistic: Statistic = effect_summaries,
+    *,
+    seed: int,
+    replicate: int,
+) -> Replicate:
+    """Refit a clone of `estimator` on one resample of `data`, the keyword arguments of ``fit``.
+
+    A row's copies are carried as its weight, so they cannot be parted by a fold or by a tree's
+    honest split. The resample depends on (`seed`, `replicate`) alone: methods given the same rows
+    are paired. Data that are bad before resampling raise an error; a resample that cannot be
+    fitted comes back as a failure.
+    """
+    model = clone(estimator)
+    model._check_settings()
+    x, w, z = (data.get(name) for name in _TABLES)
+    columns = {name: data.get(name) for name in _COLUMNS}
+    sample, _ = checked_sample((x, w, z), columns, model.target, model.horizon)
+    weight = sample.weight * resample_counts(sample.cluster, sample.weight, seed, replicate)
+    # Fresh folds and trees, so that the interval also carries the method's own randomness.
+    model.set_params(random_state=int(np.random.default_rng([seed, replicate, 1]).integers(2**31)))
+    try:
+        with warnings.catch_warnings():
+            # The fit on all rows has given these once.
+            warnings.simplefilter("ignore", EstimationWarning)
+            values = statistic(model.fit(**{**data, "sample_weight": weight}))
+    except (ValueError, ArithmeticError, RuntimeError) as error:
+        # Not every exception: running out of memory or disk must stop the run, not thin it out.
+        kind = "" if isinstance(error, InputError) else f"{type(error).__name__}: "
+        return Replicate(replicate, {}, kind + " ".join(str(error).split()))
+    found = {name: float(value) for name, value in values.items()}
+    if not np.isfinite(list(found.values())).any():
+        return Replicate(replicate, {}, "The estimate was not a finite number.")
+    return Replicate(replicate, found)
+
+
+def bootstrap(
+    estimator: EffectEstimator,
+    X: Any,
+    time: Any,
+    *,
+    statistic: Statistic = effect_summaries,
+    n_replicates: int = 200,
+    seed: int = 0,
+    **fit_arguments: Any,
+) -> Bootstrap:
+    """Fit a clone of `estimator`, then refit everything on resamples of the patients or clusters.
+
+    Parameters
+    ----------
+    X, time, **fit_arguments
+        As for ``fit``.
+    statistic : callable
+        Takes a fitted model and returns numbers by name.
+
+    Examples
+    --------
+    >>> result = bootstrap(model, X, time, treatment=a, event=event)  # doctest: +SKIP
+    >>> result.interval("mean_prediction:all")  # doctest: +SKIP
+    """
+    _check_count("n_replicates", n_replicates, 2)
+    _check_count("seed", seed, 0)
+    data = {"X": X, "time": time, **fit_arguments}
+    model = clone(estimator).fit(**data)
+    estimates = {name: float(value) for name, value in statistic(model).items()}
+    replicates = tuple(
+        bootstrap_replicate(estimator, data, statistic, seed=seed, replicate=number)
+        for number in range(n_replicates)
+    )
+    failures = [replicate.failure for replicate in replicates]
+    if any(failures):
+        warnings.warn(failure_check(failures).message, EstimationWarning, stacklevel=2)
+    return Bootstrap(model, estimates, replicates)
+
+
+def failure_check(failures: Iterable[str | None]) -> Check:
+    """Count the failed replicates, given every replicate's `failure`."""
+    failures = list(failures)
+    reasons = Counter(failure for failure in failures if isinstance(failure, str) and failure)
+    failed = reasons.total()
+    if not failed:
+        message = f"All {len(failures)} bootstrap replicates were fitted."
+        return Check("bootstrap_failures", "", 0.0, "ok", message)
+    message = f"{failed} of {len(failures)} bootstrap replicates failed and are left out. "
+    message += " ".join(f"In {count}: {reason}" for reason, count in reasons.most_common(3))
+    if failed <= TOLERATED_FAILURES * len(failures):
+        return Check("bootstrap_failures", "", float(failed), "ok", message)
+    message += " With so many lost, the bootstrap intervals may be too narrow."
+    return Check("bootstrap_failures", "", float(failed), "warning", message)
+
+
+def _check_count(name: str, value: Any, least: int) -> None:
+    if isinstance(value, bool) or not isinstance(value, Integral) or int(value) < least:
+        raise InputError(f"{name} must be a whole number of at least {least}; got {value!r}.")

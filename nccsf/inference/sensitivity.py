@@ -1,0 +1,168 @@
+"""E-values: how strong a hidden confounder would have to be to explain an effect away."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from scipy import optimize, special
+
+from nccsf.errors import InputError
+from nccsf.estimators.base import EffectEstimator
+from nccsf.estimators.scores import Estimate, critical_value, mean_estimate
+from nccsf.estimators.validation import subset_weight
+from nccsf.inference.intervals import (
+    margin_of_difference,
+    mean_correlation,
+    paired,
+    percentile_interval,
+)
+from nccsf.inference.summaries import scores_of
+
+_HUGE_RATIO = 1e9
+
+
+@dataclass(frozen=True)
+class ControlOutcome:
+    """The doubly robust mean outcome had nobody been treated.
+
+    `correlation` is that of this estimate with the doubly robust effect in the same patients.
+    """
+
+    estimate: float
+    std_error: float = 0.0
+    correlation: float = 0.0
+
+
+@dataclass(frozen=True)
+class EValues:
+    """The risk under control, the risk ratio with its limits, and the E-values; NaN for none."""
+
+    control_risk: float = np.nan
+    risk_ratio: float = np.nan
+    lower: float = np.nan
+    upper: float = np.nan
+    e_value: float = np.nan
+    e_value_limit: float = np.nan
+
+
+def e_value(risk_ratio: float) -> float:
+    """RR + √(RR (RR − 1)), after inverting a ratio below 1.
+
+    >>> round(e_value(3.9), 2)
+    7.26
+    """
+    if risk_ratio <= 0:
+        raise InputError(f"A risk ratio must be positive; got {risk_ratio!r}.")
+    ratio = max(risk_ratio, 1 / risk_ratio)
+    return float(ratio + np.sqrt(ratio * (ratio - 1)))
+
+
+def control_outcome(model: EffectEstimator, subset: Any = None) -> ControlOutcome:
+    """What `e_values` needs from a doubly robust model; other methods can borrow it."""
+    scores, weight = scores_of(model), subset_weight(model.sample_, subset)
+    mean = mean_estimate(scores.control, weight, scores.cluster)
+    correlation = mean_correlation(scores.effect, weight, scores.control, weight, scores.cluster)
+    return ControlOutcome(mean.estimate, mean.std_error, correlation)
+
+
+def e_values(
+    effect: Estimate,
+    control: ControlOutcome,
+    adverse: int = 0,
+    draws: tuple[Any, Any] | None = None,
+    level: float = 0.95,
+) -> EValues:
+    """E-values for an effect on a survival probability or on a 0/1 outcome.
+
+    There are none (NaN) where the risk under control or under treatment lies outside (0, 1).
+
+    Parameters
+    ----------
+    effect : Estimate
+        With limits at `level`, of any kind; they may be infinite.
+    control : ControlOutcome
+        For the same patients.
+    adverse : {0, 1}
+        The value of the outcome that is the adverse event; 0 for ``target="survival"``.
+    draws : pair of arrays, optional
+        Bootstrap draws of the effect and of the control outcome, for percentile limits. Without
+        them the ratio's limits are Fieller's, in a form that takes lopsided limits.
+    """
+    if adverse not in (0, 1):
+        raise InputError(f"adverse must be 0 or 1, the adverse outcome's value; got {adverse!r}.")
+    critical_value(level, 2)
+    sign = 1 if adverse else -1
+    risk, excess = 1 - adverse + sign * control.estimate, sign * effect.estimate
+    if not (0 < risk < 1 and 0 < risk + excess < 1):
+        return EValues(float(risk))
+    ratio = float(1 + excess / risk)
+    if np.isnan([effect.lower, effect.upper]).any():
+        return EValues(float(risk), ratio, e_value=e_value(ratio))
+    if draws is None:
+        limits = sorted((sign * effect.lower, sign * effect.upper))
+        margin = special.ndtri((1 + level) / 2) * control.std_error
+        lower, upper = (
+            max(0.0, 1 + _ratio_limit(excess, limit, risk, margin, control.correlation))
+            for limit in limits
+        )
+    else:
+        effects, controls = paired(*draws)
+        risks = np.maximum(1 - adverse + sign * controls, 1 / _HUGE_RATIO)
+        found = percentile_interval(ratio, np.maximum(1 + sign * effects / risks, 0), level)
+        lower, upper = found.lower, found.upper
+    if effect.lower <= 0 <= effect.upper or lower <= 1 <= upper:
+        limit_value = 1.0
+    else:
+        nearer = lower if lower > 1 else upper
+        limit_value = e_value(nearer) if nearer > 0 else np.nan
+    return EValues(float(risk), ratio, float(lower), float(upper), e_value(ratio), limit_value)
+
+
+def model_e_values(
+    model: EffectEstimator,
+    subset: Any = None,
+    *,
+    adverse: int | None = None,
+    reference: EffectEstimator | None = None,
+    level: float = 0.95,
+) -> EValues:
+    """E-values for ``model.average_effect(subset)``.
+
+    A binary outcome needs `adverse`. A model without scores needs `reference`, a doubly robust
+    model of the same rows and target, to give the risk under control.
+    """
+    effect, sample = model.average_effect(subset, level), model.sample_
+    if sample.target == "rmst" or (sample.target == "mean" and set(sample.time) - {0, 1}):
+        raise InputError("E-values need target='survival', or an outcome that is 0 or 1.")
+    if sample.target == "mean" and adverse is None:
+        raise InputError("Say which value of the outcome is the adverse event: adverse=0 or 1.")
+    if sample.target == "survival" and adverse:
+        raise InputError("For target='survival' the event is the adverse outcome; omit adverse.")
+    reference = model if reference is None else reference
+    control, other = control_outcome(reference, subset), reference.sample_
+    same_target = (other.target, other.horizon) == (sample.target, sample.horizon)
+    if not (same_target and np.array_equal(other.time, sample.time)):
+        raise InputError("reference must be fitted on the same rows, target and horizon as model.")
+    return e_values(effect, control, adverse or 0, level=level)
+
+
+def _ratio_limit(
+    excess: float, limit: float, risk: float, risk_margin: float, correlation: float
+) -> float:
+    """The θ nearest to excess / risk, on the side of `limit`, that excess − θ risk rules out."""
+    side, centre = np.sign(limit - excess), excess / risk
+    if not side:
+        return centre
+
+    def beyond(step: float) -> float:
+        theta = centre + side * step
+        margin = margin_of_difference(abs(limit - excess), theta * risk_margin, correlation)
+        return step * risk - margin
+
+    steps = np.append(0, np.geomspace(1e-6, _HUGE_RATIO, 200))
+    # Trying θ = 0 itself makes the ratio's limits exclude 1 whenever the effect's exclude 0.
+    steps = np.sort(np.append(steps, abs(centre)))
+    outside = next((index for index, step in enumerate(steps) if beyond(step) > 0), None)
+    if outside is None:
+        return side * np.inf
+    return centre + side * optimize.brentq(beyond, steps[outside - 1], steps[outside])

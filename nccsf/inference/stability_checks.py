@@ -1,0 +1,160 @@
+"""How far the estimate moves with choices that ought not to matter: clipping, and the split."""
+
+import copy
+import warnings
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+
+from nccsf.errors import EstimationWarning, InputError
+from nccsf.estimators.scores import Estimate
+from nccsf.inference.checks import Check, verdict
+from nccsf.nuisance.clipping import clip_tails, safe_tail
+from nccsf.nuisance.learners import Learners
+from nccsf.nuisance.survival import correct_for_censoring
+
+TOLERATED_MOVE = 0.5
+
+
+def clipping_checks(model: Any) -> list[Check]:
+    """One check for each kind of clipping that the model does; values are in standard errors."""
+    if not hasattr(model, "propensity_clip"):
+        return []
+    std_error = model.average_effect().std_error
+    clips = (model.propensity_clip / 4, min(max(2.5 * model.propensity_clip, 0.05), 0.45))
+    checks = [
+        _move_check(
+            "propensity_clip",
+            max(abs(_move_with_clip(model, clip)) for clip in clips),
+            std_error,
+            f"Keeping the chance of treatment {clips[0]:g} or {clips[1]:g} away from 0 and 1, "
+            f"in place of {model.propensity_clip:g}, moves the doubly robust estimate",
+            "It depends on patients who were almost sure to get one treatment; restrict the "
+            "cohort to those who could have had either.",
+        )
+    ]
+    if model.sample_.target != "mean" and hasattr(model, "corrected_"):
+        floors = (model.censoring_floor / 4, min(max(2 * model.censoring_floor, 0.1), 0.95))
+        checks.append(
+            _move_check(
+                "censoring_floor",
+                max(abs(_move_with_floor(model, floor)) for floor in floors),
+                std_error,
+                f"Flooring the chance of staying uncensored at {floors[0]:g} or {floors[1]:g}, "
+                f"in place of {model.censoring_floor:g}, moves the doubly robust estimate",
+                "It depends on the few patients who were followed longest; choose an earlier "
+                "horizon.",
+            )
+        )
+    if getattr(model, "outcome_clip", 0) and not getattr(model, "moment_", None):
+        checks.append(
+            _move_check(
+                "outcome_clip",
+                abs(_move_with_whole_tails(model)),
+                std_error,
+                "Leaving extreme outcomes unclipped moves the typical per-patient effect",
+                "Part of the effect lies in a few extreme outcomes, which the per-patient effects "
+                "leave out. Rely on the doubly robust average, or set outcome_clip to 0.",
+            )
+        )
+    return checks
+
+
+def split_checks(estimates: Mapping[str, Estimate], main: str | None = None) -> dict[str, Check]:
+    """Compare one method's estimate under each choice of proxies with the `main` (or first) one.
+
+    The splits share their patients, so a gap of one standard error is already large. The main
+    split gets the largest gap. Values are in the units of the effect.
+    """
+    if len(estimates) < 2:
+        return {}
+    main = next(iter(estimates)) if main is None else main
+    if main not in estimates:
+        raise InputError(f"There is no estimate for the main split {main!r}.")
+    reference, checks = estimates[main], {}
+    sizes: dict[str, float] = {}
+    for name, estimate in estimates.items():
+        if name != main:
+            gap = abs(estimate.estimate - reference.estimate)
+            sizes[name] = _in_errors(gap, np.fmax(estimate.std_error, reference.std_error))
+    for name in estimates:
+        other = max(sizes, key=lambda split: sizes[split]) if name == main else name
+        lead = "Of the other choices of proxies, the" if name == main else "The"
+        gap = estimates[other].estimate - reference.estimate
+        checks[name] = verdict(
+            "split_sensitivity",
+            other,
+            gap,
+            sizes[other] > 1,
+            f"{lead} split '{other}' {'differs most: it ' * (name == main)}gives "
+            f"{estimates[other].estimate:.3g}, against {reference.estimate:.3g} in the main split "
+            f"({sizes[other]:.1f} standard errors apart).",
+            "The answer depends on which variables are taken as proxies. Report both, and rely "
+            "on the split whose proxies are best justified.",
+        )
+    return checks
+
+
+def _in_errors(move: float, std_error: float) -> float:
+    return float(move / std_error) if std_error else np.inf if move else 0.0
+
+
+def _move_check(setting: str, move: float, std_error: float, change: str, advice: str) -> Check:
+    size = _in_errors(move, std_error)
+    amount = f"by {move:.2g} ({size:.1f} standard errors)" if size > 1e-6 else "by nothing"
+    return verdict("clipping", setting, size, size > TOLERATED_MOVE, f"{change} {amount}.", advice)
+
+
+def _clipped(model: Any, clip: float) -> np.ndarray:
+    return np.clip(model.propensity_, max(clip, 1e-6), 1 - max(clip, 1e-6))
+
+
+def _signed_weights(model: Any, clip: float) -> np.ndarray:
+    """What each row's residual Γ − f_A is multiplied by in its score."""
+    propensity = _clipped(model, clip)
+    return np.where(model.sample_.treatment == 1, 1 / propensity, -1 / (1 - propensity))
+
+
+def _mean(model: Any, values: np.ndarray) -> float:
+    return float(np.average(values, weights=model.sample_.weight))
+
+
+def _move_with_clip(model: Any, clip: float) -> float:
+    if np.array_equal(_clipped(model, clip), _clipped(model, model.propensity_clip)):
+        return 0.0
+    if not getattr(model, "moment_", None):
+        scores, before = model.scores_, _signed_weights(model, model.propensity_clip)
+        # The score of the row's own arm is f + (Γ − f) / P(A), which gives the residual back.
+        own_arm = scores.control + model.sample_.treatment * scores.effect
+        residual = (own_arm - model.pseudo_outcome_) / (np.abs(before) - 1)
+        return _mean(model, residual * (_signed_weights(model, clip) - before))
+    # The moment bridges are solved around the clipped propensity, so they are fitted again.
+    other = copy.copy(model).set_params(propensity_clip=clip)
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore", EstimationWarning)
+        other._fit_bridges(model.sample_)
+    return _mean(model, other.scores_.effect - model.scores_.effect)
+
+
+def _move_with_floor(model: Any, floor: float) -> float:
+    """The move through the pseudo-outcome, with the other nuisances held as they are."""
+    if model.censoring_survival_.min() >= max(floor, model.censoring_floor):
+        return 0.0
+    learners, marginal = (
+        getattr(model, "_learners", Learners()),
+        model.corrected_.models[0].marginal,
+    )
+    corrected = correct_for_censoring(model.sample_, model.fold_, learners, marginal, floor)
+    change = corrected.pseudo_outcome - model.corrected_.pseudo_outcome
+    return _mean(model, change * _signed_weights(model, model.propensity_clip))
+
+
+def _move_with_whole_tails(model: Any) -> float:
+    """The move in the slope of residual on residual, which is what the forest estimates locally."""
+    sample, propensity = model.sample_, _clipped(model, model.propensity_clip)
+    residual = model.pseudo_outcome_ - model.bridges_.mixture(propensity)
+    removed = residual - clip_tails(residual, sample.weight, safe_tail(sample, model.outcome_clip))
+    contrast = sample.treatment - propensity
+    contrast = contrast - np.average(contrast, weights=sample.weight)
+    return float((sample.weight * contrast) @ removed / (sample.weight @ contrast**2))

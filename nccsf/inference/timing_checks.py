@@ -1,0 +1,106 @@
+"""Variables that treatment may have changed, which no analysis should adjust for."""
+
+from collections.abc import Collection
+
+import numpy as np
+
+from nccsf.errors import InputError
+from nccsf.estimators.base import EffectEstimator
+from nccsf.inference.checks import Check, verdict
+from nccsf.inference.columns import column_origins
+from nccsf.inference.intervals import upper_tail
+from nccsf.inference.least_squares import robust_slopes
+from nccsf.nuisance.sample import Sample
+from nccsf.nuisance.standardise import standardised
+
+_SIGNIFICANCE = 0.05
+
+
+def post_treatment_checks(model: EffectEstimator, post_treatment: Collection[str]) -> list[Check]:
+    """Warn of each variable measured after treatment began that the model uses."""
+    features = model.sample_.features
+    roles = (
+        ["a covariate"] * features.covariates.shape[1]
+        + ["an outcome proxy"] * features.outcome_proxies.shape[1]
+        + ["a treatment proxy"] * features.treatment_proxies.shape[1]
+    )
+    role_of = dict(zip(map(_key, column_origins(model)), roles, strict=True))
+    checks = []
+    for name in post_treatment:
+        role = role_of.get(_key(name))
+        use = f"is used as {role}" if role else "no column of that name is in this analysis"
+        checks.append(
+            verdict(
+                "post_treatment",
+                name,
+                role is not None,
+                role is not None,
+                f"{name} was measured after treatment began, and {use}.",
+                "Adjusting for it can hide part of the effect, or create one. Leave it out, or use "
+                "a value from before treatment.",
+            )
+        )
+    return checks
+
+
+def response_checks(model: EffectEstimator, post_treatment: Collection[str]) -> list[Check]:
+    """In a randomised study, test each proxy for a difference between the arms.
+
+    The comparison is adjusted for the covariates measured before treatment. P-values are
+    multiplied by the number of tests, so that sound proxies raise any alarm in 5% of studies.
+    """
+    sample, features = model.sample_, model.sample_.features
+    n_covariates, late = features.covariates.shape[1], set(map(_key, post_treatment))
+    origins = column_origins(model)
+    early = [column for column in range(n_covariates) if _key(origins[column]) not in late]
+    covariates = standardised(features.covariates[:, early], sample.weight)
+    proxies = features.everything[:, n_covariates:]
+    found = {
+        name: result
+        for name, values in zip(features.names[n_covariates:], proxies.T, strict=True)
+        if (result := _arm_difference(sample, values, covariates))
+    }
+    checks = []
+    for name, (difference, std_error, p_value) in found.items():
+        adjusted = min(1.0, p_value * len(found))
+        shown = "p < 0.001" if adjusted < 0.001 else f"p = {adjusted:.2g}"
+        checks.append(
+            verdict(
+                "proxy_responds_to_treatment",
+                name,
+                difference,
+                adjusted < _SIGNIFICANCE,
+                f"{name} is {_rounded(abs(difference))} {'higher' if difference > 0 else 'lower'} "
+                f"in the treated arm (standard error {_rounded(std_error)}; {shown} allowing for "
+                "the number of proxies).",
+                "As treatment was randomised, it appears to respond to treatment, which a "
+                "negative control must not. Using it can hide part of the effect: leave it out.",
+            )
+        )
+    return checks
+
+
+def _arm_difference(
+    sample: Sample, values: np.ndarray, covariates: np.ndarray
+) -> tuple[float, float, float] | None:
+    """The difference, its standard error and p-value; None where there is nothing to compare."""
+    weight = sample.weight * ~np.isnan(values)
+    if not weight.any() or not np.ptp(values[weight > 0]):
+        return None
+    # Randomisation makes the unadjusted comparison valid too, for when covariates are too many.
+    for design in (np.column_stack([sample.treatment, covariates]), sample.treatment[:, None]):
+        try:
+            slopes, errors, count = robust_slopes(design, values, weight, sample.cluster)
+        except InputError:
+            continue
+        if np.isfinite(errors[0]) and errors[0] > 1e-9 * np.ptp(values[weight > 0]):
+            return slopes[0], errors[0], 2 * upper_tail(abs(slopes[0]), errors[0], count)
+    return None
+
+
+def _key(name: str) -> str:
+    return name.strip().casefold()
+
+
+def _rounded(value: float) -> str:
+    return np.format_float_positional(value, precision=2, fractional=False, trim="-")

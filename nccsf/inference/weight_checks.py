@@ -1,0 +1,107 @@
+"""Overlap, and how much information the treatment and censoring weights leave."""
+
+import numpy as np
+
+from nccsf.estimators.base import EffectEstimator
+from nccsf.estimators.support import (
+    EXTREME_PROPENSITY,
+    LOW_CENSORING_SURVIVAL,
+    _followed_to_horizon,
+)
+from nccsf.inference.checks import Check, verdict
+
+LEAST_EFFECTIVE_SHARE = 0.25
+_ARMS = ("control", "treated")
+
+
+def effective_size(weight: np.ndarray) -> float:
+    """Kish's (Σw)² / Σw²: the number of equally weighted patients that would be as precise."""
+    return float(weight.sum() ** 2 / np.sum(weight**2)) if weight.any() else 0.0
+
+
+def overlap_checks(model: EffectEstimator) -> list[Check]:
+    """Judged before the model's own clipping, which would hide the problem."""
+    propensity, sample = getattr(model, "propensity_", None), model.sample_
+    if propensity is None:
+        return []
+    extreme = np.minimum(propensity, 1 - propensity) < EXTREME_PROPENSITY
+    share = float(np.average(extreme, weights=sample.weight))
+    advice = (
+        "Restrict the cohort to patients who could have had either treatment, or leave out "
+        "covariates that only predict treatment."
+    )
+    # A share of under 1% could give away a count of a few patients.
+    shown = f"{share:.0%}" if share >= 0.01 else "Under 1%"
+    checks = [
+        verdict(
+            "overlap",
+            "",
+            round(share, 2),
+            share > 0.05,
+            f"{shown} of patients had a chance of treatment below {EXTREME_PROPENSITY:.0%} or "
+            f"above {1 - EXTREME_PROPENSITY:.0%}.",
+            f"Their effects are extrapolated from other patients. {advice}",
+        )
+    ]
+    for arm, name in enumerate(_ARMS):
+        rows = sample.treatment == arm
+        chance = np.clip(propensity[rows] if arm else 1 - propensity[rows], 1e-3, 1)
+        checks.append(
+            _weights_check(
+                "treatment_weights",
+                name,
+                sample.weight[rows],
+                chance,
+                f"Weighted to resemble the whole cohort, the {name} patients",
+                advice,
+            )
+        )
+    return checks
+
+
+def censoring_checks(model: EffectEstimator) -> list[Check]:
+    followed, sample = getattr(model, "censoring_survival_", None), model.sample_
+    if followed is None or sample.target == "mean":
+        return []
+    known = ~sample.follow_up.censored
+    advice = "Choose an earlier horizon."
+    checks = [
+        _weights_check(
+            "censoring_weights",
+            "",
+            sample.weight[known],
+            np.maximum(followed[known], 1e-3),
+            "Weighted to stand for those censored too, the patients with a known outcome",
+            advice,
+        )
+    ]
+    for arm, name in enumerate(_ARMS):
+        chance = _followed_to_horizon(sample, arm)
+        checks.append(
+            verdict(
+                "follow_up",
+                name,
+                chance,
+                chance < LOW_CENSORING_SURVIVAL,
+                f"A {name} patient who stays free of the event has a {chance:.0%} chance of being "
+                "followed to the horizon.",
+                f"The estimate leans on the event model and not on what was observed. {advice}",
+            )
+        )
+    return checks
+
+
+def _weights_check(
+    check: str, variable: str, weight: np.ndarray, chance: np.ndarray, who: str, advice: str
+) -> Check:
+    size = effective_size(weight / chance)
+    share = size / max(effective_size(weight), 1)
+    return verdict(
+        check,
+        variable,
+        size,
+        share < LEAST_EFFECTIVE_SHARE,
+        f"{who} have an effective sample size of {size:,.0f}, {share:.0%} of what they have "
+        "without those weights.",
+        f"A few patients carry much of the estimate. {advice}",
+    )
