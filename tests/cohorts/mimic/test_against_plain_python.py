@@ -1,0 +1,66 @@
+"""The SQL against a second implementation, record by record, on real and generated rows."""
+
+import pandas as pd
+import pytest
+
+from nccsf.cohorts.mimic.synthetic.tables import write_tables
+from tests.cohorts.mimic.made_up import cohort_of, definition
+from tests.cohorts.mimic.plain_definition import plain_cohort, read_patients
+
+OTHER_CHOICES = {
+    "death": "censoring",
+    "reversed_orders": "start_only",
+    "open_orders": "start_only",
+    "exposure_hours": 12,
+    "baseline_days": 2,
+    "prevalent_aki_hours": 6,
+    "follow_up_days": 14,
+    "minimum_age": 40,
+}
+
+
+@pytest.fixture(scope="module")
+def demo(real_data):
+    folder = real_data("mimic-iv-demo")
+    return folder, read_patients(folder)
+
+
+@pytest.fixture(scope="module")
+def generated(tmp_path_factory):
+    folder = tmp_path_factory.mktemp("generated")
+    write_tables(folder, patients=250, seed=1)
+    return folder, read_patients(folder)
+
+
+def checked_cohort(spec, tables, tmp_path):
+    folder, patients = tables
+    cohort = cohort_of(spec, folder, tmp_path / "loaded.duckdb", threads=2)
+    records, flow = plain_cohort(spec, patients)
+    assert cohort.flow["n"].tolist() == flow
+    assert records
+    pd.testing.assert_frame_equal(cohort.frame, pd.DataFrame(records), rtol=1e-12, atol=0)
+    assert not any("truncated" in note for note in cohort.notes)
+    return cohort
+
+
+def test_tacrolimus_in_the_demo(demo, tmp_path):
+    cohort = checked_cohort(definition(), demo, tmp_path)
+    assert cohort.flow["n"][0] == 275
+    assert cohort.frame["subject_id"].nunique() == 1
+    assert any("not the full MIMIC-IV" in note for note in cohort.notes)
+
+
+@pytest.mark.parametrize("changes", [{}, OTHER_CHOICES])
+def test_vancomycin_in_the_demo(demo, tmp_path, changes):
+    cohort = checked_cohort(definition("mimic_vancomycin", **changes), demo, tmp_path)
+    assert cohort.frame["treated"].nunique() == cohort.frame["event"].nunique() == 2
+    if changes:
+        assert cohort.flow["n"][1] == 81
+
+
+@pytest.mark.parametrize(
+    ("study", "changes"), [("mimic_inert", {}), ("mimic_cyp3a", OTHER_CHOICES)]
+)
+def test_generated_tables(generated, tmp_path, study, changes):
+    cohort = checked_cohort(definition(study, **changes), generated, tmp_path)
+    assert len(cohort.frame) > 100
