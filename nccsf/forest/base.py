@@ -151,9 +151,14 @@ class Forest:
         for start in range(0, n_halves, size):
             yield seeds[start : start + size, 0].copy(), seeds[start : start + size, 1:].flatten()
 
-    def _new_rows(self, X: Any) -> Query:
+    def _new_rows(self, X: Any, training_rows: Any = None) -> Query:
         codes = self.bins_.codes(as_matrix(X))
-        return Query(codes, np.full(codes.shape[1], -1, np.int64), False)
+        if training_rows is None:
+            return Query(codes, np.full(codes.shape[1], -1, np.int64), False)
+        cluster = self.cluster_[training_rows]
+        if cluster.shape != codes.shape[1:]:
+            raise InputError("training_rows must name one training row for each row of X.")
+        return Query(codes, cluster, True)
 
     def _training_rows(self) -> Query:
         return Query(self.codes_, self.cluster_, True)

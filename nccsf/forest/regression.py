@@ -13,8 +13,9 @@ from nccsf.forest.kernels.predict_means import Query, leaf_means
 
 @dataclass(eq=False, kw_only=True)
 class _MeanForest(Forest):
-    def predict(self, X: Any) -> np.ndarray:
-        return self._by_blocks(self._mean, self._new_rows(X))
+    def predict(self, X: Any, training_rows: Any = None) -> np.ndarray:
+        """`training_rows` asks for out-of-bag means, as in `SurvivalForest.predict_survival`."""
+        return self._by_blocks(self._mean, self._new_rows(X, training_rows))
 
     def _mean(self, query: Query) -> np.ndarray:
         weight, outcome = self._summed_means(query).T

@@ -6,7 +6,6 @@ from typing import Any, Self
 
 import numpy as np
 
-from nccsf.errors import InputError
 from nccsf.forest.base import Forest
 from nccsf.forest.inputs import Rows, as_column, as_flags
 from nccsf.forest.kernels.labels import LOG_RANK
@@ -93,11 +92,7 @@ class SurvivalForest(Forest):
             Which training row each row of `X` stands for, perhaps with some features changed.
             Its curve then comes from the trees that never saw that row's cluster.
         """
-        query = self._new_rows(X)
-        if training_rows is not None:
-            query = Query(query.codes, self.cluster_[training_rows], True)
-            if query.cluster.shape != query.codes.shape[1:]:
-                raise InputError("training_rows must name one training row for each row of X.")
+        query = self._new_rows(X, training_rows)
         steps = self.times_.searchsorted(self.times_ if times is None else times, "right")
 
         def curves(block: Query) -> np.ndarray:
