@@ -1,6 +1,7 @@
 """Our own design: crossing hazards, two hidden confounders and an effect that changes sign."""
 
 from dataclasses import dataclass
+from typing import ClassVar
 
 import numpy as np
 from scipy.special import expit, ndtr
@@ -83,6 +84,8 @@ def _censoring_rate(x: np.ndarray, treatment: np.ndarray) -> np.ndarray:
 @dataclass(frozen=True)
 class CrossingPopulation:
     """The population of `crossing_design`; `loadings` has a row for each confounder."""
+
+    n_hidden: ClassVar[int] = 2
 
     loadings: np.ndarray
     on_covariates: np.ndarray

@@ -6,7 +6,7 @@ from collections.abc import Collection
 from dataclasses import dataclass
 from functools import cached_property
 from numbers import Integral
-from typing import TYPE_CHECKING, Protocol, TypeVar
+from typing import TYPE_CHECKING, Any, Protocol, TypeVar
 
 import numpy as np
 
@@ -129,13 +129,13 @@ class Draw:
         if model.target == "rmst" and model.horizon is not None:
             model.horizon = min(model.horizon, float(train.time.max()))
         event = None if uncensored else train.event
-        return model.fit(
-            train.covariates, train.time, treatment=train.treatment, event=event, **train.proxies
-        )
+        x, proxies = _visible(train, model)
+        return model.fit(x, train.time, treatment=train.treatment, event=event, **proxies)
 
     def predict(self, model: "EffectEstimator") -> np.ndarray:
         """A fitted model's effect for each test patient."""
-        return model.effect(self.test.covariates, **self.test.proxies)
+        x, proxies = _visible(self.test, model)
+        return model.effect(x, **proxies)
 
     def _limit(self, target: str, horizon: float | None) -> float:
         own = self.horizon(target)
@@ -146,6 +146,13 @@ class Draw:
         if horizon is not None and not 0 < horizon < np.inf:
             raise InputError(f"horizon must be a positive number; got {horizon!r}.")
         return own if horizon is None else float(horizon)
+
+
+def _visible(patients: Patients, model: object) -> tuple[np.ndarray, dict[str, Any]]:
+    """The X and the proxies that `model` may see."""
+    if getattr(model, "sees_hidden", False):
+        return np.column_stack([patients.covariates, patients.hidden]), {}
+    return patients.covariates, patients.proxies
 
 
 def stream(seed: int, *purpose: str) -> np.random.Generator:

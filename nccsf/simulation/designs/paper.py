@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass, replace
 from functools import cached_property
+from typing import ClassVar
 
 import numpy as np
 from scipy.special import expit
@@ -90,6 +91,8 @@ class WeibullPopulation:
     training and test patients are independent draws from one population.
     """
 
+    n_hidden: ClassVar[int] = 1
+
     case: Case
     on_treatment: np.ndarray
     on_event: np.ndarray
@@ -146,12 +149,12 @@ class WeibullPopulation:
         return self._outcome(log_rate, arm, target, horizon)
 
     def censoring_hazard(self, patients: Patients, times: np.ndarray) -> np.ndarray:
-        """The cumulative hazard of censoring given (X, U, A), at one row of `times` a patient."""
+        """The cumulative censoring hazard given (X, U, A): a row a patient, a column a time."""
         risk = self._censoring_risk(patients.covariates, patients.hidden)
         return risk[:, None] * (times / self._censoring_scale) ** CENSORING_SHAPE
 
     def survival(self, patients: Patients, times: np.ndarray) -> np.ndarray:
-        """P(T > t | X, U, A), at one row of `times` a patient."""
+        """P(T > t | X, U, A), a row a patient, a column a time."""
         log_rate = self._log_rate(patients.covariates, patients.hidden)
         return self._survival(log_rate, patients.treatment[:, None], times)
 

@@ -1,0 +1,109 @@
+"""The oracle: NC-CSF's final forest, given the hidden confounder and the true nuisances."""
+
+from dataclasses import dataclass
+from typing import Any, ClassVar
+
+import numpy as np
+
+from nccsf.errors import InputError
+from nccsf.estimators.base import EffectEstimator
+from nccsf.estimators.residual_forest import ResidualForest
+from nccsf.estimators.scores import aipw_scores
+from nccsf.nuisance.clipping import clip_tails, safe_tail
+from nccsf.nuisance.folds import assign_folds
+from nccsf.nuisance.learners import Learners
+from nccsf.nuisance.pseudo_outcome import pseudo_outcome, row_blocks
+from nccsf.nuisance.sample import Features, Sample
+from nccsf.simulation.designs.draw import Patients
+
+
+@dataclass(eq=False, repr=False, kw_only=True)
+class Oracle(EffectEstimator):
+    """A reference that only a simulation can have; use it through `Draw.fit` and `Draw.predict`.
+
+    Its X is the covariates followed by U. It estimates the effect given (X, U), so against the
+    effect given (X, W, Z) it pays for the part of U that the proxies do not reveal.
+
+    Parameters
+    ----------
+    population
+        The ``population`` of the draw. The designs of Cui et al. have no oracle.
+    engine, n_estimators, min_samples_leaf
+        For the final forest, as in `NCCSF`, whose default clipping it shares.
+    """
+
+    sees_hidden: ClassVar[bool] = True
+
+    population: Any = None
+    engine: str = ResidualForest.engine
+    n_estimators: int = ResidualForest.n_estimators
+    min_samples_leaf: int = ResidualForest.min_samples_leaf
+
+    def _check_settings(self) -> None:
+        super()._check_settings()
+        if not hasattr(self.population, "censoring_hazard"):
+            raise InputError("population must be that of a design with a hidden confounder.")
+
+    def _fit(self, sample: Sample) -> None:
+        self.pseudo_outcome_ = sample.time if self.target == "mean" else self._corrected(sample)
+        propensity, control, treated = self._nuisances(sample.features)
+        self.propensity_ = propensity
+        # Nothing is cross-fitted, but the heterogeneity tests learn their ranking by fold.
+        self.fold_ = assign_folds(sample, ResidualForest.n_folds, self.seed_)
+        self.scores_ = aipw_scores(
+            self.pseudo_outcome_,
+            sample.treatment,
+            propensity,
+            control,
+            treated,
+            sample.weight,
+            sample.cluster,
+        )
+        residual = self.pseudo_outcome_ - (control + propensity * (treated - control))
+        learners = Learners(engine=self.engine, seed=self.seed_, n_jobs=self._threads)
+        self.forest_ = learners.causal_forest(
+            n_estimators=self.n_estimators, min_samples_leaf=self.min_samples_leaf
+        ).fit(
+            self._forest_features(sample.features),
+            clip_tails(residual, sample.weight, safe_tail(sample, ResidualForest.outcome_clip)),
+            sample.treatment - propensity,
+            sample_weight=sample.weight,
+            clusters=sample.shared_clusters,
+        )
+        self.oob_effect_ = self.forest_.oob_prediction_
+
+    def _effect(self, features: Features) -> np.ndarray:
+        return self.forest_.predict(self._forest_features(features))
+
+    def _corrected(self, sample: Sample) -> np.ndarray:
+        """Γ from the true event and censoring curves."""
+        blocks = []
+        for rows in row_blocks(len(sample)):
+            patients = self._patients(sample.features.covariates[rows], sample.treatment[rows])
+            follow_up = sample.follow_up.take(rows)
+            event = self.population.survival(patients, follow_up.grid)
+            followed = np.exp(-self.population.censoring_hazard(patients, follow_up.grid))
+            floor = ResidualForest.censoring_floor
+            blocks.append(pseudo_outcome(follow_up, event, followed, floor))
+        return np.concatenate(blocks)
+
+    def _nuisances(self, features: Features) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        """The clipped propensity, and the expected outcome under control and under treatment."""
+        patients = self._patients(features.covariates, np.zeros(len(features)))
+        control, treated = (
+            self.population.outcome(patients, arm, self.target, self.horizon) for arm in (0, 1)
+        )
+        limit = ResidualForest.propensity_clip
+        return np.clip(self.population.propensity(patients), limit, 1 - limit), control, treated
+
+    def _forest_features(self, features: Features) -> np.ndarray:
+        propensity, control, treated = self._nuisances(features)
+        summaries = [propensity, treated, control, control + propensity * (treated - control)]
+        if self.target != "mean":
+            summaries.append(treated - control)
+        return np.column_stack([features.covariates, *summaries])
+
+    def _patients(self, columns: np.ndarray, treatment: np.ndarray) -> Patients:
+        x, u = np.split(columns, [-self.population.n_hidden], axis=1)
+        unknown = np.full(len(x), np.nan)
+        return Patients(x, x[:, :0], x[:, :0], u, treatment.astype(int), unknown, unknown)

@@ -1,0 +1,136 @@
+"""From a protocol to the fits it needs, each once, in batches of one method."""
+
+from collections import defaultdict
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+from functools import cached_property
+from itertools import product
+
+from nccsf.errors import InputError
+from nccsf.estimators.registry import METHODS
+from nccsf.simulation.cells import Cell, Fit, Task, digest
+from nccsf.simulation.costs import cpu_seconds, memory_mb
+from nccsf.simulation.experiments import EXPERIMENTS
+from nccsf.simulation.protocol import Block, Protocol
+
+
+@dataclass(frozen=True)
+class Batch:
+    """The work of one job."""
+
+    experiment: str
+    method: str
+    tasks: tuple[Task, ...]
+
+    @cached_property
+    def name(self) -> str:
+        """Named for its content, so that one protocol's results never pass for another's."""
+        content = [[task.fit.key, task.measures] for task in self.tasks]
+        return f"{self.experiment}/{self.method}/{digest(content)}"
+
+    @property
+    def modules(self) -> list[str]:
+        """The code whose change makes this batch's results stale."""
+        modules = ["nccsf.simulation.fitting"]
+        if self.method == "oracle":
+            modules.append("nccsf.simulation.oracle")
+        else:
+            modules.append(f"nccsf.estimators.{METHODS[self.method].module}")
+        if any("heterogeneity" in task.measures for task in self.tasks):
+            modules.append("nccsf.simulation.heterogeneity")
+        return modules
+
+    @property
+    def unused_modules(self) -> tuple[str, ...]:
+        """Code that those modules import, but that this method never runs."""
+        return () if self.method == "nccsf_moment" else ("nccsf.estimators.moment",)
+
+    @property
+    def cpu_seconds(self) -> float:
+        return sum(map(cpu_seconds, self.tasks))
+
+    @property
+    def memory_mb(self) -> int:
+        return max(memory_mb(task.fit) for task in self.tasks)
+
+
+def experiment_tasks(protocol: Protocol, name: str) -> list[Task]:
+    """Every fit of one experiment, first replicates first."""
+    tasks: dict[Fit, Task] = {}
+    for block in protocol.plan.get(name, ()):
+        for fit in _block_fits(protocol, name, block):
+            # Two sizes of one fit would be counted twice in the experiment's summaries.
+            sizeless = replace(fit, cell=replace(fit.cell, n_test=0), trees=0, nuisance_trees=0)
+            task = Task(fit, EXPERIMENTS[name].measures_of(fit.method))
+            if tasks.setdefault(sizeless, task) != task:
+                raise InputError(
+                    f"config: simulation: two blocks of plan.{name} run {fit.method} on "
+                    f"{fit.cell.case}, {fit.cell.setting} with different sizes; keep one."
+                )
+    return sorted(tasks.values(), key=lambda task: task.fit.cell.replicate)
+
+
+def selected_tasks(protocol: Protocol) -> dict[str, list[Task]]:
+    """The tasks of each chosen experiment, for the chosen methods."""
+    selected = {}
+    for name in protocol.selected:
+        tasks = experiment_tasks(protocol, name)
+        chosen = [t for t in tasks if not protocol.methods or t.fit.method in protocol.methods]
+        if chosen:
+            selected[name] = chosen
+    if not selected:
+        raise InputError("config: simulation: no experiment of the plan uses the chosen methods.")
+    return selected
+
+
+def batches(protocol: Protocol) -> list[Batch]:
+    """The batches that hold the chosen fits.
+
+    They are cut from the whole plan, so choosing other experiments or methods changes none of
+    them, and more replicates change only the last of an experiment.
+    """
+    owner: dict[Fit, str] = {}
+    measures: dict[Fit, set[str]] = defaultdict(set)
+    for name in EXPERIMENTS:
+        for task in experiment_tasks(protocol, name):
+            owner.setdefault(task.fit, name)
+            measures[task.fit].update(task.measures)
+    queues = defaultdict(list)
+    for fit, name in owner.items():
+        queues[name, fit.method].append(Task(fit, tuple(sorted(measures[fit]))))
+    wanted = {task.fit for tasks in selected_tasks(protocol).values() for task in tasks}
+    return [
+        Batch(name, method, tasks)
+        for (name, method), queue in queues.items()
+        for tasks in _cut(queue, protocol.batch_seconds)
+        if any(task.fit in wanted for task in tasks)
+    ]
+
+
+def _cut(queue: list[Task], seconds: float) -> Iterator[tuple[Task, ...]]:
+    start, spent = 0, 0.0
+    for end, task in enumerate(queue, start=1):
+        spent += cpu_seconds(task)
+        if spent >= seconds or end == len(queue):
+            yield tuple(queue[start:end])
+            start, spent = end, 0.0
+
+
+def _block_fits(protocol: Protocol, name: str, block: Block) -> Iterator[Fit]:
+    experiment = EXPERIMENTS[name]
+    n_test = block.n_test or protocol.n_test
+    sizes = (block.trees or protocol.trees, block.nuisance_trees or protocol.nuisance_trees)
+    for replicate, setting, case, effect, proxy_map, target in product(
+        range(block.replicates),
+        block.settings,
+        block.cases or experiment.cases,
+        experiment.effects,
+        experiment.proxy_maps,
+        block.targets or experiment.targets,
+    ):
+        censored = target != "mean"
+        cell = Cell(case, setting, replicate, protocol.seed, n_test, effect, censored, proxy_map)
+        for horizon, censoring, method in product(
+            experiment.horizons(case, target), experiment.censoring, block.methods
+        ):
+            yield Fit(cell, method, target, horizon, *sizes, censoring, protocol.engine)

@@ -1,0 +1,1 @@
+"""The tables, figures and page of the simulation study, made from its results alone."""

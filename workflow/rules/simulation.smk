@@ -1,0 +1,108 @@
+import functools
+
+from nccsf.simulation.plan import batches
+from nccsf.simulation.protocol import load_protocol
+from nccsf.study.config import config_files
+
+SIMULATION = RESULTS / "simulation"
+PROTOCOL = without_traceback(
+    load_protocol,
+    RUN.simulation,
+    config_files("simulation", Path(), ROOT),
+    RUN.preset,
+    RUN.trees,
+    RUN.engine,
+    RUN.methods,
+)
+
+
+# Planning the full protocol takes seconds, which a run of the studies should not pay.
+@functools.cache
+def simulation_batches():
+    return {batch.name: batch for batch in without_traceback(batches, PROTOCOL)}
+
+
+def simulation_batch(wildcards):
+    return simulation_batches()[wildcards.cells]
+
+
+def simulation_code(wildcards):
+    batch = simulation_batch(wildcards)
+    return code_hash(*batch.modules, without=batch.unused_modules)
+
+
+def simulation_results(wildcards):
+    return [f"{WORK_DIR}/simulation/{name}.parquet" for name in simulation_batches()]
+
+
+def simulation_memory(wildcards, attempt):
+    return simulation_batch(wildcards).memory_mb * attempt
+
+
+def simulation_minutes(wildcards, attempt):
+    return (5 + round(3 * simulation_batch(wildcards).cpu_seconds / 60)) * attempt
+
+
+rule simulation_fit:
+    """Fit one method to a batch of simulated cells, and score it against the truth."""
+    input:
+        kernels=kernels,
+    output:
+        results=f"{WORK_DIR}/simulation/{{cells}}.parquet",
+    log:
+        f"{LOGS}/simulation/{{cells}}.log",
+    benchmark:
+        f"{BENCHMARKS}/simulation/{{cells}}.tsv"
+    conda:
+        "../envs/nccsf.yaml"
+    # There are many more batches than cores, and one thread each wastes none.
+    threads: 1
+    resources:
+        mem_mb=simulation_memory,
+        runtime=simulation_minutes,
+    params:
+        tasks=lambda w: [task.as_dict() for task in simulation_batch(w).tasks],
+        code=simulation_code,
+    script:
+        "../scripts/simulation_fit.py"
+
+
+rule simulation:
+    """The simulation study's tables, figures and report. It is not part of the default target."""
+    input:
+        batches=simulation_results,
+    output:
+        page=report(
+            f"{SIMULATION}/report.html",
+            caption="../report/simulation.rst",
+            category="simulation",
+            subcategory="Report",
+        ),
+        tables=report(
+            directory(f"{SIMULATION}/tables"),
+            patterns=["{item}.csv"],
+            caption="../report/simulation.rst",
+            category="simulation",
+            subcategory="Tables",
+        ),
+        figures=report(
+            directory(f"{SIMULATION}/figures"),
+            patterns=["{item}.png"],
+            caption="../report/simulation.rst",
+            category="simulation",
+            subcategory="Figures",
+        ),
+    log:
+        f"{LOGS}/simulation/report.log",
+    localrule: True
+    conda:
+        "../envs/nccsf.yaml"
+    threads: 1
+    resources:
+        mem_mb=scaled(1500, per_mb=30),
+        runtime=scaled(10, per_mb=0.2),
+    params:
+        protocol=PROTOCOL.model_dump_json(),
+        code=lambda w: code_hash("nccsf.simulation.report.render"),
+    script:
+        "../scripts/simulation_report.py"

@@ -1,0 +1,12 @@
+from pathlib import Path
+
+from snakemake.script import snakemake
+
+from nccsf.study.job import job
+
+with job(snakemake) as progress:
+    from nccsf.simulation.cells import Task
+    from nccsf.simulation.fitting import run_batch
+
+    tasks = [Task.from_dict(task) for task in snakemake.params.tasks]
+    run_batch(tasks, Path(snakemake.output.results), snakemake.threads, progress)
