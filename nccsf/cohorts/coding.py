@@ -65,7 +65,8 @@ def coded(table: Table, steps: list[tuple[str, int]], spec: CohortSpec, roles: R
             steps.append((step, len(frame)))
             notes.append(f"Rows {reason} were left out; the cohort's flow table counts them.")
 
-    for role, column in found.items():
+    def require(role: str) -> None:
+        column = found[role]
         absent = frame[column].isna()
         if absent.any() and not spec.drop_incomplete:
             raise InputError(
@@ -74,11 +75,14 @@ def coded(table: Table, steps: list[tuple[str, int]], spec: CohortSpec, roles: R
             )
         leave_out(absent, f"With a value for {column}", f"with no value for {column!r}")
 
+    require("treatment")
     treatment = frame[found["treatment"]]
     arm = _zero_one(treatment, _TREATMENT, spec, table.codes)
     leave_out(arm.isna(), "In one of the two arms compared", "of other arms")
     arms = _arm_names(treatment, arm)
     frame[found["treatment"]] = arm.dropna().astype("int64")
+    for role in found:
+        require(role)
     if "event" in found:
         frame[found["event"]] = _event(frame[found["event"]], spec, table.codes)
     elif spec.event_value or spec.censored_value:

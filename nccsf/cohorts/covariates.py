@@ -62,9 +62,9 @@ def objection(column: pd.Series, frame: pd.DataFrame, roles: Roles) -> str | Non
         return "is empty"
     time = frame[roles.time]
     event = frame[roles.event] if roles.event else None
-    if _follows(column, time) or (time.nunique() == 2 and _reveals(column, time)):
+    if _follows(column, time) or (time.nunique() == 2 and _gives_away(column, time)):
         return f"is a copy of the outcome {roles.time!r}"
-    if event is not None and (_reveals(column, event) or _early_events(column, time, event)):
+    if event is not None and (_gives_away(column, event) or _early_events(column, time, event)):
         return f"is a copy of the outcome {roles.event!r}"
     if _reveals(column, frame[roles.treatment]):
         return f"is a copy of the treatment {roles.treatment!r}"
@@ -128,6 +128,19 @@ def _reveals(column: pd.Series, flag: pd.Series) -> bool:
     column, flag = column[known], flag[known]
     few_levels = column.nunique() <= len(column) / _ENOUGH
     return _varies(flag) and few_levels and flag.groupby(column).nunique().max() == 1
+
+
+def _gives_away(column: pd.Series, outcome: pd.Series) -> bool:
+    """As `_reveals`, or one cut-off tells the outcome better than any prognostic score could."""
+    if _reveals(column, outcome):
+        return True
+    known = column.notna()
+    if not is_numeric_dtype(column) or not _varies(outcome[known]):
+        return False
+    counts = pd.get_dummies(outcome[known]).groupby(column[known]).sum()
+    below, total = counts.cumsum().to_numpy(), counts.sum().to_numpy()
+    wrong = below[:, 0] + total[1] - below[:, 1]
+    return bool(min(wrong.min(), total.sum() - wrong.max()) <= 0.025 * total.min())
 
 
 def _early_events(column: pd.Series, time: pd.Series, event: pd.Series) -> bool:

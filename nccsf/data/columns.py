@@ -54,7 +54,7 @@ class _Column:
 
 
 def typed(table: Table, options: ReadOptions) -> Table:
-    """The table with tidy names, and each column as int64, float64, or str with None for missing."""
+    """The table with tidy names, and each column as int64, float64 or text (None if missing)."""
     frame, notes = named_columns(table.frame, options)
     columns = [_distinct(cells, options) for _, cells in frame.items()]
     numeric = set()
@@ -192,7 +192,7 @@ def _holds_numbers(column: _Column, options: ReadOptions, notes: list[str]) -> b
             f"{column.holding(words[0])}, among numbers. If it means unknown, use "
             f"{option('missing', repr(words[0]))}; to correct it, "
             f"{_replace_hint(column, words[0], 'NUMBER')}. For a column of categories use "
-            f"{option('categorical', 'COLUMN')}, and to leave it out {option('exclude', 'COLUMN')}. "
+            f"{option('categorical', 'COLUMN')}, to leave it out {option('exclude', 'COLUMN')}. "
             f"If the row is not a patient, use {option('skip_rows', 'N')}."
         )
     if options.detection_limit is None:

@@ -9,16 +9,25 @@ from nccsf.errors import InputError
 _ROW_NAMES = ("", "unnamed: 0", "...1")
 
 
-def named_columns(frame: pd.DataFrame, options: ReadOptions) -> tuple[pd.DataFrame, list[str]]:
-    """The wanted columns, in the table's order and each with a name of its own; and notes."""
+def column_names(frame: pd.DataFrame, options: ReadOptions) -> list[str]:
+    """Every column's name as options refer to it; one without a name is ``column 7``."""
+    return [name or f"column {place}" for place, name in enumerate(_given(frame, options), 1)]
+
+
+def _given(frame: pd.DataFrame, options: ReadOptions) -> list[str]:
     names = [tidy(str(name)) for name in frame.columns]
     for position, name in options.rename.items():
         if position > len(names):
             raise InputError(f"{option('rename')}: the table has only {len(names)} columns.")
         names[position - 1] = tidy(name)
+    return names
+
+
+def named_columns(frame: pd.DataFrame, options: ReadOptions) -> tuple[pd.DataFrame, list[str]]:
+    """The wanted columns, in the table's order and each with a name of its own; and notes."""
+    names, known = _given(frame, options), column_names(frame, options)
     for key in ("columns", "exclude", "numeric", "categorical", "case_sensitive", "replace"):
         for name in getattr(options, key):
-            known = [name or f"column {position}" for position, name in enumerate(names, 1)]
             find_column(name, known, "" if key == "columns" else option(key))
     wanted, unwanted = set(map(folded, options.columns)), set(map(folded, options.exclude))
     kept: dict[str, tuple[int, str]] = {}
@@ -27,7 +36,7 @@ def named_columns(frame: pd.DataFrame, options: ReadOptions) -> tuple[pd.DataFra
         cells, unnamed = frame.iloc[:, position], not name
         if unnamed and all(pd.isna(cell) or not tidy(str(cell)) for cell in cells):
             continue
-        name = name or f"column {position + 1}"
+        name = known[position]
         if folded(name) in unwanted or (wanted and folded(name) not in wanted):
             continue
         if not wanted and position == 0 and folded(names[0]) in _ROW_NAMES and cells.is_unique:

@@ -51,18 +51,24 @@ def read_table(path: Path, options: ReadOptions | None = None) -> Table:
 
     Whatever the file leaves open raises an InputError that names the option which settles it.
     """
-    path, options = Path(path), options or ReadOptions()
+    options = options or ReadOptions()
+    return typed(read_cells(path, options), options)
+
+
+def read_cells(path: Path, options: ReadOptions) -> Table:
+    """The file's header and cells as they are, with every column still there."""
+    path = Path(path)
     try:
         check_size(size=path.stat().st_size)
         with tempfile.TemporaryDirectory() as scratch:
             table = _read(_unpacked(path, Path(scratch) / "table"), options)
-        if not len(table.frame):
-            raise InputError("The table has a header but no rows.")
-        return typed(table, options)
     except InputError as error:
         raise InputError(f"{path.name}: {error}") from None
     except OSError as error:
         raise InputError(f"Cannot read {path}: {error.strerror or error}.") from None
+    if not len(table.frame):
+        raise InputError(f"{path.name} has a header but no rows.")
+    return table
 
 
 def _start(path: Path) -> bytes:

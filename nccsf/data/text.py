@@ -6,6 +6,7 @@ import io
 import re
 from collections import Counter
 from collections.abc import Iterator
+from contextlib import suppress
 from dataclasses import replace
 from itertools import islice
 from pathlib import Path
@@ -110,10 +111,8 @@ def _records(text: str, delimiter: str, **dialect: Any) -> Iterator[list[str]]:
 def _sample(text: str, delimiter: str) -> list[list[str]]:
     records = _records(text[:4_000_000], delimiter)
     sample: list[list[str]] = []
-    try:
+    with suppress(csv.Error):  # Reported with its row when the whole file is read.
         sample.extend(islice((r for r in records if any(map(str.strip, r))), _SAMPLE_ROWS))
-    except csv.Error:
-        pass  # Reported with its row when the whole file is read.
     return sample
 
 

@@ -1,0 +1,33 @@
+"""The ``nccsf`` command."""
+
+import os
+import signal
+import sys
+from collections.abc import Sequence
+
+from nccsf.errors import InputError
+
+USER_ERROR = 2
+
+
+def main(arguments: Sequence[str] | None = None) -> None:
+    """Run a command and exit. A user's error ends in one message, never in a traceback."""
+    # BLAS adds up in an order that depends on its thread count; the forests use --threads.
+    for variable in ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"):
+        os.environ[variable] = "1"
+    for stream in (sys.stdout, sys.stderr):
+        if hasattr(stream, "reconfigure"):
+            stream.reconfigure(errors="replace", line_buffering=True)
+    # A scheduler's stop then unwinds as Ctrl-C does, which removes scratch copies of patient rows.
+    earlier = signal.signal(signal.SIGTERM, signal.default_int_handler)
+    try:
+        from nccsf.cli.commands import app
+
+        app(arguments, prog_name="nccsf")
+    except KeyboardInterrupt:
+        sys.exit(130)
+    except (InputError, OSError, MemoryError) as error:
+        print(f"Error: {str(error) or 'There is not enough memory.'}", file=sys.stderr)
+        sys.exit(USER_ERROR)
+    finally:
+        signal.signal(signal.SIGTERM, earlier)

@@ -1,0 +1,3 @@
+from nccsf.cli import main
+
+main()

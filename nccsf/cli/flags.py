@@ -1,0 +1,108 @@
+"""Flags whose text has parts: lists of columns, replacements and subgroups."""
+
+import re
+from collections.abc import Iterable
+from typing import Any
+
+import pandas as pd
+
+from nccsf.cohorts.coding import matching
+from nccsf.data.names import find_column, folded, listed
+from nccsf.data.numbers import number
+from nccsf.data.table import cell_text
+from nccsf.errors import InputError
+
+MAX_SUBGROUP_LEVELS = 12
+
+
+def flag(key: str) -> str:
+    return "--" + {"ids": "id"}.get(key, key).replace("_", "-")
+
+
+def split(values: Iterable[str] | None, known: Iterable[str] = ()) -> list[str]:
+    """The items of comma-separated lists. A comma inside a `known` name does not separate."""
+    names = set(map(folded, known))
+    items = []
+    for value in values or ():
+        parts = value.split(",")
+        while parts:
+            lengths = range(len(parts), 1, -1)
+            length = next((n for n in lengths if folded(",".join(parts[:n])) in names), 1)
+            items.append(",".join(parts[:length]).strip())
+            parts = parts[length:]
+    return list(filter(None, items))
+
+
+def renames(values: Iterable[str] | None) -> dict[int, str]:
+    pairs = {}
+    for value in values or ():
+        position, _, name = value.partition("=")
+        if not position.strip().isdecimal() or not name.strip():
+            raise InputError(f"--rename takes a position and a name, as in 7=age; got {value!r}.")
+        pairs[int(position)] = name
+    return pairs
+
+
+def replacements(values: Iterable[str] | None, known: list[str]) -> dict[str, dict[str, str]]:
+    by_column: dict[str, dict[str, str]] = {}
+    for value in values or ():
+        head, _, new = value.rpartition("=")
+        if ":" not in head:
+            raise InputError(f"--replace takes COLUMN:OLD=NEW, as in crp:<5=2.5; got {value!r}.")
+        cuts = [place for place, character in enumerate(head) if character == ":"]
+        cut = next((c for c in cuts if folded(head[:c]) in map(folded, known)), cuts[0])
+        by_column.setdefault(find_column(head[:cut], known, "--replace"), {})[head[cut + 1 :]] = new
+    return by_column
+
+
+def subgroup_rule(rule: str, known: list[str]) -> tuple[str, str, str]:
+    """The column, comparison and value of ``age>=65``; the last two are empty for a bare name."""
+    names = set(map(folded, known))
+    signs = [] if folded(rule) in names else list(re.finditer(r"[<>=]=?", rule))
+    if not signs:
+        return find_column(rule, known, "--subgroups"), "", ""
+    sign = next((s for s in signs if folded(rule[: s.start()]) in names), signs[0])
+    column = find_column(rule[: sign.start()], known, "--subgroups")
+    if sign[0] in (">", "<="):
+        raise InputError(f"--subgroups: write {rule!r} with >= or <, as in age>=65.")
+    return column, sign[0], rule[sign.end() :].strip()
+
+
+def subgroups(rules: list[tuple[str, str, str]], frame: pd.DataFrame) -> dict[str, dict[str, Any]]:
+    """The study's ``subgroups``: each level of a bare column, and both sides of a cut-off."""
+    groups: dict[str, dict[str, Any]] = {}
+    for column, sign, value in rules:
+        cells = frame[find_column(column, frame, "--subgroups")]
+        for words, definition in _definitions(cells, sign, value):
+            stem = re.sub(r"[^A-Za-z0-9]+", "_", f"{column} {words}").strip("_")[:60] or "group"
+            name = stem if stem not in (*groups, "all") else f"{stem}_{len(groups) + 1}"
+            groups[name] = {"column": column, **definition}
+    return groups
+
+
+def _definitions(cells: pd.Series, sign: str, value: str) -> list[tuple[str, dict[str, Any]]]:
+    if sign in (">=", "<"):
+        cut = number(value, ".")
+        if cut is None or not pd.api.types.is_numeric_dtype(cells):
+            raise InputError(f"--subgroups: {sign} needs a column of numbers, and a number.")
+        if not cells.min() < cut <= cells.max():
+            raise InputError(f"--subgroups: every {cells.name!r} is on one side of {value}.")
+        return [
+            (f"below {value}", {"below": cut, "label": f"{cells.name} < {value}"}),
+            (f"from {value}", {"at_least": cut, "label": f"{cells.name} ≥ {value}"}),
+        ]
+    every = sorted(cells.dropna().unique().tolist(), key=lambda v: folded(v) if v == str(v) else v)
+    levels = cells[matching(cells, value)].unique().tolist() if sign else every
+    if not levels:
+        raise InputError(
+            f"--subgroups: {cells.name!r} never holds {value!r}. It holds {listed(every)}."
+        )
+    if len(levels) > MAX_SUBGROUP_LEVELS:
+        raise InputError(
+            f"--subgroups: {cells.name!r} has {len(levels)} values. Give a cut-off or one value, "
+            "as in age>=65 or site=3."
+        )
+    return [
+        (cell_text(level), {"equals": level, "label": f"{cells.name}: {cell_text(level)}"})
+        for level in levels
+    ]

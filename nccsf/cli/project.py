@@ -1,0 +1,69 @@
+"""Starting points: a project folder, and a real table to practise on."""
+
+import shlex
+import shutil
+import tempfile
+from pathlib import Path
+
+from nccsf import cohorts
+from nccsf.errors import InputError
+from nccsf.files import write_text
+from nccsf.resources import bundled_root
+
+_WORKFLOW = ("Snakefile", "workflow", "config", "data_manifests")
+_TEMPLATES = Path(__file__).resolve().parent / "templates"
+_EXAMPLE_STUDY = "config/studies/my_study.yaml.example"
+
+
+def make_project(folder: Path) -> str:
+    """Copy the workflow into `folder`, replacing nothing, and say what to do next."""
+    if folder.exists() and not folder.is_dir():
+        raise InputError(f"{folder} is a file; a project needs a folder.")
+    parts = (".gitignore", *_WORKFLOW)
+    if taken := [part for part in parts if (folder / part).exists()]:
+        raise InputError(
+            f"{folder} already has {', '.join(taken)}, and nothing is ever overwritten. "
+            "Choose a new folder."
+        )
+    folder.mkdir(parents=True, exist_ok=True)
+    with tempfile.TemporaryDirectory(".partial", ".nccsf-", folder) as scratch:
+        staged = Path(scratch)
+        for part in _WORKFLOW:
+            _copy(bundled_root() / part, staged / part)
+        _copy(_TEMPLATES / "gitignore", staged / ".gitignore")
+        _copy(_TEMPLATES / "my_study.yaml.example", staged / _EXAMPLE_STUDY)
+        for part in reversed(parts):
+            (staged / part).rename(folder / part)
+    (folder / "data").mkdir(exist_ok=True)
+    return (
+        f"Made the project {folder}. To run the bundled studies:\n"
+        f"  cd {shlex.quote(str(folder))}\n  snakemake --cores 2\n"
+        f"For a study of your own, put its file in data/ and start from {_EXAMPLE_STUDY}."
+    )
+
+
+def _copy(source: Path, destination: Path) -> None:
+    # Content only: an installation may be read-only, and the project is there to be edited.
+    if source.is_file():
+        destination.parent.mkdir(parents=True, exist_ok=True)
+        shutil.copyfile(source, destination)
+        destination.chmod(destination.stat().st_mode | source.stat().st_mode & 0o111)
+        return
+    for child in source.iterdir():
+        if child.name != "__pycache__" and not child.name.startswith("."):
+            _copy(child, destination / child.name)
+
+
+def write_example(file: Path) -> str:
+    """Write the cohort of the study ``rhc_followup`` as CSV, and return its credit."""
+    spec = cohorts.CohortSpec(dataset="rhc_survset", sql="rhc_followup.sql")
+    with tempfile.TemporaryDirectory() as scratch:
+        database = Path(scratch) / "example.duckdb"
+        cohorts.load(spec, Path(scratch), database)
+        frame = cohorts.extract(spec, database, cohorts.Roles("treated", "time", "event")).frame
+    text = frame.to_csv(index=False, lineterminator="\n")
+    if file.exists() and not (file.is_file() and file.read_bytes() == text.encode()):
+        raise InputError(f"{file} exists, and nothing is ever overwritten. Choose another name.")
+    write_text(file, text)
+    source = cohorts.source(spec)
+    return f"Wrote {len(frame):,} patients to {file}.\n{source.title}.\n{source.citation}"

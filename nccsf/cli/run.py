@@ -1,0 +1,64 @@
+"""Running a study from the command line, and leaving beside it the file that repeats the run."""
+
+import re
+import shlex
+from pathlib import Path
+
+from nccsf.errors import InputError
+from nccsf.files import write_text
+from nccsf.study import Study, run_study, study_yaml
+from nccsf.study.config import Config, read_preset, resolved
+from nccsf.study.spec import NAME_PATTERN
+
+_FIRST_LINE = "# Written by nccsf, which replaces it with the results beside it."
+_NO_CAP = 1_000_000
+
+
+def check_destination(
+    out: Path, name: str, threads: int | None, origin: Path | None = None
+) -> None:
+    """Refuse, before any work, what would fail or do harm at its end."""
+    if not re.fullmatch(NAME_PATTERN, name):
+        raise InputError(f"A study's name may hold only letters, digits, _ and -; got {name!r}.")
+    if threads is not None and threads < 1:
+        raise InputError("--threads must be at least 1.")
+    record = out / f"{name}.yaml"
+    if record.exists() and not _is_origin(record, origin):
+        ours = record.is_file() and record.read_bytes().startswith(_FIRST_LINE.encode())
+        if not ours:
+            raise InputError(
+                f"{record} was not written by nccsf and would be replaced. Choose another --out."
+            )
+
+
+def run_and_record(
+    study: Study, out: Path, name: str, preset: str, threads: int | None, origin: Path | None = None
+) -> None:
+    from nccsf.report.summary import summary_text
+
+    study = _pinned(study, name, preset)
+    run_study(study, out, name=name, preset=preset, threads=threads)
+    record = out / f"{name}.yaml"
+    repeat = f"nccsf run {{}} --out FOLDER{f' --preset {preset}' * (preset != 'quick')}"
+    if not _is_origin(record, origin):
+        header = f"{_FIRST_LINE}\n# To repeat the run: {repeat.format(record.name)}\n"
+        write_text(record, header + study_yaml(study))
+    print(f"\n{summary_text(out)}\n")
+    print(f"{'Report:':<19}{out / 'report.html'}")
+    if (out / "patients").is_dir():
+        print(f"{'Per patient:':<19}{out / 'patients' / 'effects.csv'}")
+    print(f"{'To repeat:':<19}{repeat.format(shlex.quote(str(record)))}")
+
+
+def _is_origin(record: Path, origin: Path | None) -> bool:
+    return origin is not None and record.exists() and record.samefile(origin)
+
+
+def _pinned(study: Study, name: str, preset: str) -> Study:
+    """The study with the preset's sizes and seeds written out, and paths that hold anywhere."""
+    settings = resolved(name, study, read_preset(preset, Path()), Config()).settings
+    # Left empty, these two would take the smaller values of whichever preset repeats the run.
+    caps = ("bootstrap_trees", "bootstrap_nuisance_trees")
+    settings = settings.model_copy(update={key: getattr(settings, key) or _NO_CAP for key in caps})
+    cohort = study.cohort.anchored(Path.cwd())
+    return study.model_copy(update={"settings": settings, "cohort": cohort})
