@@ -1,30 +1,36 @@
 """The warnings at the top of a report: one for each kind of problem, however often it recurs."""
 
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
-import pandas as pd
 
 from nccsf.report.effects import estimated_targets
 from nccsf.report.methods import method_label
-from nccsf.report.results import Results
+from nccsf.report.results import Results, select
 from nccsf.report.words import counted, listed, sentence_case
 
 FEW_REPLICATES = 100
 FEW_TREES = 500
 
-_TITLES = {
-    "proxy_responds_to_treatment": "A proxy responds to treatment",
-    "post_treatment": "Some variables were measured after treatment began",
-    "proxy_count": "There are too few proxies",
-    "proxy_correlation": "The proxies are only weakly related",
-    "proxy_strength": "The proxies are weak",
-    "proxy_directions": "Some proxies carry little information",
-    "overlap": "The arms overlap poorly",
-    "treatment_weights": "A few patients carry much of the weight",
-    "censoring_weights": "Censoring is heavy",
-    "clipping": "The estimate depends on how extreme weights are clipped",
-    "split_sensitivity": "The estimate depends on the choice of proxies",
+_POST_TREATMENT = "Some variables were measured after treatment began"
+_FAILED_REPLICATES = "Some bootstrap replicates failed"
+# The checks under each title, the gravest first. Any other check is its own title.
+_KINDS = {
+    "A proxy responds to treatment": ("proxy_responds_to_treatment",),
+    _POST_TREATMENT: ("post_treatment",),
+    "Some columns were left out": ("left_out",),
+    "The proxies are weak": ("proxy_strength", "proxy_directions", "cragg_donald"),
+    "There are few proxies": ("proxy_count",),
+    "Some hidden confounding may remain": ("moment_residual",),
+    "The proxies contradict each other": ("over_identification",),
+    "The arms overlap poorly": ("overlap", "treatment_weights"),
+    "Censoring is heavy": ("follow_up", "censoring_weights"),
+    "The estimate depends on the choice of proxies": ("split_sensitivity",),
+    "The estimate depends on the settings": ("clipping", "regularisation"),
+    "Some proxies add little": ("proxy_correlation", "first_stage_f"),
+    "A model was hard to fit": ("fit_warning",),
+    _FAILED_REPLICATES: ("bootstrap_failures",),
 }
 
 
@@ -43,23 +49,25 @@ def cautions(results: Results) -> list[Caution]:
     found = [*_post_treatment(results)]
     if found:
         warnings = warnings[warnings["check"] != "post_treatment"]
-    rank = {name: position for position, name in enumerate(_TITLES)}
-    for check in sorted(warnings["check"].unique(), key=lambda name: rank.get(name, len(rank))):
-        first, *others = _messages(warnings[warnings["check"] == check], results)
-        title = _TITLES.get(check) or sentence_case(check.replace("_", " "))
-        found.append(Caution(title, first, tuple(others)))
+    known = [check for checks in _KINDS.values() for check in checks]
+    others = [check for check in warnings["check"].unique() if check not in known]
+    kinds = _KINDS | {sentence_case(check.replace("_", " ")): (check,) for check in others}
+    for title, checks in kinds.items():
+        rows = [row for check in checks for row in select(warnings, check=check).itertuples()]
+        if messages := _messages(rows, results):
+            found.append(Caution(title, messages[0], tuple(messages[1:])))
     if not study.stopped:
         found += _unbounded(results) + _small_run(results)
-        if not any("bootstrap" in check for check in warnings["check"]):
+        if not any(caution.title == _FAILED_REPLICATES for caution in found):
             found += _failed_replicates(results)
     return found
 
 
-def _messages(warnings: pd.DataFrame, results: Results) -> list[str]:
+def _messages(warnings: list[Any], results: Results) -> list[str]:
     """Each distinct message with the splits that it is about, the main split's first."""
     order = [split.name for split in results.study.splits]
     splits: dict[str, list[str]] = {}
-    for row in sorted(warnings.itertuples(), key=lambda r: r.split not in order[:1]):
+    for row in sorted(warnings, key=lambda r: r.split not in order[:1]):
         splits.setdefault(row.message, []).append(row.split)
     texts = []
     for message, names in splits.items():
@@ -98,7 +106,7 @@ def _post_treatment(results: Results) -> list[Caution]:
             )
     if not clean:
         text += " Add a split that leaves such variables out, and compare."
-    return [Caution(_TITLES["post_treatment"], text)]
+    return [Caution(_POST_TREATMENT, text)]
 
 
 def _unbounded(results: Results) -> list[Caution]:
@@ -117,17 +125,19 @@ def _unbounded(results: Results) -> list[Caution]:
 
 def _small_run(results: Results) -> list[Caution]:
     runs, study = results.tables["bootstrap"], results.study
-    usable = (runs["replicates"] - runs["failed"].fillna(0)).min()
+    usable = (runs["replicates"] - runs["failed"].fillna(0))[runs["replicates"] > 0].min()
     trees = [
         (study.settings | study.method_settings.get(method, {})).get("n_estimators")
         for method in study.methods[:1]
     ]
     reasons = []
     if usable < FEW_REPLICATES:
-        count = counted(int(usable), "replicate")
+        # The extremes of B draws enclose a further draw with probability (B − 1) / (B + 1).
+        coverage = max(usable - 1, 0) / (usable + 1)
+        short = f" and cover at most about {coverage:.0%}" if coverage < study.level else ""
         reasons.append(
-            f"Bootstrap intervals rest on as few as {count}, so they are rough and "
-            "tend to be too narrow."
+            f"Bootstrap intervals rest on only {counted(int(usable), 'replicate')}, so they are "
+            f"rough{short}. Other intervals are not affected."
         )
     if trees and trees[0] and trees[0] < FEW_TREES:
         reasons.append(f"With only {counted(trees[0], 'tree')}, predictions change with the seed.")
@@ -147,6 +157,4 @@ def _failed_replicates(results: Results) -> list[Caution]:
         .itertuples()
     ]
     texts = list(dict.fromkeys(texts))
-    return (
-        [Caution("Some bootstrap replicates failed", texts[0], tuple(texts[1:]))] if texts else []
-    )
+    return [Caution(_FAILED_REPLICATES, texts[0], tuple(texts[1:]))] if texts else []

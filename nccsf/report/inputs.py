@@ -100,6 +100,8 @@ class StudyDescription(Schema):
         The estimators' resolved parameters, such as ``n_estimators`` and ``random_state``.
     method_settings
         Parameters in which one method differs from `settings`.
+    bootstrap_trees, bootstrap_nuisance_trees
+        The most trees in a replicate's forests, if that is fewer than in the estimate's.
     notes
         The study's own remarks, shown with the result.
     data_notes
@@ -136,6 +138,8 @@ class StudyDescription(Schema):
     method_settings: dict[str, dict[str, Any]] = Field(default_factory=dict)
     level: float = 0.95
     bootstrap_seed: int | None = None
+    bootstrap_trees: int | None = None
+    bootstrap_nuisance_trees: int | None = None
     notes: tuple[str, ...] = ()
     data_notes: tuple[str, ...] = ()
     synthetic: bool = False

@@ -136,9 +136,9 @@ def _bootstrap(results: Results) -> Iterator[str]:
     count = counted(most, "resample") if fewest == most else f"{fewest:,} to {most:,} resamples"
     seed = "" if study.bootstrap_seed is None else f" (seed {study.bootstrap_seed})"
     yield f"The bootstrap refitted every model on {count}{seed}."
-    trees, full = study.settings.get("bootstrap_trees"), study.settings.get("n_estimators")
-    if trees and trees != full:
-        yield f"Each refit grew {counted(trees, 'tree')}."
+    limits = {"the final": study.bootstrap_trees, "each nuisance": study.bootstrap_nuisance_trees}
+    if smaller := [f"{counted(n, 'tree')} in {which} forest" for which, n in limits.items() if n]:
+        yield f"Refits had at most {listed(smaller)}, which adds noise, above all to profile bands."
     if fewest < FEW_REPLICATES:
         yield "So few resamples give only rough limits."
     if failed := int(runs["failed"].sum()):

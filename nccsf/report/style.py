@@ -2,6 +2,7 @@
 
 import base64
 import io
+import re
 import textwrap
 import unicodedata
 import warnings
@@ -17,6 +18,7 @@ import matplotlib.style
 from matplotlib import font_manager
 from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.figure import Figure
+from matplotlib.layout_engine import ConstrainedLayoutEngine
 
 from nccsf.files import atomic_path
 
@@ -28,8 +30,8 @@ _STYLE: dict[str, Any] = {
     # The font that ships with matplotlib, so that the machine's own fonts change nothing.
     "font.family": "DejaVu Sans",
     "font.size": 8.5,
-    "axes.titlesize": 9,
-    "axes.titleweight": "bold",
+    # Titles are not bold: embedding a second font in a PDF takes longer than drawing the figure.
+    "axes.titlesize": 9.5,
     "axes.titlelocation": "left",
     "axes.spines.top": False,
     "axes.spines.right": False,
@@ -74,7 +76,8 @@ def figure_style() -> Iterator[None]:
 
 
 def new_figure(height: float, width: float = PAGE_WIDTH) -> Figure:
-    figure = Figure(figsize=(width, height), dpi=_DOTS_PER_INCH, layout="constrained")
+    layout = ConstrainedLayoutEngine(w_pad=0.06, h_pad=0.06)
+    figure = Figure(figsize=(width, height), dpi=_DOTS_PER_INCH, layout=layout)
     FigureCanvasAgg(figure)
     return figure
 
@@ -90,12 +93,13 @@ def plot_text(text: object, width: int = 60, max_lines: int = 3) -> str:
 
     Empty boxes would make two names in Chinese, say, look the same.
     """
-    words = " ".join(unicodedata.normalize("NFC", str(text)).split())
+    words = re.sub(r"[^\S\xa0]+", " ", unicodedata.normalize("NFC", str(text))).strip()
     drawable = "".join(c if ord(c) in _glyphs() else f"[U+{ord(c):04X}]" for c in words)
     lines = textwrap.wrap(drawable, width)
     if len(lines) > max_lines:
         # Long names tend to differ at their ends.
-        lines = [*lines[: max_lines - 1], "…" + drawable[1 - width :].lstrip()]
+        start = lines[max_lines - 1][: width // 2].rstrip()
+        lines = [*lines[: max_lines - 1], f"{start}…{drawable[len(start) + 1 - width :].lstrip()}"]
     return "\n".join(lines)
 
 
@@ -108,7 +112,7 @@ def legend_below(figure: Figure, entries: list[tuple[Any, str]]) -> None:
     legend = figure.legend(
         [handle for handle, _ in entries],
         # Some versions of matplotlib hide a label that starts with an underscore.
-        [f" {label}" for label in labels],
+        ["\N{ZERO WIDTH SPACE}" * label.startswith("_") + label for label in labels],
         loc="outside lower center",
         ncols=-(-len(labels) // rows),
         handletextpad=0.4,

@@ -155,7 +155,12 @@ def _diagnostics(checks: pd.DataFrame, sizes: list[int], min_count: int) -> pd.D
         return match[0] if not few else "a very small share" if share < 0.5 else "nearly all"
 
     values = checks["value"].astype(float)
+    messages = checks["message"].str.replace(_PERCENTAGE, reword, regex=True)
+    # With light censoring, this effective sample size is all but the count of the uncensored.
+    telling = (checks["check"] == "censoring_weights") & splits_off_few(
+        values.round(), sizes[0], min_count
+    )
     return checks.assign(
-        value=values.mask(values.map(is_few).astype(bool)),
-        message=checks["message"].str.replace(_PERCENTAGE, reword, regex=True),
+        value=values.mask(values.map(is_few).astype(bool) | telling),
+        message=messages.mask(telling, "The effective sample size after censoring is withheld."),
     )

@@ -32,7 +32,7 @@ def histogram_label(bins: pd.DataFrame, rows: str, unit: str) -> str:
         return plot_text(rows.capitalize(), 18)
     width = numbers.plain((bins["end"] - bins["start"]).min())
     unit = "" if unit == "probability" else unit.removesuffix("s") if width == "1" else unit
-    return plot_text(f"{rows.capitalize()} per {width} {unit}", 18)
+    return plot_text(f"{rows.capitalize()} per {width}\xa0{unit}", 18)
 
 
 def draw_bins(
@@ -71,10 +71,9 @@ def flow_diagram(results: Results) -> Drawing | None:
     for index, (step, n) in enumerate(zip(flow["step"], flow["n"], strict=True)):
         if index:
             arrow((centre, y), (centre, y + 0.26))
-            excluded = flow["n"].iloc[index - 1] - n
-            if excluded > 0:
+            if text := _excluded(flow["n"].to_numpy()[: index + 1]):
                 arrow((centre, y + 0.11), (5.35, y + 0.11))
-                box(6.1, y + 0.11 - (_LINE + 0.13) / 2, 1.5, f"{excluded:,.0f} excluded", "white")
+                box(6.1, y + 0.045 - _LINE * (text.count("\n") + 1) / 2, 1.5, text, "white")
             y += 0.26
         y = box(centre, y, 4.7, f"{plot_text(step, 66, 4)}\n{size(n)}")
     arms = results.tables["arms"]
@@ -92,6 +91,17 @@ def flow_diagram(results: Results) -> Drawing | None:
     figure.set_figheight(y + 0.15)
     return Drawing(
         "cohort_flow", figure, f"Selection of the cohort. {privacy_note(results)}".strip()
+    )
+
+
+def _excluded(sizes: np.ndarray) -> str:
+    """How many were lost between the last step whose size is known and the last of `sizes`."""
+    known = np.flatnonzero(~np.isnan(sizes[:-1]))
+    if not len(known) or not sizes[known[-1]] > sizes[-1]:
+        return ""
+    steps = len(sizes) - 1 - known[-1]
+    return f"{sizes[known[-1]] - sizes[-1]:,.0f} excluded" + f"\nover {steps} steps" * int(
+        steps > 1
     )
 
 
@@ -129,8 +139,8 @@ def kaplan_meier(results: Results) -> Drawing | None:
     curves, study = results.tables["kaplan_meier"], results.study
     if curves.empty:
         return None
-    figure = new_figure(3.9)
-    axis, table = figure.subplots(2, sharex=True, height_ratios=[6, 1])
+    figure = new_figure(4.1)
+    axis, table = figure.subplots(2, sharex=True, height_ratios=[4.2, 1])
     end = curves["time"].max() or 1.0
     ticks = np.array([t for t in MaxNLocator(7).tick_values(0, end) if 0 <= t <= end])
     if study.min_count:
@@ -158,9 +168,9 @@ def kaplan_meier(results: Results) -> Drawing | None:
     axis.tick_params(labelbottom=True)
     axis.grid(axis="y")
     axis.set_xlabel(plot_text(f"Time ({study.time_unit})"))
-    axis.set_ylabel(plot_text(f"Probability of no {study.event or 'event'}", 34))
+    axis.set_ylabel(plot_text(f"Probability of no {study.event or 'event'}", 36))
     table.set(ylim=(1.6, -0.6), frame_on=False)
-    table.set_yticks([0, 1], [plot_text(name, 18, 1) for name in arm_names(results).values()])
+    table.set_yticks([0, 1], [plot_text(name, 22, 2) for name in arm_names(results).values()])
     table.tick_params(length=0, labelbottom=False, pad=14)
     table.set_title("Still at risk", fontsize=8, pad=2)
     legend_below(figure, entries + _horizons(axis, results))

@@ -67,7 +67,7 @@ def forest_plot(
     share_axis: bool = False,
 ) -> Figure:
     """One panel for each of `axis_labels`, and a column of the rows' `text` under `text_title`."""
-    labels = [plot_text(row.label, 36 if row.marks else 30) for row in rows]
+    labels = [plot_text(row.label, 36 if row.marks else 32, 4) for row in rows]
     heights = np.array([_LINE * (label.count("\n") + 1) + _GAP for label in labels])
     heights += [0 if row.marks else _GAP for row in rows]
     bottoms = np.cumsum(heights)
@@ -100,7 +100,7 @@ def forest_plot(
         limits = _limits(rows, range(count) if share_axis else [index])
         axis.set(xlim=limits, xlabel=axis_labels[index], title=titles[index] if titles else "")
         axis.spines["left"].set_visible(False)
-        axis.locator_params(axis="x", nbins=max(3, int(panel * 1.8)))
+        axis.locator_params(axis="x", nbins=max(4, int(panel * 2.2)), steps=[1, 2, 5, 10])
         axis.grid(axis="x")
         axis.axvline(0, color="#777777", linewidth=0.8)
         for row, centre, bottom, height in zip(rows, centres, bottoms, heights, strict=True):
