@@ -139,6 +139,7 @@ labels:
 arms: {treated: CYP3A inhibitor, control: No inhibitor}
 outcome: AKI or death
 time_unit: days
+unit: admissions
 
 targets:
   - {target: survival, horizon: 7}
@@ -189,3 +190,7 @@ published:
      n: 449, estimate: -0.3532, lower: -0.3990, upper: -0.2737, e_value: 11.16}
   - {label: NC-CSF, source: *paper, method: nccsf, target: survival, subgroup: no_liver_disease,
      n: 1808, estimate: -0.2131, lower: -0.2692, upper: -0.1569, e_value: 3.92}
+  - {label: NC-CSF, source: *paper, method: nccsf, target: survival, subgroup: liver_disease,
+     reference: all, n: 449, estimate: -0.1122, lower: -0.1395, upper: -0.0463}
+  - {label: NC-CSF, source: *paper, method: nccsf, target: survival, subgroup: no_liver_disease,
+     reference: all, n: 1808, estimate: 0.0279, lower: 0.0115, upper: 0.0346}

@@ -7,6 +7,7 @@ question: >-
   In adults given intravenous vancomycin, does piperacillin-tazobactam in the first 24 hours bring
   on acute kidney injury (AKI) within 7 days?
 notes: []
+by_default: false
 cohort:
   mimic:
     drugs:

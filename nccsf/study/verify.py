@@ -11,6 +11,7 @@ from pathlib import Path
 from typing import Any
 
 from nccsf.errors import InputError
+from nccsf.study.run import WORK
 
 MOST_SHOWN = 10
 # Below this, a relative tolerance would call the rounding error of an exact zero a difference.
@@ -34,7 +35,7 @@ def compare(a: str | os.PathLike[str], b: str | os.PathLike[str], rtol: float = 
     With `rtol` 0 every byte counts. Otherwise, for results from other hardware, numbers may differ
     by that share, printed ones also by one in their last digit, and a study's figures may differ
     if numbers in its tables do. Whole numbers in tables, such as counts, must always be equal.
-    Hidden files and folders, which hold caches and logs, are passed over.
+    Hidden files, and the folder of caches and logs, are passed over.
     """
     if not 0 <= rtol < 1:
         raise InputError(f"The tolerance must be at least 0 and below 1, not {rtol}.")
@@ -68,7 +69,7 @@ def _result_files(folder: Path) -> set[Path]:
         )
     names = set()
     for parent, folders, files in os.walk(folder, followlinks=True):
-        folders[:] = [name for name in folders if not name.startswith(".")]
+        folders[:] = [name for name in folders if name[0] != "." and name != WORK]
         names |= {Path(parent, name).relative_to(folder) for name in files if name[0] != "."}
     return names
 

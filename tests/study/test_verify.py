@@ -15,7 +15,7 @@ FILES = {
     "trial/report.html": '<p>5.12 days</p>\n<img src="data:image/png;base64,AAAA">',
     "trial/provenance.json": json.dumps(PROVENANCE),
     "trial/patients/effects.csv": "id,effect\nP77,1.25\n",
-    ".work/_logs/fit.log": "started at noon",
+    "_work/_logs/fit.log": "started at noon",
 }
 TABLE = "trial/tables/effects.csv"
 
@@ -35,7 +35,7 @@ def differences(tmp_path):
 
 
 def test_logs_and_caches_do_not_count(differences):
-    assert differences({".work/_logs/fit.log": "started at one"}) == []
+    assert differences({"_work/_logs/fit.log": "started at one"}) == []
 
 
 def test_missing_and_extra_files(differences):

@@ -1,7 +1,7 @@
 """Noticing a damaged table where DuckDB does not.
 
-DuckDB refuses a gzip stream that ends early, but it checks no CRC and reads a plain CSV file cut
-at any byte without a word.
+DuckDB refuses a gzip stream that ends early and a row with too few fields. But it checks no CRC,
+and reads a CSV file cut in a row's last field, or at a line end, without a word.
 """
 
 import csv

@@ -82,7 +82,7 @@ def _file_table(connection: Connection, path: Path) -> RawTable:
     columns = {name or f"unnamed_{i}": "VARCHAR" for i, name in enumerate(names)}
     sql = """read_csv($path, columns = $columns, delim = $delimiter, header = true, quote = '"',
         escape = '"', nullstr = ['', 'NA', 'NULL'], auto_detect = false, strict_mode = true,
-        hive_partitioning = false)"""
+        null_padding = false, hive_partitioning = false)"""
     return RawTable(
         str(path), sql, parameters | {"columns": columns, "delimiter": delimiter}, columns
     )
@@ -142,7 +142,12 @@ def _typed_columns(raw: RawTable, declared: dict[str, str]) -> dict[str, str]:
             continue
         wrong = "true" if name in NEVER_EMPTY else f"trim(CAST({column} AS VARCHAR)) <> ''"
         failure = f"CASE WHEN {wrong} THEN error('unreadable {name} as {kind}') END"
-        values[name] = f"coalesce(TRY_CAST({column} AS {kind}), {failure})"
+        value = f"TRY_CAST({column} AS {kind})"
+        if "INT" in kind and "INT" not in found:
+            # The cast would round 50.912 to 51. The first test spares most rows the second.
+            plain = f"NOT contains(CAST({column} AS VARCHAR), '.')"
+            value = f"CASE WHEN {plain} OR TRY_CAST({column} AS DOUBLE) % 1 = 0 THEN {value} END"
+        values[name] = f"coalesce({value}, {failure})"
     return values
 
 
@@ -197,7 +202,7 @@ def _without_rows(label: str, message: str) -> str:
         )
     line = re.search(r"Error on Line: (\d+)", message)
     place = f" at line {line[1]}" if line else ""
-    return f"{label} is truncated or damaged{place}. {DOWNLOAD_AGAIN}"
+    return f"{label} is truncated or damaged{place}, or was saved in another form. {DOWNLOAD_AGAIN}"
 
 
 def _note_short_tables(connection: Connection, spec: MimicSpec) -> None:

@@ -114,9 +114,7 @@ def test_every_form_gives_the_same_cohort(download, expected, tmp_path, form):
     pd.testing.assert_frame_equal(cohort.flow, expected.flow)
 
 
-def test_a_database_is_read_while_others_read_it_and_is_left_unchanged(
-    download, expected, tmp_path
-):
+def test_a_database_is_read_and_left_unchanged(download, expected, tmp_path):
     database = as_database(download) / "mimic4.db"
     before = database.read_bytes()
     checksums = mimic.load(SPEC, database, tmp_path / "loaded.duckdb")
@@ -178,6 +176,7 @@ def test_missing_table_in_a_database(download, tmp_path):
         ("labevents", lambda t: t.drop(columns="valuenum"), "lacks the column valuenum"),
         ("labevents", lambda t: t.assign(charttime="03/04/2150"), "column charttime holds"),
         ("labevents", lambda t: t.assign(valuenum="1,4"), "column valuenum holds"),
+        ("labevents", lambda t: t.assign(itemid="50.912"), "column itemid holds"),
         ("admissions", lambda t: t.assign(dischtime=None), "column dischtime holds"),
         ("admissions", lambda t: pd.concat([t, t[:1]]), "repeats a hadm_id"),
         ("patients", lambda t: t[:0], "has no rows"),
@@ -215,6 +214,13 @@ def test_a_broken_row_is_reported_without_its_content(download, tmp_path):
     lines[40] = ",".join(lines[40].split(",")[:7])
     path.write_text("\n".join(lines) + "\n")
     assert "labevents.csv is truncated or damaged at line 41" in refusal(download, tmp_path)
+
+
+def test_a_file_that_was_cut_and_then_compressed(download, tmp_path):
+    path = download / "hosp" / "labevents.csv.gz"
+    content = gzip.decompress(path.read_bytes())
+    path.write_bytes(gzip.compress(content[: content.index(b"\n", 5000) + 20]))
+    assert "labevents.csv.gz is truncated" in refusal(download, tmp_path)
 
 
 def test_a_file_cut_at_a_line_end_is_pointed_out(download, expected, tmp_path):
