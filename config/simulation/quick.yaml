@@ -9,7 +9,7 @@ plan:
       methods: [oracle, nccsf, nccsf_moment, baseline, csf, rsf_s, rsf_t, aipw, tmle]
       cases: [C01, C03, C06, C09]
       settings: [S01, S03, S12]
-    - &bart {methods: [bart], cases: [C01, C09], settings: [S01]}
+    - &bart {methods: [bart], cases: [C01], settings: [S01]}
   uncensored: [*grid, *bart]
   bridges:
     - {methods: [nccsf, nccsf_moment], cases: [C01, C03, C06, C09], settings: [S03], replicates: 2}

@@ -6,16 +6,18 @@ from nccsf.simulation.experiments import ABLATIONS
 
 # CPU seconds for 2,000 patients and 7 columns: apart from the final forest, and for 1,000 trees.
 _SECONDS = {
-    "oracle": (0.05, 0.3),
-    "bart": (6.0, 0.0),
-    "csf": (0.2, 2.0),
-    "rsf_s": (0.05, 1.5),
-    "rsf_t": (0.05, 1.5),
-    "aipw": (0.25, 0.0),
-    "tmle": (0.25, 0.0),
-    "proximal_2sls": (0.08, 0.0),
+    "oracle": (0.05, 0.2),
+    "nccsf_moment": (0.43, 0.3),
+    "baseline": (0.26, 0.2),
+    "csf": (0.05, 0.7),
+    "rsf_s": (0.04, 0.8),
+    "rsf_t": (0.04, 0.5),
+    "bart": (10.0, 0.0),
+    "aipw": (0.38, 0.0),
+    "tmle": (0.45, 0.0),
+    "proximal_2sls": (0.12, 0.0),
 }
-_OTHER_METHODS = (0.3, 0.5)
+_OTHER_METHODS = (0.32, 0.3)
 _ECONML_SLOWDOWN = 15
 
 
@@ -30,8 +32,8 @@ def cpu_seconds(task: Task) -> float:
     fit = task.fit
     fixed, forest = _SECONDS.get(fit.method, _OTHER_METHODS)
     forests = 1 + sum(measure in ABLATIONS for measure in task.measures)
-    seconds = fixed + forests * forest * fit.trees / 1000 + ("heterogeneity" in task.measures)
-    size = SETTINGS[fit.cell.setting].n / 2000 * (_columns(fit) + 20) / 27
+    seconds = fixed + forests * forest * fit.trees / 1000 + 0.3 * ("heterogeneity" in task.measures)
+    size = (SETTINGS[fit.cell.setting].n + 700) / 2700 * (_columns(fit) + 30) / 37
     return seconds * size * (_ECONML_SLOWDOWN if fit.engine == "econml" else 1)
 
 

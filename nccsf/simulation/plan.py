@@ -2,7 +2,7 @@
 
 from collections import defaultdict
 from collections.abc import Iterator
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import cached_property
 from itertools import product
 
@@ -12,6 +12,8 @@ from nccsf.simulation.cells import Cell, Fit, Task, digest
 from nccsf.simulation.costs import cpu_seconds, memory_mb
 from nccsf.simulation.experiments import EXPERIMENTS
 from nccsf.simulation.protocol import Block, Protocol
+
+_SIZES = ("n_test", "trees", "nuisance_trees")
 
 
 @dataclass(frozen=True)
@@ -56,11 +58,11 @@ class Batch:
 
 def experiment_tasks(protocol: Protocol, name: str) -> list[Task]:
     """Every fit of one experiment, first replicates first."""
-    tasks: dict[Fit, Task] = {}
+    tasks: dict[tuple[object, ...], Task] = {}
     for block in protocol.plan.get(name, ()):
         for fit in _block_fits(protocol, name, block):
             # Two sizes of one fit would be counted twice in the experiment's summaries.
-            sizeless = replace(fit, cell=replace(fit.cell, n_test=0), trees=0, nuisance_trees=0)
+            sizeless = tuple(v for column, v in fit.columns.items() if column not in _SIZES)
             task = Task(fit, EXPERIMENTS[name].measures_of(fit.method))
             if tasks.setdefault(sizeless, task) != task:
                 raise InputError(
@@ -74,12 +76,11 @@ def selected_tasks(protocol: Protocol) -> dict[str, list[Task]]:
     """The tasks of each chosen experiment, for the chosen methods."""
     selected = {}
     for name in protocol.selected:
-        tasks = experiment_tasks(protocol, name)
-        chosen = [t for t in tasks if not protocol.methods or t.fit.method in protocol.methods]
+        chosen = [
+            task for task in experiment_tasks(protocol, name) if protocol.runs(task.fit.method)
+        ]
         if chosen:
             selected[name] = chosen
-    if not selected:
-        raise InputError("config: simulation: no experiment of the plan uses the chosen methods.")
     return selected
 
 
@@ -91,19 +92,24 @@ def batches(protocol: Protocol) -> list[Batch]:
     """
     owner: dict[Fit, str] = {}
     measures: dict[Fit, set[str]] = defaultdict(set)
+    wanted: set[Fit] = set()
     for name in EXPERIMENTS:
-        for task in experiment_tasks(protocol, name):
+        tasks = experiment_tasks(protocol, name)
+        if name in protocol.selected:
+            wanted.update(task.fit for task in tasks if protocol.runs(task.fit.method))
+        for task in tasks:
             owner.setdefault(task.fit, name)
             measures[task.fit].update(task.measures)
+    if not wanted:
+        raise InputError("config: simulation: no experiment of the plan uses the chosen methods.")
     queues = defaultdict(list)
     for fit, name in owner.items():
         queues[name, fit.method].append(Task(fit, tuple(sorted(measures[fit]))))
-    wanted = {task.fit for tasks in selected_tasks(protocol).values() for task in tasks}
     return [
-        Batch(name, method, tasks)
+        Batch(name, method, part)
         for (name, method), queue in queues.items()
-        for tasks in _cut(queue, protocol.batch_seconds)
-        if any(task.fit in wanted for task in tasks)
+        for part in _cut(queue, protocol.batch_seconds)
+        if any(task.fit in wanted for task in part)
     ]
 
 

@@ -66,6 +66,9 @@ class Protocol(Schema):
         chosen = self.experiments or self.plan
         return [name for name in EXPERIMENTS if name in chosen and self.plan[name]]
 
+    def runs(self, method: str) -> bool:
+        return self.methods is None or method in self.methods
+
 
 def _check_all(key: str, names: Iterable[str], known: Iterable[str]) -> None:
     choices = list(known)

@@ -60,11 +60,12 @@ def _accuracy(name: str, results: pd.DataFrame, out: Output, kind: str) -> list[
     caption = f"Per-patient error over the {kind} cells."
     blocks: list[Any] = [_error_table(name, results, out, caption)]
     draw = ["target", "scenario", "replicate"]
-    common = results[results.groupby(draw, observed=True)["method"].transform("size")
-                     == results["method"].nunique()]  # fmt: skip
+    given_to = results.groupby(draw, observed=True)["method"].transform("nunique")
+    methods = results.groupby("target", observed=True)["method"].transform("nunique")
+    common = results[given_to == methods]
     if 0 < len(common) < len(results):
-        settings = ", ".join(sorted(set(common["setting"])))
-        caption = f"The same on the draws that every method was given ({settings})."
+        cells = "; ".join(", ".join(sorted(set(common[key]))) for key in ("case", "setting"))
+        caption = f"The same on the draws that every method was given ({cells})."
         blocks += [
             "Methods that were given different draws cannot be compared by their means above, "
             "only by the paired ratios, or in the next table.",
