@@ -102,7 +102,8 @@ def _labels(column: pd.Series) -> pd.Series:
     def label(value: Any) -> str:
         return str(int(value) if isinstance(value, float) and value.is_integer() else value)
 
-    return column.astype(object).map(label).where(column.notna(), _MISSING_LEVEL)
+    code, distinct = pd.factorize(column.astype(object))
+    return pd.Series(np.array([*map(label, distinct), _MISSING_LEVEL], dtype=object)[code])
 
 
 def _levels(column: pd.Series, argument: str) -> tuple[str, ...] | None:
@@ -112,7 +113,10 @@ def _levels(column: pd.Series, argument: str) -> tuple[str, ...] | None:
     kind = types.infer_dtype(column)
     if kind not in ("string", "categorical", "bytes"):
         raise InputError(f"{where} holds {kind} values. Make it all numbers or all text.")
-    levels = sorted(set(_labels(column)), key=lambda level: (level == _MISSING_LEVEL, level))
+    # Letter case must not decide which level is the reference.
+    levels = sorted(
+        set(_labels(column)), key=lambda level: (level == _MISSING_LEVEL, level.casefold(), level)
+    )
     if kind == "string" and len(levels) > 20:
         numeric = pd.to_numeric(pd.Series(levels), errors="coerce").notna()
         if numeric.mean() > 0.9:
