@@ -32,7 +32,7 @@ def warn_of_heavy_censoring(sample: Sample, censoring_survival: np.ndarray) -> N
     if sample.target == "mean":
         return
     share = np.average(censoring_survival < LOW_CENSORING_SURVIVAL, weights=sample.weight)
-    followed = min(_followed_to_horizon(sample, arm) for arm in (0, 1))
+    followed = min(followed_to_horizon(sample, arm) for arm in (0, 1))
     if followed < LOW_CENSORING_SURVIVAL or share > 0.01:
         warn(
             f"Very low censoring survival: in one arm the chance of staying uncensored until the "
@@ -42,7 +42,7 @@ def warn_of_heavy_censoring(sample: Sample, censoring_survival: np.ndarray) -> N
         )
 
 
-def _followed_to_horizon(sample: Sample, arm: int) -> float:
+def followed_to_horizon(sample: Sample, arm: int) -> float:
     rows = (sample.treatment == arm) & (sample.weight > 0)
     follow_up = sample.follow_up.take(rows)
     return float(kaplan_meier(follow_up, follow_up.censored, sample.weight[rows])[-1])

@@ -46,7 +46,7 @@ def checked_sample(
     features = layout.features(*frames)
     if not features.names:
         raise InputError("X has no columns that vary; at least one covariate or proxy is needed.")
-    time = _numbers(columns["time"], "time", n_rows)
+    time = checked_numbers(columns["time"], "time", n_rows)
     event = np.ones(n_rows) if target == "mean" else _binary(columns["event"], "event", n_rows)
     sample = Sample(
         features=features,
@@ -141,7 +141,7 @@ def _refuse(faulty: np.ndarray, fault: str) -> None:
         )
 
 
-def _numbers(values: Any, argument: str, n_rows: int, wanted: str = "numbers") -> np.ndarray:
+def checked_numbers(values: Any, argument: str, n_rows: int, wanted: str = "numbers") -> np.ndarray:
     column = _column(values, argument, n_rows)
     if isinstance(column.dtype, pd.CategoricalDtype):
         column = column.astype(object)
@@ -156,7 +156,7 @@ def _numbers(values: Any, argument: str, n_rows: int, wanted: str = "numbers") -
 
 def _binary(values: Any, argument: str, n_rows: int) -> np.ndarray:
     wanted = "binary values (0/1 or False/True)"
-    numbers = _numbers(values, argument, n_rows, wanted)
+    numbers = checked_numbers(values, argument, n_rows, wanted)
     other = np.setdiff1d(numbers, [0, 1])
     if len(other):
         raise InputError(f"{argument} must hold {wanted}, but holds {other[0]:g}. Recode it.")
@@ -166,7 +166,7 @@ def _binary(values: Any, argument: str, n_rows: int) -> np.ndarray:
 def _weights(values: Any, n_rows: int) -> np.ndarray:
     if values is None:
         return np.ones(n_rows)
-    weight = _numbers(values, "sample_weight", n_rows)
+    weight = checked_numbers(values, "sample_weight", n_rows)
     _refuse(weight < 0, "sample_weight is negative")
     if not weight.any():
         raise InputError("sample_weight is zero for every row.")

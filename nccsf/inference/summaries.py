@@ -9,7 +9,7 @@ from sklearn.utils.validation import check_is_fitted
 from nccsf.errors import InputError
 from nccsf.estimators.base import EffectEstimator
 from nccsf.estimators.scores import Scores
-from nccsf.estimators.validation import _numbers, subset_weight
+from nccsf.estimators.validation import checked_numbers, subset_weight
 
 COHORT = "all"
 
@@ -32,7 +32,7 @@ def named_masks(model: EffectEstimator, subgroups: Any) -> dict[str, np.ndarray]
     if subgroups is not None and not isinstance(subgroups, Mapping) and np.ndim(subgroups) != 2:
         raise InputError("subgroups must map names to boolean masks, as in {'old': age > 65}.")
     for name, mask in () if subgroups is None else subgroups.items():
-        values = _numbers(mask, f"Subgroup {name!r}", n_rows)
+        values = checked_numbers(mask, f"Subgroup {name!r}", n_rows)
         if not np.isin(values, (0, 1)).all():
             raise InputError(f"Subgroup {name!r} must be a boolean mask of the training rows.")
         if name == COHORT and not values.all():

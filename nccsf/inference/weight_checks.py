@@ -6,7 +6,7 @@ from nccsf.estimators.base import EffectEstimator
 from nccsf.estimators.support import (
     EXTREME_PROPENSITY,
     LOW_CENSORING_SURVIVAL,
-    _followed_to_horizon,
+    followed_to_horizon,
 )
 from nccsf.inference.checks import Check, verdict
 
@@ -76,7 +76,7 @@ def censoring_checks(model: EffectEstimator) -> list[Check]:
         )
     ]
     for arm, name in enumerate(_ARMS):
-        chance = _followed_to_horizon(sample, arm)
+        chance = followed_to_horizon(sample, arm)
         checks.append(
             verdict(
                 "follow_up",
