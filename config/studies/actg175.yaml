@@ -71,8 +71,8 @@ published:
   - {label: NC-CSF, source: Gao et al., method: nccsf, profile: age, at: 20, estimate: -5.69}
   - {label: NC-CSF, source: Gao et al., method: nccsf, profile: age, at: 30, estimate: -1.11}
   - {label: NC-CSF, source: Gao et al., method: nccsf, profile: age, at: 40, estimate: 5.13}
-  - {label: NC-CSF at its peak, source: Gao et al., method: nccsf, profile: age, at: 62, estimate: 6.37}
-  - {label: CSF at its peak, source: Gao et al., method: csf, profile: age, at: 47, estimate: 14.43}
+  - {label: NC-CSF (peak at 62), source: Gao et al., method: nccsf, profile: age, at: peak, estimate: 6.37}
+  - {label: CSF (peak at 47), source: Gao et al., method: csf, profile: age, at: peak, estimate: 14.43}
   - {label: CSF, source: Gao et al., method: csf, estimate: 9.68}
   - {label: "NC-CSF, lowest of three splits", source: Gao et al., estimate: 3.76}
   - {label: "NC-CSF, highest of three splits", source: Gao et al., estimate: 5.93}

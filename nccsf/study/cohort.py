@@ -5,6 +5,7 @@ from pathlib import Path
 import pandas as pd
 
 from nccsf import cohorts
+from nccsf.cohorts.covariates import SOURCE_ROW
 from nccsf.study.spec import Columns
 from nccsf.study.store import read_json, write_json, write_pair
 from nccsf.study.tasks import ExtractTask, LoadTask
@@ -43,7 +44,8 @@ def extract_cohort(
     cohort = cohorts.extract(task.cohort, database, roles, threads, memory)
     usable, notes = cohorts.usable_covariates(task.cohort, cohort.frame, columns.variables, roles)
     design = [columns.time, columns.event, columns.treatment, columns.cluster, columns.weight]
-    names = filter(None, [*columns.id, *design, *columns.variables, *task.extra])
+    position = [SOURCE_ROW] if SOURCE_ROW in cohort.frame else []
+    names = filter(None, [*position, *columns.id, *design, *columns.variables, *task.extra])
     frame = cohorts.select(cohort.frame, list(dict.fromkeys(names)))
     stopped = why_too_small(frame, columns)
     empty = [] if stopped else [name for name in usable if frame[name].isna().all()]
@@ -53,6 +55,8 @@ def extract_cohort(
         "flow": cohort.flow.to_dict("records"),
         "notes": list(cohort.notes),
         "warnings": warnings,
+        "arms": cohort.arms,
+        "identifiers": list(dict.fromkeys(filter(None, [*position, *columns.id, columns.cluster]))),
         "stopped": stopped,
         "truth": {} if cohort.truth is None else cohort.truth.to_dict("list"),
         "truth_horizon": task.cohort.mimic.follow_up_days if task.cohort.mimic else None,

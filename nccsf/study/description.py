@@ -10,16 +10,14 @@ from nccsf.study.effects import Fitted
 from nccsf.study.spec import Study
 from nccsf.study.tasks import SummaryTask
 
-# With fewer, the 2.5th and 97.5th percentiles rest on the two or three most extreme replicates.
-ENOUGH_REPLICATES = 100
-
 
 def description_of(
     task: SummaryTask, frame: pd.DataFrame, facts: dict[str, Any], fits: list[Fitted]
 ) -> StudyDescription:
     study, columns = task.study, task.study.columns
     source = cohorts.source(study.cohort)
-    censored, adverse = columns.event is not None, study.targets[0].adverse
+    censored, sizes = columns.event is not None, study.settings
+    treated, control = facts["arms"] or ("treated", "control")
     settings, method_settings = _settings(fits)
     subgroup_labels = {name: group.label for name, group in study.subgroups.items() if group.label}
     splits = dict.fromkeys(place.split for place in task.placements)
@@ -29,13 +27,13 @@ def description_of(
         question=study.question,
         population=study.population,
         citation=source.citation,
-        treated=study.arms.treated,
-        control=study.arms.control,
+        treated=study.arms.treated or treated,
+        control=study.arms.control or control,
         event=study.outcome if censored else "",
         outcome="" if censored else study.outcome or study.labels.get(columns.time, columns.time),
         outcome_unit=study.outcome_unit,
         binary_outcome=not censored and bool(frame[columns.time].isin([0, 1]).all()),
-        higher_is_better=True if censored else None if adverse is None else adverse == 0,
+        higher_is_better=_higher_is_better(study),
         time_unit=study.time_unit,
         unit=study.unit,
         cluster=columns.cluster,
@@ -49,7 +47,9 @@ def description_of(
         settings=settings,
         method_settings=method_settings,
         bootstrap_seed=study.settings.bootstrap_seed,
-        notes=study.notes + _bootstrap_notes(study, fits),
+        bootstrap_trees=_cut_to(sizes.bootstrap_trees, "n_estimators", fits),
+        bootstrap_nuisance_trees=_cut_to(sizes.bootstrap_nuisance_trees, "nuisance_trees", fits),
+        notes=study.notes,
         data_notes=tuple(facts["notes"]),
         synthetic=study.synthetic or source.synthetic,
         min_count=study.privacy.suppress_up_to,
@@ -79,30 +79,16 @@ def _settings(fits: list[Fitted]) -> tuple[dict[str, Any], dict[str, dict[str, A
     return first, {method: own for method, own in differences.items() if own}
 
 
-def _bootstrap_notes(study: Study, fits: list[Fitted]) -> tuple[str, ...]:
-    settings, notes = study.settings, []
-    resampled = [fitted for fitted in fits if fitted.replicates]
-    if resampled and len(resampled[0].replicates) < ENOUGH_REPLICATES:
-        count = len(resampled[0].replicates)
-        # The extremes of B draws enclose a further draw with probability (B − 1) / (B + 1).
-        coverage = (count - 1) / (count + 1)
-        short = f" and cover about {coverage:.0%}, not 95%" if coverage < 0.95 else ""
-        notes.append(
-            f"The bootstrap has only {count} replicates, so its limits are rough{short}. Doubly "
-            "robust limits do not depend on it. Use the preset paper, or more replicates, before "
-            "quoting a bootstrap interval."
-        )
-    smaller = [
-        f"{most} trees in {forest}"
-        for name, most, forest in (
-            ("n_estimators", settings.bootstrap_trees, "the final forest"),
-            ("nuisance_trees", settings.bootstrap_nuisance_trees, "each nuisance forest"),
-        )
-        if most and any(f.result["parameters"].get(name, 0) > most for f in resampled)
-    ]
-    if smaller:
-        notes.append(
-            f"Bootstrap replicates were refitted with at most {' and '.join(smaller)}, fewer than "
-            "the estimates themselves. This adds noise to the bands of profiles above all."
-        )
-    return tuple(notes)
+def _cut_to(most: int | None, parameter: str, fits: list[Fitted]) -> int | None:
+    """The bootstrap's limit on a forest, if that made any forest smaller."""
+    sizes = [f.result["parameters"].get(parameter, 0) for f in fits if f.replicates]
+    return most if most and most < max(sizes, default=0) else None
+
+
+def _higher_is_better(study: Study) -> bool | None:
+    if study.higher_is_better is not None:
+        return study.higher_is_better
+    if study.columns.event:
+        return True
+    adverse = study.targets[0].adverse
+    return None if adverse is None else adverse == 0

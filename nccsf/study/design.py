@@ -85,4 +85,6 @@ def _comparable(value: Any) -> Any:
     if not isinstance(value, str):
         return value
     folded = value.strip().casefold()
+    if folded.isascii() and folded.isdigit():
+        return int(folded)
     return _TRUTH_WORDS.get(folded, folded)

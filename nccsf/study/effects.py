@@ -166,5 +166,5 @@ def published_rows(study: Study) -> Iterator[Row]:
             "target": target.target,
             "horizon": target.horizon,
             "variable": figure.profile,
-            "value": figure.at,
+            "value": None if figure.at == "peak" else figure.at,
         }

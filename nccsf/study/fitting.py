@@ -38,6 +38,7 @@ def fit_batch(
         progress(f"fitting {fit.method} for {fit.target.name} ({position} of {len(task.fits)})")
         design = design_of(fit, task, frame, facts["variables"])
         _check_binary(fit, design)
+        _check_proxies(fit, frame, facts)
         with warnings.catch_warnings(record=True) as caught:
             warnings.simplefilter("always", EstimationWarning)
             try:
@@ -58,6 +59,21 @@ def _check_binary(fit: Fit, design: Design) -> None:
     outcome = design.data["time"]
     if fit.target.adverse is not None and not outcome.isin([0, 1]).all():
         raise InputError(f"targets: adverse is for an outcome of 0 and 1; {outcome.name!r} is not.")
+
+
+def _check_proxies(fit: Fit, frame: pd.DataFrame, facts: dict[str, Any]) -> None:
+    """A split without a proxy that it names is another analysis, unless the proxy is empty."""
+    for name in fit.outcome_proxies + fit.treatment_proxies:
+        if name not in facts["variables"] and frame[name].notna().any():
+            why = " ".join(note for note in facts["warnings"] if repr(name) in note)
+            raise InputError(f"splits: {name!r} cannot be a proxy. {why}")
+
+
+def _importance(model: Any) -> list[dict[str, Any]]:
+    if not hasattr(model, "feature_importances_"):
+        return []
+    pairs = zip(model.sample_.features.names, model.feature_importances_, strict=True)
+    return [{"variable": name, "importance": share} for name, share in pairs]
 
 
 def _results(model: Any, fit: Fit, task: FitTask, design: Design) -> dict[str, Any]:
@@ -85,6 +101,7 @@ def _results(model: Any, fit: Fit, task: FitTask, design: Design) -> dict[str, A
     parameters = model.get_params(deep=False)
     return result | {
         "profiles": _profiles(model, fit, design) if model.per_patient else {},
+        "importance": _importance(model),
         "checks": [asdict(check) for check in checks],
         "skipped": [asdict(check) for check in skipped],
         "parameters": {

@@ -1,7 +1,6 @@
 """Running one study in this process, through the same steps as the workflow's rules."""
 
 import os
-import shutil
 import sys
 import tempfile
 from pathlib import Path
@@ -11,11 +10,10 @@ from threadpoolctl import threadpool_limits
 from nccsf.errors import InputError
 from nccsf.study.config import Config, check_parameters, default_data_dir, read_preset, resolved
 from nccsf.study.job import Progress, occasionally
+from nccsf.study.placing import check_destination, move_into_place
 from nccsf.study.plan import Plan, replicates_of
 from nccsf.study.spec import Study
 
-#: What a study's folder holds. The report comes last, since it marks the folder as complete.
-PARTS = ("tables", "figures", "patients", "study.json", "provenance.json", "report.html")
 _MEMORY_MB = 4000
 
 
@@ -39,7 +37,7 @@ def run_study(
     config = Config(preset=preset, data_dir=Path(data_dir or default_data_dir()))
     check_parameters(study.settings, f"{name}: settings")
     study = resolved(name, study, read_preset(preset, Path()), config)
-    _refuse_other_peoples_files(folder)
+    check_destination(folder)
     folder.parent.mkdir(parents=True, exist_ok=True)
     progress = progress or occasionally(lambda message: print(f"  {message}", file=sys.stderr))
     # On the same file system as `out`, so that the finished parts can be renamed into it.
@@ -51,23 +49,12 @@ def run_study(
             raise InputError(reason)
         with threadpool_limits(1):
             _run_steps(plan, staged, threads or _cores(), progress)
-        _move_into_place(staged, folder)
+        move_into_place(staged, folder)
     return Path(out)
 
 
 def _cores() -> int:
     return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
-
-
-def _refuse_other_peoples_files(folder: Path) -> None:
-    if folder.exists() and not folder.is_dir():
-        raise InputError(f"{folder} is a file; the results need a folder.")
-    taken = [part for part in PARTS if (folder / part).exists()]
-    if taken and "study.json" not in taken:
-        raise InputError(
-            f"{folder} holds {taken[0]}, which nccsf did not write and would replace. "
-            "Choose another folder."
-        )
 
 
 def _run_steps(plan: Plan, folder: Path, threads: int, progress: Progress) -> None:
@@ -87,12 +74,3 @@ def _run_steps(plan: Plan, folder: Path, threads: int, progress: Progress) -> No
             bootstrap_chunk(bootstrap.task, replicates, plan.cohort, chunk, threads, progress)
     summarise(plan.summary, folder)
     render_study(folder)
-
-
-def _move_into_place(staged: Path, folder: Path) -> None:
-    folder.mkdir(exist_ok=True)
-    (folder / "report.html").unlink(missing_ok=True)
-    for part in sorted(PARTS, key=lambda part: part != "study.json"):
-        shutil.rmtree(folder / part, ignore_errors=True)
-        if (staged / part).exists():
-            (staged / part).replace(folder / part)

@@ -64,8 +64,10 @@ class Columns(Schema):
 
 
 class Arms(Schema):
-    treated: str = "Treated"
-    control: str = "Control"
+    """Names for the report; by default the data's own."""
+
+    treated: str = ""
+    control: str = ""
 
 
 class Target(Schema):
@@ -148,7 +150,8 @@ class Published(Schema):
     """A figure from the literature, and which of our estimates stands beside it.
 
     Without `method` it has no counterpart of ours. With `profile` it is the effect at the value
-    `at` of that variable. With `reference` it is the subgroup's difference from the cohort.
+    `at` of that variable, or at its peak. With `reference` it is a subgroup's difference from
+    the cohort.
     """
 
     label: str
@@ -167,7 +170,7 @@ class Published(Schema):
     reference: Literal["all"] | None = None
     summary: Literal["mean_prediction", "doubly_robust"] = "mean_prediction"
     profile: str | None = None
-    at: Number | None = None
+    at: Number | Literal["peak"] | None = None
 
 
 class Privacy(Schema):
@@ -192,6 +195,7 @@ class Study(Schema):
     arms: Arms = Arms()
     outcome: str = ""
     outcome_unit: str = ""
+    higher_is_better: bool | None = None
     time_unit: str = "days"
     unit: str = "patients"
     targets: tuple[Target, ...] = Field(min_length=1)

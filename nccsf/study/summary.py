@@ -40,6 +40,7 @@ def summarise(task: SummaryTask, folder: Path) -> None:
         "profile_differences": effects.profile_difference_rows(fits, study),
         "heterogeneity": (f.key | row for f in fits for row in f.result["heterogeneity"]),
         "toc": (f.key | row for f in fits for row in f.result["toc"]),
+        "importance": (f.key | row for f in fits for row in f.result["importance"]),
         "bootstrap": effects.bootstrap_rows(fits),
         "published": effects.published_rows(study),
         "true_effects": _true_effects(study, frame, facts) if fits else (),
@@ -56,7 +57,8 @@ def summarise(task: SummaryTask, folder: Path) -> None:
     write_study(folder, description, suppress(tables, study.privacy.suppress_up_to))
     if fits:
         write_text(folder / "patients" / ".gitignore", "*\n")
-        write_csv(_per_patient(study, frame, fits, patients), folder / "patients" / "effects.csv")
+        per_patient = _per_patient(frame[facts["identifiers"]], fits, patients)
+        write_csv(per_patient, folder / "patients" / "effects.csv")
     record = provenance(task, facts["inputs"])
     write_text(folder / "provenance.json", json.dumps(record, indent=2, ensure_ascii=False) + "\n")
 
@@ -123,11 +125,10 @@ def _horizon(fitted: Fitted) -> float:
 
 
 def _per_patient(
-    study: Study, frame: pd.DataFrame, fits: list[Fitted], patients: list[pd.DataFrame]
+    identifiers: pd.DataFrame, fits: list[Fitted], patients: list[pd.DataFrame]
 ) -> pd.DataFrame:
     """One row a record in the cohort's order, and one column a fit."""
-    identifiers = list(dict.fromkeys(filter(None, [*study.columns.id, study.columns.cluster])))
-    columns = {"row": np.arange(1, len(frame) + 1)} | {name: frame[name] for name in identifiers}
+    columns = {"row": np.arange(1, len(identifiers) + 1)} | dict(identifiers.items())
     for fitted, rows in zip(fits, patients, strict=True):
         if fitted.fit.name in rows:
             columns[f"{fitted.split}.{fitted.fit.name}"] = rows[fitted.fit.name]

@@ -1,4 +1,4 @@
-"""What each step is told. A task holds only what its result depends on, so that its hash names it."""
+"""What each step is told: only what its result depends on, so that its hash can name it."""
 
 from pathlib import Path
 

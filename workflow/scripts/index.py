@@ -1,8 +1,8 @@
 from pathlib import Path
 
-from nccsf.report.index import render_index
 from snakemake.script import snakemake
 
+from nccsf.report.index import render_index
 from nccsf.study.job import job
 
 with job(snakemake):

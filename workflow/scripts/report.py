@@ -1,8 +1,8 @@
 from pathlib import Path
 
-from nccsf.report.render import render_study
 from snakemake.script import snakemake
 
+from nccsf.report.render import render_study
 from nccsf.study.job import job
 
 with job(snakemake):

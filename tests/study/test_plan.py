@@ -1,0 +1,147 @@
+"""What a change reruns. A job's output is named by its inputs, so a new name is a rerun."""
+
+import os
+import shutil
+from pathlib import Path
+
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+
+from nccsf.study import fingerprint
+from nccsf.study.config import Config, read_preset, resolved
+from nccsf.study.plan import Plan, chunk_files, replicates_of
+from nccsf.study.sizing import fitting_minutes, scaled
+from tests.study.examples import SWAPPED, study, trial
+
+
+@pytest.fixture(autouse=True)
+def folder(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    trial().to_csv("trial.csv", index=False)
+
+
+def plan(**changes):
+    given = {"splits": SWAPPED, "methods": ["nccsf", "csf", "bart", "aipw"]} | changes
+    full = resolved("trial", study(**given), read_preset("paper"), Config())
+    return Plan("trial", full, "paper", Path("data"), Path("work"))
+
+
+def outputs(plan):
+    jobs = {"load": plan.database, "extract": plan.cohort}
+    for step, batches in (("fit", plan.fits), ("bootstrap", plan.bootstraps)):
+        jobs |= {f"{step} {name.rpartition('.')[0]}": job.path for name, job in batches.items()}
+    return jobs
+
+
+def rerun(before, after):
+    return {job for job, path in outputs(after).items() if before.get(job) != path}
+
+
+def test_methods_without_roles_are_fitted_once_and_only_forests_are_resampled():
+    assert set(outputs(plan())) == {
+        *("load", "extract", "fit _all-variables.bart", "fit _all-variables.aipw"),
+        *(
+            f"{step} {batch}"
+            for step in ("fit", "bootstrap")
+            for batch in ("first.nccsf", "second.nccsf", "_all-variables.csf")
+        ),
+    }
+
+
+def test_a_split_that_leaves_out_a_column_does_not_share_fits():
+    fits = plan(splits={"second": {"exclude": ["site"]}}).summary.placements
+    seen = {place.split: place.fit.variables for place in fits if place.fit.method == "csf"}
+    assert seen == {
+        "first": ("age", "site", "lab", "referral"),
+        "second": ("age", "lab", "referral"),
+    }
+
+
+def test_changing_one_split_reruns_only_that_split():
+    changed = {"second": {"outcome_proxies": ["referral", "age"], "treatment_proxies": ["lab"]}}
+    assert rerun(outputs(plan()), plan(splits=changed)) == {
+        "fit second.nccsf",
+        "bootstrap second.nccsf",
+    }
+
+
+def test_words_refit_nothing():
+    group = {"column": "age", "at_least": 60}
+    before = outputs(plan(subgroups={"old": group}))
+    after = plan(title="New", labels={"age": "Age"}, subgroups={"old": group | {"label": "Old"}})
+    assert rerun(before, after) == set()
+
+
+def test_the_bootstrap_seed_reruns_no_fit():
+    changed = rerun(outputs(plan()), plan(settings={"bootstrap_seed": 1}))
+    assert changed == {job for job in outputs(plan()) if job.startswith("bootstrap")}
+
+
+def test_new_data_reruns_everything_even_with_an_old_date_and_a_new_date_nothing():
+    before = outputs(plan())
+    os.utime("trial.csv", (2e9, 2e9))
+    assert rerun(before, plan()) == set()
+    trial(seed=4).to_csv("trial.csv", index=False)
+    os.utime("trial.csv", (1e9, 1e9))
+    assert rerun(before, plan()) == set(before)
+
+
+def test_changed_sql_reruns_all_but_the_load():
+    cohort = {"file": None, "dataset": "rhc_survset", "sql": "mine.sql"}
+    Path("mine.sql").write_text("SELECT * FROM rhc")
+    before = outputs(plan(cohort=cohort))
+    Path("mine.sql").write_text("SELECT * FROM rhc WHERE num_age > 50")
+    assert rerun(before, plan(cohort=cohort)) == set(before) - {"load"}
+
+
+@pytest.mark.parametrize(
+    ("module", "expected"),
+    [
+        ("estimators/bart.py", {"fit _all-variables.bart"}),
+        ("estimators/csf.py", {"fit _all-variables.csf", "bootstrap _all-variables.csf"}),
+        ("report/render.py", set()),
+        ("nuisance/pseudo_outcome.py", "every fit"),
+        ("forest/__init__.py", "every fit"),
+    ],
+)
+def test_changed_code_reruns_what_imports_it(module, expected, tmp_path, monkeypatch):
+    copy = tmp_path / "nccsf"
+    shutil.copytree(fingerprint.PACKAGE, copy, ignore=shutil.ignore_patterns("__pycache__"))
+    monkeypatch.setattr(fingerprint, "PACKAGE", copy)
+    monkeypatch.setattr("nccsf.study.plan.code_hash", fingerprint.code_hash.__wrapped__)
+    before = outputs(plan(methods=["nccsf", "csf", "bart"]))
+    with (copy / module).open("a") as source:
+        source.write("CHANGED = True\n")
+    if expected == "every fit":
+        expected = set(before) - {"load", "extract"}
+    assert rerun(before, plan(methods=["nccsf", "csf", "bart"])) == expected
+
+
+@given(st.lists(st.tuples(st.integers(1, 30), st.integers(1, 12), st.randoms()), max_size=5))
+def test_no_replicate_is_computed_twice(tmp_path_factory, runs):
+    """Over any series of runs, each with its own count and chunk size, and each cut short."""
+    folder, computed = tmp_path_factory.mktemp("chunks"), []
+    for replicates, size, random in runs:
+        files = chunk_files(folder, replicates, size)
+        covered = [number for file in files for number in replicates_of(file)]
+        assert covered[:replicates] == list(range(replicates))
+        for file in files:
+            if not file.exists() and random.random() < 0.8:
+                assert len(replicates_of(file)) <= size
+                computed += replicates_of(file)
+                file.touch()
+        assert chunk_files(folder, replicates, size) == files
+    assert len(computed) == len(set(computed))
+
+
+def test_resources_grow_with_the_input_and_on_a_retry():
+    class Input:
+        size_mb = 10
+
+    assert [scaled(1000, per_mb=50)(None, Input, attempt) for attempt in (1, 2)] == [1500, 3000]
+    task = plan().bootstraps["first.nccsf.survival_6"].task
+    least = fitting_minutes(task, 10, 1.0, 1)
+    assert (
+        min(fitting_minutes(task, *more) for more in [(20, 1, 1), (10, 2, 1), (10, 1, 2)]) > least
+    )

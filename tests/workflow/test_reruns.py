@@ -1,0 +1,105 @@
+"""One real run, and what later runs in the same folder do."""
+
+import zipfile
+
+import pandas as pd
+import pytest
+
+from nccsf.resources import bundled_root
+from tests.study.examples import SWAPPED, published_files
+from tests.workflow.project import Project, jobs
+
+STUDY = {"splits": SWAPPED, "methods": ["nccsf"]}
+FINISHING = ["all", "index", "study_report", "summarise"]
+
+
+@pytest.fixture(scope="module")
+def finished(tmp_path_factory):
+    project = Project.make(tmp_path_factory.mktemp("reruns"), **STUDY)
+    project.run()
+    return project
+
+
+@pytest.fixture
+def project(finished):
+    finished.write_study(**STUDY)
+    return finished
+
+
+def test_a_second_run_does_nothing_whatever_the_chunk_size(project):
+    assert "Nothing to be done" in project.run(config=["studies=[trial]", "chunk_size=1"])
+
+
+def test_the_same_bytes_come_in_process_with_other_chunks_batches_and_threads(project):
+    project.write_study(**STUDY, settings={"chunk_size": 2, "batch_fits": False})
+    assert published_files(project.in_process()) == published_files(project.results / "trial")
+
+
+def test_logs_hold_no_patient(project):
+    logs = list(project.results.glob("_work/_logs/**/*.log"))
+    assert len(logs) >= 9
+    assert not any("870001" in log.read_text() for log in logs)
+
+
+def test_changing_one_split_reruns_only_that_split(project):
+    project.write_study(splits={"second": {"outcome_proxies": ["referral"]}})
+    expected = [*FINISHING, "bootstrap 0-2 second", "fit second"]
+    assert jobs(project.run("--dry-run")) == sorted(expected)
+
+
+def test_snakemakes_report_has_captioned_tables_and_figures(project):
+    project.run("--report", "report.zip")
+    with zipfile.ZipFile(project.folder / "report.zip") as archive:
+        names = archive.namelist()
+        page = archive.read("report/report.html").decode()
+    assert any(name.endswith("effects.csv") for name in names)
+    assert any(name.endswith(".png") for name in names)
+    assert "Treatment effects in trial" in page
+    assert "figures/ has a PDF" in page
+
+
+def test_the_workflow_is_lint_free(project):
+    assert "in good condition" in project.run("--lint")
+
+
+def test_the_workflow_can_be_imported_as_a_module(project):
+    snakefile = project.folder / "Snakefile"
+    snakefile.write_text(
+        f"module nccsf:\n    snakefile: {str(bundled_root() / 'Snakefile')!r}\n"
+        "    config: {'studies': ['trial'], 'results_dir': 'imported'}\n\n"
+        "use rule * from nccsf as nccsf_*\n"
+    )
+    output = project.run("nccsf_all", "--dry-run", snakefile=snakefile)
+    assert {"nccsf_fit first", "nccsf_index"} <= set(jobs(output))
+    assert "imported/index.html" in output
+
+
+def test_a_mistyped_key_is_named_without_a_traceback(project):
+    output = project.run(config=["replicats=3"], succeeds=False)
+    assert output.strip().endswith("unknown key 'replicats'. Did you mean 'replicates'?")
+    assert "Traceback" not in output
+
+
+def test_a_study_without_data_is_left_out_aloud(project):
+    index = project.results / "index.html"
+    output = project.run("--dry-run", config=[])
+    assert "Leaving out actg175" in output
+    assert "ACTG175.txt" in output
+    (project.folder / "config/studies/lost.yaml").write_text(
+        "extends: trial\ncohort: {file: lost.csv}\n"
+    )
+    for bundled in (bundled_root() / "config" / "studies").glob("*.yaml"):
+        hidden = project.folder / "config" / "studies" / bundled.name
+        hidden.write_text("extends: trial\nby_default: false\n")
+    assert jobs(project.run(config=[])) == ["all", "index"]
+    assert "lost.csv" in index.read_text()
+
+
+def test_more_replicates_add_a_chunk_and_a_removed_split_leaves_nothing(project):
+    folder = project.results / "trial"
+    (folder / "tables" / "stale.csv").touch()
+    (folder / "figures" / "stale.png").touch()
+    project.write_study(settings={"replicates": 5})
+    assert jobs(project.run()) == sorted([*FINISHING, "bootstrap 3-4 first"])
+    assert pd.read_csv(folder / "tables" / "bootstrap.csv")["replicates"].tolist() == [5]
+    assert published_files(folder) == published_files(project.in_process())
