@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from nccsf.report.effects import estimated_targets
+from nccsf.report.effects import estimated_targets, interval_label
 from nccsf.report.methods import method_label
 from nccsf.report.results import Results, select
 from nccsf.report.words import counted, listed, sentence_case
@@ -29,7 +29,7 @@ _KINDS = {
     "The estimate depends on the choice of proxies": ("split_sensitivity",),
     "The estimate depends on the settings": ("clipping", "regularisation"),
     "Some proxies add little": ("proxy_correlation", "first_stage_f"),
-    "A model was hard to fit": ("fit_warning",),
+    "A method gave a warning": ("fit_warning",),
     _FAILED_REPLICATES: ("bootstrap_failures",),
 }
 
@@ -41,6 +41,7 @@ class Caution:
     title: str
     text: str
     others: tuple[str, ...] = ()
+    about_main_split: bool = True
 
 
 def cautions(results: Results) -> list[Caution]:
@@ -55,9 +56,11 @@ def cautions(results: Results) -> list[Caution]:
     for title, checks in kinds.items():
         rows = [row for check in checks for row in select(warnings, check=check).itertuples()]
         if messages := _messages(rows, results):
-            found.append(Caution(title, messages[0], tuple(messages[1:])))
+            main = ["", *(split.name for split in study.splits[:1])]
+            about_main = any(row.split in main or row.check == "split_sensitivity" for row in rows)
+            found.append(Caution(title, messages[0], tuple(messages[1:]), about_main))
     if not study.stopped:
-        found += _unbounded(results) + _small_run(results)
+        found += _unbounded(results) + _small_run(results) + _off_centre(results)
         if not any(caution.title == _FAILED_REPLICATES for caution in found):
             found += _failed_replicates(results)
     return found
@@ -90,9 +93,9 @@ def _post_treatment(results: Results) -> list[Caution]:
     names = [study.label(v) for v in study.post_treatment if any(v in u for u in uses.values())]
     by = f"split{'s' * (len(affected) > 1)} {listed(affected)}" if len(uses) > 1 else "the analysis"
     text = (
-        f"{listed(names)}: used by {by}. A proxy or covariate must not be changed by treatment. "
-        "If it is, adjusting for it removes the part of the effect that works through it, and can "
-        "add bias of its own."
+        f"{listed(names)} enter{'s' * (len(names) == 1)} {by}. A proxy or covariate must not be "
+        "changed by treatment. If it is, adjusting for it removes the part of the effect that "
+        "works through it, and can add bias of its own."
     )
     clean = [name for name in uses if name not in affected]
     for effects in estimated_targets(results)[:1]:
@@ -100,9 +103,9 @@ def _post_treatment(results: Results) -> list[Caution]:
         used = effects.best(effects.main_method, affected[0])
         if free and used:
             text += (
-                f" Split {free.split} does without: there {method_label(free.method)} gives "
-                f"{effects.spoken_estimate(free)}, against {effects.spoken(used.estimate, True)} "
-                f"in split {used.split}. It is the safer guide to the total effect."
+                f" Split {free.split} uses no such variable, so it is the safer guide to the total "
+                f"effect: there {method_label(free.method)} gives {effects.spoken_estimate(free)}, "
+                f"against {effects.spoken(used.estimate, True)} in split {used.split}."
             )
     if not clean:
         text += " Add a split that leaves such variables out, and compare."
@@ -120,7 +123,24 @@ def _unbounded(results: Results) -> list[Caution]:
         f"{where}, because the proxies say too little about hidden confounding. Do not rely on "
         "those point estimates."
     )
-    return [Caution("Some intervals are unbounded", text)]
+    main = [split.name for split in results.study.splits[:1]]
+    return [Caution("Some intervals are unbounded", text, (), rows["split"].isin(main).any())]
+
+
+def _off_centre(results: Results) -> list[Caution]:
+    rows = results.tables["effects"]
+    outside = (rows["estimate"] < rows["lower"]) | (rows["estimate"] > rows["upper"])
+    rows = rows[outside & (rows["interval"].map(interval_label) == "bootstrap")]
+    if rows.empty:
+        return []
+    text = (
+        f"This happens for {listed(map(method_label, rows['method'].unique()))}. Either the "
+        "replicates are too few, or refitted forests differ systematically from the original. Do "
+        "not rely on those intervals."
+    )
+    main = [split.name for split in results.study.splits[:1]]
+    title = "Some estimates lie outside their bootstrap interval"
+    return [Caution(title, text, (), rows["split"].isin(main).any())]
 
 
 def _small_run(results: Results) -> list[Caution]:

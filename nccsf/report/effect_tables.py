@@ -20,9 +20,10 @@ from nccsf.report.results import Results
 from nccsf.report.tables import Table
 from nccsf.report.words import sentence_case
 
+_MOST_IMPORTANT = 10
 _TESTS = {
-    ("calibration", "mean_prediction"): "Calibration: mean prediction",
-    ("calibration", "differential_prediction"): "Calibration: differences between patients",
+    ("calibration", "mean"): "Calibration: mean prediction",
+    ("calibration", "differential"): "Calibration: differences between patients",
     "autoc": "Area under the TOC curve",
     "qini": "Qini coefficient",
 }
@@ -72,7 +73,7 @@ def main_table(results: Results) -> Table:
             cells |= {(group, name): value for name, value in values.items()}
         if not math.isnan(effects.truth()):
             truth[group, "Estimate"] = effects.number(effects.truth())
-    ordered = [rows[key] for key in sorted(rows, key=lambda key: key[0] != "mean_prediction")]
+    ordered = [rows[key] for key in sorted(rows, key=lambda key: key[0] != "doubly_robust")]
     note = _direction(results)
     if main_rows(results)["e_value"].notna().any():
         note += " The E-value in brackets is that of the confidence limit nearer to no effect."
@@ -122,9 +123,7 @@ def subgroup_table(targets: list[Effects], methods: list[str]) -> Table:
         level = confidence(effects.study)
         chosen = subgroup_rows(effects)
         for method in methods:
-            ordered = chosen[chosen["method"] == method].sort_values(
-                "summary", ascending=False, kind="stable"
-            )
+            ordered = chosen[chosen["method"] == method].sort_values("summary", kind="stable")
             rows += [
                 {
                     "Outcome": sentence_case(effects.name_with_unit) if len(targets) > 1 else "",
@@ -228,3 +227,17 @@ def projection_table(effects: Effects) -> Table:
     return _table(
         rows, f"Best linear projection of the effect on {effects.name_with_unit}{by}.", note
     )
+
+
+def importance_table(effects: Effects) -> Table:
+    ranked = effects.leading("importance").sort_values("importance", ascending=False, kind="stable")
+    rows = [
+        {
+            "Variable": effects.study.label(row.variable),
+            "Importance": numbers.number(row.importance, 3),
+        }
+        for row in ranked.head(_MOST_IMPORTANT).itertuples()
+    ]
+    of = f" of {method_label(ranked['method'].iloc[0])}" if rows else ""
+    note = "A forest splits on something even when the effect is constant, so this is not a test."
+    return _table(rows, f"The variables that the forest{of} split on most.", note)

@@ -158,10 +158,13 @@ class Effects:
         return max(numbers.decimals_for(size), 2 if size < 100 else 0)
 
     def number(self, value: float) -> str:
-        return numbers.number(value, self.decimals)
+        # The far limit of a huge interval needs no decimals.
+        return numbers.number(value, min(self.decimals, numbers.decimals_for(value or 0.1, 4)))
 
     def limits(self, lower: float, upper: float) -> str:
-        return numbers.interval(lower, upper, self.decimals)
+        if math.isnan(lower) or math.isnan(upper):
+            return numbers.MISSING
+        return f"{self.number(lower)} to {self.number(upper)}"
 
     def with_limits(self, row: Any) -> str:
         if math.isnan(row.lower) or math.isnan(row.upper):

@@ -150,6 +150,7 @@ def _bootstrap(results: Results) -> Iterator[str]:
 def provenance(results: Results) -> list[Table]:
     """What the results were made from; the first table is the essentials."""
     record = dict(results.provenance)
+    record.pop("format", None)
     long = {name: record.pop(name) for name in ("packages", "config", "study") if name in record}
     settings = {"all methods": results.study.settings, **results.study.method_settings}
     parts = {"": record, "Estimator settings.": settings}

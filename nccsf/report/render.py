@@ -5,7 +5,7 @@ from dataclasses import dataclass, field
 from pathlib import Path
 
 from nccsf.report import cohort_tables, effect_tables, methods_text, summary
-from nccsf.report.cautions import cautions
+from nccsf.report.cautions import Caution, cautions
 from nccsf.report.effects import Effects, estimated_targets, synthetic_banner
 from nccsf.report.figures import Drawing, cohort, estimates, variation
 from nccsf.report.page import Block, Bullets, Callout, Details, Heading, Lead, Section, write_page
@@ -81,7 +81,8 @@ def _folded(title: str, *tables: Table) -> list[Block]:
 
 def _summary(results: Results, targets: list[Effects]) -> list[Block]:
     study = results.study
-    opening = [summary.question(results), f"{study.population} {summary.cohort(results)}".strip()]
+    population = f"{study.population.rstrip('.')}." if study.population else ""
+    opening = [summary.question(results), f"{population} {summary.cohort(results)}".strip()]
     blocks: list[Block] = [text for text in opening if text]
     if study.stopped:
         blocks.append(Callout("warning", "No effect was estimated", [study.stopped]))
@@ -91,16 +92,24 @@ def _summary(results: Results, targets: list[Effects]) -> list[Block]:
             findings = Details("How this was estimated, and what other methods give", [findings])
         title = sentence_case(effects.name)
         blocks.append(Callout("result", title, [summary.headline(effects), findings]))
-    warnings: list[Block] = []
-    for caution in cautions(results):
-        warnings.append(Lead(f"{caution.title}.", caution.text))
-        if caution.others:
-            more = f"{len(caution.others)} more of this kind"
-            warnings.append(Details(more, [Bullets(caution.others)]))
-    if warnings:
+    if found := cautions(results):
+        warnings = _warnings([caution for caution in found if caution.about_main_split])
+        if elsewhere := [caution for caution in found if not caution.about_main_split]:
+            title = f"{counted(len(elsewhere), 'warning')} about the other splits only"
+            warnings.append(Details(title, _warnings(elsewhere)))
         blocks.append(Callout("warning", "Warnings", warnings))
     if study.notes:
         blocks.append(Callout("note", "Notes on this study", study.notes))
+    return blocks
+
+
+def _warnings(found: list[Caution]) -> list[Block]:
+    blocks: list[Block] = []
+    for caution in found:
+        blocks.append(Lead(f"{caution.title}.", caution.text))
+        if caution.others:
+            more = f"{len(caution.others)} more of this kind"
+            blocks.append(Details(more, [Bullets(caution.others)]))
     return blocks
 
 
@@ -171,6 +180,7 @@ def _who_benefits(targets: list[Effects], gallery: _Gallery) -> list[Block]:
         own += _folded(
             "How the effect changes with each covariate", effect_tables.projection_table(effects)
         )
+        own += _folded("Variable importance", effect_tables.importance_table(effects))
         if own and len(targets) > 1:
             blocks.append(Heading(sentence_case(effects.name)))
         blocks += own

@@ -126,7 +126,7 @@ def save_figure(
 ) -> SavedFigure:
     """Write ``<name>.pdf`` and ``<name>.png``, with `banner` (say "Synthetic data") on top."""
     if banner:
-        text = plot_text(banner, int(figure.get_figwidth() * 14), max_lines=5)
+        text = plot_text(banner, int(figure.get_figwidth() * 15.5), max_lines=5)
         figure.set_figheight(figure.get_figheight() + 0.15 * (text.count("\n") + 1) + 0.1)
         figure.suptitle(text, fontsize=8, color="#8A3B00", x=0.01, ha="left")
     png = io.BytesIO()

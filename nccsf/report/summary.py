@@ -65,26 +65,23 @@ def _verdict(effects: Effects, row: Any) -> str:
     better = effects.study.higher_is_better
     if excludes_zero(row):
         if better is None:
-            return "The interval excludes no effect."
+            return "The whole interval lies on one side of zero."
         kind = "benefit" if (row.lower > 0) == better else "harm"
         return f"The whole interval lies on the side of {kind}."
     if math.isinf(row.lower) or math.isinf(row.upper):
         return "The interval is unbounded: these data cannot tell the size or sign of the effect."
     kinds = "an increase and a decrease" if better is None else "benefit and harm"
-    return f"The interval includes no effect: the data are compatible with both {kinds}."
+    return f"The interval includes zero, or no effect: the data are compatible with both {kinds}."
 
 
 def headline(effects: Effects) -> str:
     study, row = effects.study, effects.best(effects.main_method)
     size = f"{effects.spoken(abs(row.estimate))} {'higher' if row.estimate > 0 else 'lower'}"
-    change = (
-        f"{size} with {study.treated} than with"
-        if row.estimate
-        else f"the same with {study.treated} as with"
-    )
+    size, than = (size, "than") if row.estimate else ("the same", "as")
     return (
-        f"{sentence_case(effects.quantity)} is estimated to be {change} {study.control}"
-        f"{effects.spoken_limits(row, ' for the difference')}. {_verdict(effects, row)}"
+        f"{sentence_case(effects.quantity)} is estimated to be {size} in the {study.treated} arm "
+        f"{than} in the {study.control} arm{effects.spoken_limits(row, ' for the difference')}. "
+        + _verdict(effects, row)
     )
 
 
@@ -122,10 +119,12 @@ def _agreement(effects: Effects) -> str:
     spread = f"their estimates run from {ends[0]} to {ends[1]}."
     judged = [row for row in rows if not math.isnan(row.lower)]
     clear = [row for row in judged if excludes_zero(row)]
+    apart = [(a, b) for a, b in combinations(rows, 2) if a.upper < b.lower or b.upper < a.lower]
     if rows[0].estimate < 0 < rows[-1].estimate:
         text = f"The methods disagree on the direction: {spread}"
-    elif any(a.upper < b.lower or b.upper < a.lower for a, b in combinations(rows, 2)):
-        text = f"The methods disagree on the size, with intervals that do not overlap: {spread}"
+    elif apart:
+        pair = " and ".join(method_label(row.method) for row in apart[0])
+        text = f"The methods disagree on the size: {spread} The intervals of {pair} do not overlap."
     else:
         text = f"The methods agree on the direction: {spread}"
     if clear and len(clear) < len(judged):
@@ -204,7 +203,7 @@ def variation(effects: Effects) -> list[str]:
     study, alpha = effects.study, 1 - effects.study.level
     tests = effects.leading("heterogeneity")
     named = {
-        "the calibration test": select(tests, test="calibration", term="differential_prediction"),
+        "the calibration test": select(tests, test="calibration", term="differential"),
         "the ranking test (area under the TOC curve)": select(tests, test="autoc"),
     }
     p = {name: rows["p_value"].iloc[0] for name, rows in named.items() if rows["p_value"].count()}
@@ -224,9 +223,9 @@ def variation(effects: Effects) -> list[str]:
             )
         else:
             lines.append(
-                f"There is no clear evidence that the effect differs between {study.unit}: "
-                f"{results} It may still differ, but the patterns below could be noise and should "
-                "not be used to choose whom to treat."
+                f"Overall tests find no clear evidence that the effect differs between "
+                f"{study.unit}: {results} It may still differ, but the patterns in the predictions "
+                "below could be noise, and should not be used to choose whom to treat."
             )
     elif len(effects.rows("effect_distribution")):
         lines.append("Whether the effect varies could not be tested, so any pattern may be noise.")
@@ -248,8 +247,9 @@ def _subgroup_differences(effects: Effects) -> list[str]:
     if not differing:
         return [f"No subgroup's effect differs clearly from the whole cohort's ({by})."]
     return [
-        f"Of {counted(len(rows), 'subgroup')}, the effect differs from the whole cohort's ({by}) "
-        f"in: {'; '.join(differing)}. The intervals do not allow for the number of comparisons."
+        f"In {len(differing)} of the study's {counted(len(rows), 'subgroup')}, the effect differs "
+        f"from the whole cohort's ({by}): {'; '.join(differing)}. These intervals do not allow for "
+        "the number of comparisons."
     ]
 
 

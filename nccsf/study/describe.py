@@ -171,7 +171,10 @@ def _follow_up(
     # The histogram and the curves share their bins, or subtracting one from the other would
     # isolate the few patients between two nearby edges.
     groups = [arm & kind for kind in (event, ~event) for arm in (~treated, treated)]
-    edges = _round_edges(0, max(_inner_range(time, min_count)[1], horizon or 0), 36)
+    # Starting from wider bins leaves fewer to be joined, and so rounder edges.
+    rarest = min(group.sum() for group in groups if group.any())
+    bins = int(np.clip(rarest // (2 * min_count), 7, 36)) if min_count else 36
+    edges = _round_edges(0, max(_inner_range(time, min_count)[1], horizon or 0), bins)
     edges, counts = pool_bins(edges, _bin_counts(time, edges, groups), min_count)
     if not len(counts):
         return {}

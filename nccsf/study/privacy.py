@@ -11,7 +11,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
-from nccsf.report.inputs import OTHER_LEVELS, WHOLE_COHORT
+from nccsf.report.inputs import ARMS, OTHER_LEVELS, WHOLE_COHORT
 
 _ESTIMATES = ["n", "estimate", "std_error", "lower", "upper", "e_value", "e_value_limit", "p_value"]
 _PERCENTAGE = re.compile(r"\d+(?:\.\d+)?%(?= of )")
@@ -75,7 +75,7 @@ def suppress(tables: Mapping[str, pd.DataFrame], min_count: int) -> dict[str, pd
         return safe
     sizes = tables["effects"].groupby("subgroup", sort=False)["n"].max().to_dict()
     total = sizes[WHOLE_COHORT]
-    hidden = _hidden_subgroups(sizes, min_count)
+    hidden = _hidden_subgroups(sizes, tables.get("baseline"), min_count)
     for name in present & {"effects", "contrasts", "true_effects"}:
         groups = tables[name].filter(["subgroup", "reference"])
         safe[name] = _blank(tables[name], groups.isin(hidden).any(axis=1))
@@ -110,13 +110,21 @@ def _flow(flow: pd.DataFrame, min_count: int) -> pd.DataFrame:
     return _blank(flow, hide[::-1])
 
 
-def _hidden_subgroups(sizes: dict[str, int], min_count: int) -> set[str]:
+def _hidden_subgroups(
+    sizes: dict[str, int], baseline: pd.DataFrame | None, min_count: int
+) -> set[str]:
     """The subgroups that are small or leave few out, and enough others to cover for them."""
     total = sizes[WHOLE_COHORT]
     if is_small(total, min_count):
         return set(sizes)
     hidden = {name for name, size in sizes.items() if splits_off_few(size, total, min_count)}
     secrets = {min(sizes[name], total - sizes[name]) for name in hidden}
+    if baseline is not None:
+        # The size of one pooled level would give away the rare level that it was pooled with.
+        pools = baseline[baseline["level"] == OTHER_LEVELS].filter(ARMS).sum(axis=1)
+        for name, size in sizes.items():
+            if is_small([pools - size, pools - (total - size)], min_count).any():
+                hidden |= {name} - {WHOLE_COHORT}
     others = sorted(sizes.keys() - hidden - {WHOLE_COHORT}, key=lambda name: (sizes[name], name))
     # A small subgroup may be what the other levels of its variable leave over, or the gap between
     # two nested subgroups. Sizes that fit either pattern are taken to be such.

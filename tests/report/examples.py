@@ -103,6 +103,7 @@ def every_table(min_count=0, variable="age", subgroup="liver"):
             {"split": "main", "check": "overlap", "variable": variable, "value": 0.2}
             | {"status": "warning", "message": f"{variable} separates the arms."}
         ],
+        "importance": [fit | {"variable": variable, "importance": 1.0}],
         "bootstrap": [fit | {"replicates": 20, "failed": 2, "reasons": "One arm only."}],
         "published": [
             {

@@ -22,7 +22,7 @@ def main_effects(folder, rows, tables=None, **study):
         ((0.05, 0.01, 0.09), False, "5.0 percentage points higher", "side of harm"),
         ((-0.05, -0.09, -0.01), True, "5.0 percentage points lower", "side of harm"),
         ((-0.05, -0.09, -0.01), False, "5.0 percentage points lower", "side of benefit"),
-        ((-0.05, -0.09, -0.01), None, "5.0 percentage points lower", "excludes no effect"),
+        ((-0.05, -0.09, -0.01), None, "5.0 percentage points lower", "one side of zero"),
         ((0.05, -0.01, 0.11), True, "higher", "compatible with both benefit and harm"),
         ((0.05, -np.inf, np.inf), True, "−∞ to ∞", "unbounded"),
         ((0.0002, np.nan, np.nan), True, "0.02 percentage points", "no interval"),
@@ -34,7 +34,7 @@ def test_headline_of_a_binary_outcome(tmp_path, limits, better, direction, verdi
     effects = main_effects(tmp_path, [effect(*limits, **target)], higher_is_better=better, **study)
     text = summary.headline(effects)
     assert text.startswith("The probability of stroke")
-    assert "with drug A than with usual care" in text
+    assert "in the drug A arm than in the usual care arm" in text
     assert direction in text
     assert verdict in text
 
@@ -89,12 +89,10 @@ def test_disagreement_is_said(tmp_path, other, expected):
     [((0.4, 0.3), "no clear evidence"), ((0.01, 0.3), "is mixed"), ((0.01, 1e-5), "is evidence")],
 )
 def test_heterogeneity_is_not_oversold(tmp_path, p_values, expected):
-    names = [("calibration", "differential_prediction"), ("autoc", "")]
+    names = [("calibration", "differential"), ("autoc", "")]
     tests = [
         MAIN | RMST | {"test": test, "term": term, "p_value": p}
-        for (test, term), p in zip(
-            [*names, ("calibration", "mean_prediction")], [*p_values, 0], strict=True
-        )
+        for (test, term), p in zip([*names, ("calibration", "mean")], [*p_values, 0], strict=True)
     ]
     effects = main_effects(tmp_path, [effect(2, 1, 3)], {"heterogeneity": tests})
     assert expected in summary.variation(effects)[0]
@@ -148,6 +146,13 @@ def test_warnings_are_grouped_with_the_main_split_first(tmp_path):
     )
     assert (overlap.text, overlap.others) == ("Everywhere.", ("Elsewhere. (Split other.)",))
     assert new.title == "A new check"
+
+
+def test_an_estimate_outside_its_interval_is_pointed_out(tmp_path):
+    rows = [effect(2, 1, 3), effect(0.5, 1, 3, split="other", interval="bootstrap_percentile")]
+    (caution,) = cautions(results(tmp_path, {"effects": rows}))
+    assert "outside" in caution.title
+    assert not caution.about_main_split
 
 
 def test_a_post_treatment_proxy_is_set_against_the_split_without_it(tmp_path):

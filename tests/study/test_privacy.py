@@ -108,6 +108,12 @@ def test_small_subgroups_lose_their_estimates_everywhere(sizes, hidden):
     assert suppress({"effects": table}, 0)["effects"].equals(table)
 
 
+def test_a_subgroup_cannot_unpool_a_rare_level():
+    baseline = pd.DataFrame({"level": ["other levels"], "control": [60], "treated": [40]})
+    tables = {"effects": effects(all=500, few=97, not_few=403, old=200), "baseline": baseline}
+    assert suppress(tables, 10)["effects"]["n"].isna().tolist() == [False, True, True, False]
+
+
 def test_shares_slopes_and_ranks_that_stand_for_a_few_are_withheld():
     checks = [
         ("overlap", 0.03, "3% of patients had a chance below 5%."),

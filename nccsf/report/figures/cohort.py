@@ -26,13 +26,11 @@ def _is_uneven(bins: pd.DataFrame) -> bool:
     return not np.allclose(widths, widths[0], atol=0)
 
 
-def histogram_label(bins: pd.DataFrame, rows: str, unit: str) -> str:
+def histogram_label(bins: pd.DataFrame, rows: str, unit: str, wrap: int = 34) -> str:
     """Joined bins are drawn by area, so that their height is a count for the narrowest width."""
-    if not _is_uneven(bins):
-        return plot_text(rows.capitalize(), 18)
     width = numbers.plain((bins["end"] - bins["start"]).min())
     unit = "" if unit == "probability" else unit.removesuffix("s") if width == "1" else unit
-    return plot_text(f"{rows.capitalize()} per {width}\xa0{unit}", 18)
+    return plot_text(f"{rows.capitalize()} per bin of {width} {unit}", wrap)
 
 
 def draw_bins(
@@ -124,6 +122,7 @@ def follow_up(results: Results) -> Drawing | None:
     axis.set_xlabel(plot_text(f"Follow-up ({study.time_unit})"))
     axis.set_ylabel(histogram_label(bins, study.unit, study.time_unit))
     axis.set(xlim=(0, None), ylim=(0, None))
+    axis.xaxis.set_major_formatter(lambda time, _: numbers.plain(time))
     entries = [
         (events, f"Event: {study.event}" if study.event else "Event"),
         (censored, "Censored"),
@@ -159,7 +158,8 @@ def kaplan_meier(results: Results) -> Drawing | None:
         (line,) = axis.plot(curve["time"], curve["survival"], color=colour, **shape)
         line.set_linestyle("-" if arm == "treated" else (0, (4, 1.2)))
         entries.append((line, name))
-        for tick in ticks:
+        # Nobody is left after the last time, which says nothing about how many reached it.
+        for tick in ticks[(ticks < end) | (curve["at_risk"].iloc[-1] > 0)]:
             index = np.searchsorted(curve["time"], tick, side="right") - 1 if tick else 0
             text = numbers.count(curve["at_risk"].iloc[index])
             table.text(tick, row, text, ha="center", va="center", fontsize=8, color=colour)
@@ -168,7 +168,7 @@ def kaplan_meier(results: Results) -> Drawing | None:
     axis.tick_params(labelbottom=True)
     axis.grid(axis="y")
     axis.set_xlabel(plot_text(f"Time ({study.time_unit})"))
-    axis.set_ylabel(plot_text(f"Probability of no {study.event or 'event'}", 36))
+    axis.set_ylabel(plot_text(f"Probability of being free of {study.event or 'the event'}", 36, 4))
     table.set(ylim=(1.6, -0.6), frame_on=False)
     table.set_yticks([0, 1], [plot_text(name, 22, 2) for name in arm_names(results).values()])
     table.tick_params(length=0, labelbottom=False, pad=14)

@@ -52,11 +52,11 @@ def by_method(effects: Effects) -> Drawing:
     if len(published):
         rows.append(Row("Published"))
     for row in published.itertuples():
-        mark = Mark(row.estimate, row.lower, row.upper, PUBLISHED_COLOUR, "|")
+        mark = Mark(row.estimate, row.lower, row.upper, PUBLISHED_COLOUR, "8")
         rows.append(Row(published_label(effects, row), [mark], text=effects.with_limits(row)))
     title = f"Estimate ({confidence(effects.study)})"
     caption = f"Average effect on {effects.name} by method. {_reading(effects)}"
-    caption += " Filled markers are doubly robust averages and open ones are mean predictions."
+    caption += " Open markers are mean predictions."
     if repeats:
         caption += " An estimate that does not depend on the split is shown once."
     figure = forest_plot(rows, [axis_label(effects)], text_title=title)

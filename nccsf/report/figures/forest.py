@@ -100,7 +100,7 @@ def forest_plot(
         limits = _limits(rows, range(count) if share_axis else [index])
         axis.set(xlim=limits, xlabel=axis_labels[index], title=titles[index] if titles else "")
         axis.spines["left"].set_visible(False)
-        axis.locator_params(axis="x", nbins=max(4, int(panel * 2.2)), steps=[1, 2, 5, 10])
+        axis.locator_params(axis="x", nbins=max(5, int(panel * 2.8)), steps=[1, 2, 5, 10])
         axis.grid(axis="x")
         axis.axvline(0, color="#777777", linewidth=0.8)
         for row, centre, bottom, height in zip(rows, centres, bottoms, heights, strict=True):
@@ -168,5 +168,5 @@ def _draw(axis: Axes, mark: Mark, y: float, limits: tuple[float, float]) -> bool
             axis.plot(x, y, marker=head, markersize=4, color=mark.colour, clip_on=False)
     if low <= mark.estimate <= high:
         face = mark.colour if mark.filled else "white"
-        axis.plot(mark.estimate, y, marker=mark.marker, color=mark.colour, markerfacecolor=face)
+        axis.plot(mark.estimate, y, marker=mark.marker, ms=5.5, c=mark.colour, mfc=face, mew=0.8)
     return any(beyond.values())

@@ -65,7 +65,7 @@ def profile(effects: Effects, variable: str) -> Drawing | None:
     # More than two bands in a panel cannot be told apart, so each comparison has its own.
     panels = [list(pair) for pair in pairs] or [methods[:2]]
     panels += [[method] for method in methods if not any(method in panel for panel in panels)]
-    panels = panels[:3]
+    panels = panels[: min(len(pairs), 2) or 3]
     shown = [method for method in methods if any(method in panel for panel in panels)]
     curves = curves[curves["method"].isin(shown)]
     points = select(published_for(effects), variable=variable).dropna(subset="value")
@@ -88,18 +88,15 @@ def profile(effects: Effects, variable: str) -> Drawing | None:
                     known["value"], known["estimate"], style.marker, color=style.colour, mec="black"
                 )[0]
         entries |= {label: handle for handle, label in _true_average(axis, effects)}
-        width = 66 // len(panels)
+        width = 72 // len(panels)
         axis.set_title(plot_text(" and ".join(look(method).label for method in panel), width))
-        if index < len(pairs):
+        if pairs:
             method, reference = pairs[index]
             axis = axes[1, index]
             cut |= _frame_bands(axis, differences)
             difference = select(differences, method=method, reference=reference)
             _band(axis, difference, "value", look(method).colour)
             axis.set_title(plot_text(f"{look(method).label} minus {look(reference).label}", width))
-        elif pairs:
-            axes[1, index].set_visible(False)
-            axis.tick_params(labelbottom=True)
         axis.set_xlabel(plot_text(name, width))
     axes[0, 0].set_ylabel(plot_text(axis_label(effects), 30, 4))
     if pairs:
@@ -152,7 +149,7 @@ def distribution(effects: Effects) -> Drawing | None:
     for axis, method in zip(axes, methods, strict=True):
         own = select(bins, method=method)
         axis.set_title(look(method).label)
-        axis.set_ylabel(histogram_label(own, effects.study.unit, effects.unit))
+        axis.set_ylabel(histogram_label(own, effects.study.unit, effects.unit, 16))
         uneven |= draw_bins(axis, own, own["n"], color=look(method).colour)[1]
         axis.axvline(0, color="#777777", linewidth=0.8)
         entries = _true_average(axis, effects, vertical=True)
