@@ -27,7 +27,7 @@ plan:
     - {<<: *coverage, methods: [nccsf, proximal_2sls], replicates: 5}
     - {<<: *coverage, methods: [nccsf, proximal_2sls], settings: [S03, S15], replicates: 10}
   crossing:
-    - {methods: [nccsf, nccsf_moment], settings: [S03], replicates: 30}
+    - {methods: [nccsf, nccsf_moment], settings: [S03], replicates: 50}
     - {methods: [oracle, baseline, csf], settings: [S03], replicates: 10}
     - {methods: [nccsf, nccsf_moment], settings: [S05], replicates: 5, targets: [rmst]}
   heterogeneity:
