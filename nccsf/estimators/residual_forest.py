@@ -86,14 +86,18 @@ class ResidualForest(EffectEstimator):
         models = {name: getattr(self, name) for name in _MODEL_METHODS}
         return Learners(self.engine, self.nuisance_trees, self.seed_, self._threads, **models)
 
+    @property
+    def _clip(self) -> float:
+        return max(self.propensity_clip, 1e-6)
+
     def _clipped(self, propensity: np.ndarray) -> np.ndarray:
-        limit = max(self.propensity_clip, 1e-6)
-        return np.clip(propensity, limit, 1 - limit)
+        return np.clip(propensity, self._clip, 1 - self._clip)
 
     def _fit(self, sample: Sample) -> None:
         self.fold_ = assign_folds(sample, self.n_folds, self.seed_)
+        marginal, floors = self.censoring == "marginal", self._censoring_floors(sample)
         self.corrected_ = correct_for_censoring(
-            sample, self.fold_, self._learners, self.censoring == "marginal", self.censoring_floor
+            sample, self.fold_, self._learners, marginal, *floors
         )
         self.pseudo_outcome_ = self.corrected_.pseudo_outcome
         self.censoring_survival_ = self.corrected_.censoring_survival
@@ -101,6 +105,10 @@ class ResidualForest(EffectEstimator):
         warn_of_poor_overlap(sample, self.propensity_)
         warn_of_heavy_censoring(sample, self.censoring_survival_)
         self._fit_final_stage(sample)
+
+    def _censoring_floors(self, sample: Sample) -> tuple[float, float]:
+        """The floors of S_C in Γ and in its steadied twin."""
+        return self.censoring_floor, self.censoring_floor
 
     def _fit_bridges(self, sample: Sample) -> None:
         tail = safe_tail(sample, self.outcome_clip)

@@ -6,6 +6,7 @@ import numpy as np
 from scipy import special
 
 from nccsf.errors import InputError
+from nccsf.nuisance.clusters import cluster_totals
 
 
 @dataclass(frozen=True)
@@ -56,21 +57,6 @@ def critical_value(level: float, n_clusters: int) -> float:
     if not 0 < level < 1:
         raise InputError(f"level must lie between 0 and 1, such as 0.95; got {level!r}.")
     return float(special.stdtrit(n_clusters - 1, (1 + level) / 2))
-
-
-def cluster_totals(values: np.ndarray, weight: np.ndarray, cluster: np.ndarray) -> np.ndarray:
-    """Each cluster's share of the error in the weighted means of the columns of `values`.
-
-    ``totals.T @ totals`` is the cluster-robust covariance of those means.
-    """
-    share = weight / weight.sum()
-    present = np.bincount(cluster, weight) > 0
-    count = int(present.sum())
-    if count < 2:
-        raise InputError("A standard error needs at least two patients or clusters in the subset.")
-    errors = (values - share @ values) * share[:, None]
-    totals = np.column_stack([np.bincount(cluster, column)[present] for column in errors.T])
-    return totals * np.sqrt(count / (count - 1))
 
 
 def mean_estimate(

@@ -53,3 +53,10 @@ def _complete(x: np.ndarray, fill: np.ndarray, flagged: np.ndarray) -> np.ndarra
 def standardised(x: np.ndarray, weight: np.ndarray) -> np.ndarray:
     """`x` complete and scaled, for a model that is not evaluated on other rows."""
     return Standardiser.fit(x, weight)(x)
+
+
+def whitening(values: np.ndarray, share: np.ndarray, ridge: float = 0.0) -> np.ndarray:
+    """A map to uncorrelated columns of variance 1, less any that are redundant."""
+    variances, vectors = np.linalg.eigh(values.T @ (share[:, None] * values))
+    kept = variances > 1e-9 * variances.max(initial=0)
+    return vectors[:, kept] / np.sqrt(variances[kept] + ridge)

@@ -8,8 +8,9 @@ from nccsf.nuisance.folds import fold_rows
 from nccsf.nuisance.follow_up import FollowUp
 from nccsf.nuisance.learners import CoxModel, CurveModel, Learners
 from nccsf.nuisance.pseudo_outcome import (
+    augmented_outcome,
+    continuation,
     expected_outcome,
-    pseudo_outcome,
     row_blocks,
     survival_before,
 )
@@ -85,25 +86,35 @@ class CorrectedOutcome:
     Attributes
     ----------
     pseudo_outcome : Γ; the outcome itself where there is no censoring model.
+    steadied : Γ with S_C floored higher, so leaning more on the event model and less noisy.
     censoring_survival : S_C(Y−), before the floor.
     expected : the columns r_0 and r_1, or no columns for an uncensored outcome.
     models : one a fold, or none for an uncensored outcome.
     """
 
     pseudo_outcome: np.ndarray
+    steadied: np.ndarray
     censoring_survival: np.ndarray
     expected: np.ndarray
     models: tuple[SurvivalModels, ...]
 
 
 def correct_for_censoring(
-    sample: Sample, fold: np.ndarray, learners: Learners, marginal: bool, floor: float
+    sample: Sample,
+    fold: np.ndarray,
+    learners: Learners,
+    marginal: bool,
+    floor: float,
+    steady_floor: float = 0.0,
 ) -> CorrectedOutcome:
     """Cross-fit the censoring and event models, and form Γ for every row."""
     n_rows = len(sample)
     if sample.target == "mean":
-        return CorrectedOutcome(sample.time, np.ones(n_rows), np.empty((n_rows, 0)), ())
+        return CorrectedOutcome(
+            sample.time, sample.time, np.ones(n_rows), np.empty((n_rows, 0)), ()
+        )
     pseudo, followed, expected = np.empty(n_rows), np.empty(n_rows), np.empty((n_rows, 2))
+    steadied = np.empty(n_rows) if steady_floor > floor else pseudo
     raw, fitted = sample.features.everything, []
     for training, held_out in fold_rows(fold, sample.weight):
         models = SurvivalModels.fit(sample, training, learners, marginal)
@@ -114,10 +125,13 @@ def correct_for_censoring(
             censoring = models.censoring_curves(raw[rows], treatment)
             arms = models.event_curves(raw[rows])
             own_arm = np.where(treatment[:, None] == 1, arms[1], arms[0])
-            pseudo[rows] = pseudo_outcome(follow_up, own_arm, censoring, floor)
+            ahead = continuation(own_arm, follow_up.grid, follow_up.target)
+            pseudo[rows] = augmented_outcome(follow_up, ahead, censoring, floor)
+            if steady_floor > floor:
+                steadied[rows] = augmented_outcome(follow_up, ahead, censoring, steady_floor)
             followed[rows] = survival_before(censoring, follow_up.cell)
             expected[rows] = models.summarise(arms)
-    return CorrectedOutcome(pseudo, followed, expected, tuple(fitted))
+    return CorrectedOutcome(pseudo, steadied, followed, expected, tuple(fitted))
 
 
 def kaplan_meier(follow_up: FollowUp, ended: np.ndarray, weight: np.ndarray) -> np.ndarray:

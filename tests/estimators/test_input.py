@@ -135,7 +135,7 @@ ORDINARY = {
     "separation": {"X": X.assign(indication=TREATMENT + 0.01 * X.x2, died=EVENT * 1.0)},
     "no censoring": {"event": np.ones(N)},
     "no events in one arm": {"event": EVENT & (TREATMENT == 0)},
-    "one event": {"event": TIME == TIME.min()},
+    "one event": {"event": TIME.min() == TIME},
     "time zero": {"time": np.where(TIME < 0.2, 0, TIME)},
     "heavy ties": {"time": np.ceil(TIME)},
     "categories": {"X": X.assign(stage=pd.cut(X.x0, 3), sex=np.where(X.x2 > 0, "F", None))},

@@ -1,0 +1,1 @@
+"""Averages and per-patient effects for ``NCCSF(bridge="moment")``."""

@@ -1,0 +1,130 @@
+"""Doubly robust scores and averages from bridges that solve their equations."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+from scipy.special import expit, logit
+
+from nccsf.estimators.moment.anderson_rubin import robust_mean
+from nccsf.estimators.moment.correction import Correction
+from nccsf.estimators.scores import Estimate, Scores, aipw_scores, mean_estimate
+from nccsf.nuisance.learners import Learners
+from nccsf.nuisance.moment.bridges import CONTROL, EFFECT, Estimands, MomentBridges, choose_bridges
+from nccsf.nuisance.moment.equations import Equations
+from nccsf.nuisance.moment.prognosis import choose_link
+from nccsf.nuisance.moment.proxies import ProxyResiduals, covariate_sieve, ranks
+from nccsf.nuisance.moment.regressions import Regressions, cross_fit_regressions
+from nccsf.nuisance.moment.sieve import Sieve, own_arm
+from nccsf.nuisance.regression_bridges import BridgeValues
+from nccsf.nuisance.sample import Sample
+from nccsf.nuisance.standardise import standardised
+from nccsf.nuisance.survival import CorrectedOutcome
+
+
+def steady_floor(sample: Sample) -> float:
+    """A floor on S_C for per-patient effects, where noise costs more than a little bias.
+
+    It falls with the root of the sample size, so what it borrows from the event model vanishes.
+    """
+    return min(0.5, 12 / float(np.sqrt(np.count_nonzero(sample.weight))))
+
+
+@dataclass(frozen=True)
+class MomentFit:
+    """Everything that ``bridge="moment"`` learns before its final stage.
+
+    Without proxies of both kinds there are no equations to solve, and `bridges` and `correction`
+    are None.
+    """
+
+    link: str
+    regressions: Regressions
+    scores: Scores
+    penalty: float
+    bridges: MomentBridges | None = None
+    correction: Correction | None = None
+
+    @classmethod
+    def fit(
+        cls,
+        sample: Sample,
+        outcome: CorrectedOutcome,
+        fold: np.ndarray,
+        learners: Learners,
+        *,
+        clip: float,
+        tail: float,
+        penalty: float,
+    ) -> "MomentFit":
+        features, weight = sample.features, sample.weight
+        sides = (features.outcome_proxies, features.treatment_proxies)
+        has_proxies = all(standardised(side, weight).shape[1] for side in sides)
+        if not has_proxies:
+            sample = sample.without_roles()
+        sieve = covariate_sieve(sample, outcome.steadied, fold)
+        link = choose_link(sample, standardised(features.everything, weight))
+        regressions = cross_fit_regressions(sample, outcome.steadied, sieve, link, learners, tail)
+        scores = _scores(sample, outcome.pseudo_outcome, regressions.by_role, clip)
+        start = cls(link, regressions, scores, penalty)
+        return start._solved(sample, outcome, sieve, clip) if has_proxies else start
+
+    def _solved(
+        self, sample: Sample, outcome: CorrectedOutcome, sieve: Sieve, clip: float
+    ) -> "MomentFit":
+        start, treatment, scores = self.regressions.by_role, sample.treatment, self.scores
+        propensity, prognosis = _covariate_indexes(start, sieve)
+        overlap = 4 * propensity * (1 - propensity)
+        estimands = Estimands.of(treatment, np.clip(start.propensity, clip, 1 - clip), overlap)
+        fitted, nothing = own_arm(treatment, (start.control, start.treated)), sieve.x[:, :0]
+        steadied = Equations(
+            np.array([scores.effect, scores.control, overlap * scores.effect]),
+            outcome.steadied - fitted,
+            estimands.basis(nothing, (nothing, nothing)),
+            sample.weight / sample.weight.sum(),
+            sample.cluster,
+        )
+        modifiers = (_modifiers(propensity, prognosis), np.clip(sieve.x, -3, 3))
+        proxies = ProxyResiduals.fit(sample, sieve)
+        bridges = choose_bridges(steadied, estimands, proxies, modifiers, sieve.fold)
+        by_role, adjusted = (
+            _scores(sample, outcome.steadied, values, clip).effect
+            for values in (start, self.regressions.on_everything)
+        )
+        correction = Correction.fit(bridges, by_role - adjusted, overlap, prognosis, self.penalty)
+        # Averages use Γ as the user's floor defines it.
+        equations = replace(bridges.equations, residual=outcome.pseudo_outcome - fitted)
+        bridges = replace(bridges, equations=equations)
+        solved = bridges.solve(self.penalty).scores
+        scores = replace(scores, effect=solved[EFFECT], control=solved[CONTROL])
+        return replace(self, scores=scores, bridges=bridges, correction=correction)
+
+    def average(self, weight: np.ndarray, level: float = 0.95) -> Estimate:
+        """The average effect under `weight`."""
+        if self.bridges is None:
+            return mean_estimate(self.scores.effect, weight, self.scores.cluster, level)
+        return robust_mean(self.bridges, EFFECT, self.scores.effect, weight, self.penalty, level)
+
+
+def _scores(sample: Sample, outcome: np.ndarray, values: BridgeValues, clip: float) -> Scores:
+    propensity, arms = np.clip(values.propensity, clip, 1 - clip), (values.control, values.treated)
+    return aipw_scores(outcome, sample.treatment, propensity, *arms, sample.weight, sample.cluster)
+
+
+def _covariate_indexes(start: BridgeValues, sieve: Sieve) -> tuple[np.ndarray, np.ndarray]:
+    """The propensity, and the prognosis ranked from −1 to 1, as functions of X alone."""
+    log_odds = logit(np.clip(start.propensity, 1e-3, 1 - 1e-3))
+    found = sieve.given_covariates(np.column_stack([log_odds, start.control + start.treated]))
+    return expit(np.clip(found[:, 0], -7, 7)), 2 * ranks(found[:, 1], sieve.weight) - 1
+
+
+def _modifiers(propensity: np.ndarray, prognosis: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Functions of (A, X) along which the slopes of the true bridges usually vary.
+
+    A confounder moves the outcome most at a middling prognosis, and moves the inverse propensity
+    in proportion to the odds against the patient's own arm.
+    """
+    by_arm = np.column_stack([np.ones(len(prognosis)), 2 * propensity - 1, prognosis])
+    control, treated = (
+        np.column_stack([prognosis, sign * by_arm, prognosis**2]) for sign in (-1, 1)
+    )
+    return control, treated

@@ -1,0 +1,136 @@
+"""Do the fitted bridges satisfy their moment equations, and how much does regularisation matter?"""
+
+from typing import Any
+
+import numpy as np
+from scipy import linalg, special
+
+from nccsf.estimators.base import single_threaded_blas
+from nccsf.estimators.moment.averages import MomentFit
+from nccsf.inference.checks import Check
+from nccsf.nuisance.clusters import cluster_totals
+from nccsf.nuisance.moment.bridges import EFFECT, OVERLAP, MomentBridges
+from nccsf.nuisance.moment.equations import Basis
+from nccsf.nuisance.moment.proxies import ProxyResiduals, covariate_sieve
+from nccsf.nuisance.moment.sieve import own_arm
+from nccsf.nuisance.sample import Sample
+
+SIGNIFICANCE = 0.01
+_SIDES = {
+    "outcome_bridge": ("what the outcome model leaves unexplained", "the treatment proxies"),
+    "treatment_bridge": ("what the treatment model leaves unexplained", "the outcome proxies"),
+}
+
+
+def moment_checks(model: Any) -> list[Check]:
+    """Checks of a fitted `NCCSF` with either bridge; none without proxies of both kinds.
+
+    The value of a moment or over-identification check is its p-value.
+    """
+    sample = model.sample_
+    with single_threaded_blas():
+        if model.moment_:
+            bridges = model.moment_.bridges
+            return _solved_checks(model.moment_, bridges, sample) if bridges else []
+        return _regression_checks(model, sample)
+
+
+def _p_value(moments: np.ndarray, sample: Sample) -> float:
+    """The cluster-robust chi-squared test that every column has mean zero."""
+    totals = cluster_totals(moments, sample.weight, sample.cluster)
+    precision, rank = linalg.pinvh(totals.T @ totals, rtol=1e-9, return_rank=True)
+    mean = np.average(moments, axis=0, weights=sample.weight)
+    return float(special.chdtrc(rank, mean @ precision @ mean)) if rank else 1.0
+
+
+def _p_text(p_value: float) -> str:
+    return "p < 0.001" if p_value < 0.001 else f"p = {p_value:.2g}"
+
+
+def _residual_check(side: str, method: str, p_value: float, advice: str) -> Check:
+    residual, proxies = _SIDES[side]
+    failed = p_value < SIGNIFICANCE
+    finding = "is still related" if failed else "shows no clear relation"
+    message = f"In {method}, {residual} {finding} to {proxies} ({_p_text(p_value)})."
+    status = "warning" if failed else "ok"
+    return Check("moment_residual", side, p_value, status, f"{message} {advice * failed}".strip())
+
+
+def _regression_checks(model: Any, sample: Sample) -> list[Check]:
+    features, treatment = sample.features, sample.treatment
+    if not (features.outcome_proxies.shape[1] and features.treatment_proxies.shape[1]):
+        return []
+    sieve = covariate_sieve(sample, model.pseudo_outcome_, model.fold_)
+    proxies, bridges = ProxyResiduals.fit(sample, sieve), model.bridges_
+    if not (proxies.treatment.shape[1] and proxies.outcome[0].shape[1]):
+        return []
+    residual = model.pseudo_outcome_ - own_arm(treatment, (bridges.control, bridges.treated))
+    # The equation for q does not condition on the arm, so W is centred given X alone.
+    w = own_arm(treatment, proxies.outcome)
+    w = w + (treatment - sieve.given_covariates(treatment[:, None])[:, 0])[:, None] * (
+        proxies.outcome[0] - proxies.outcome[1]
+    )
+    moments = (
+        proxies.treatment * residual[:, None],
+        w * (treatment - bridges.propensity)[:, None],
+    )
+    advice = "That algorithm leaves such confounding in; prefer the estimate with moment bridges."
+    return [
+        _residual_check(side, "the published NC-CSF", _p_value(values, sample), advice)
+        for side, values in zip(_SIDES, moments, strict=True)
+    ]
+
+
+def _solved_checks(moment: MomentFit, bridges: MomentBridges, sample: Sample) -> list[Check]:
+    def p_values(functions: Basis) -> dict[str, float]:
+        solved = bridges.solve(moment.penalty, carry=functions)
+        moments = (
+            solved.basis.instruments * solved.residual[:, None],
+            solved.basis.imbalance[OVERLAP],
+        )
+        return {
+            side: _p_value(values, sample)
+            for side, values in zip(_SIDES, moments, strict=True)
+            if values.shape[1]
+        }
+
+    advice = (
+        "The proxies are too weak, or act too unevenly, for all of it to be removed, so some "
+        "confounding may remain. Look for proxies that follow the confounder more closely."
+    )
+    checks = [
+        _residual_check(side, "the NC-CSF with moment bridges", p_value, advice)
+        for side, p_value in p_values(bridges.probes).items()
+    ]
+    checks += [_over_identification_check(*item) for item in p_values(bridges.unused).items()]
+    return [*checks, _regularisation_check(moment, bridges, sample)]
+
+
+def _over_identification_check(side: str, p_value: float) -> Check:
+    proxies = _SIDES[side][1].capitalize()
+    if p_value >= SIGNIFICANCE:
+        message = f"{proxies} agree with each other on the correction ({_p_text(p_value)})."
+        return Check("over_identification", side, p_value, "ok", message)
+    fault = "affect the outcome" if side == "outcome_bridge" else "affect or respond to treatment"
+    message = (
+        f"{proxies} disagree with each other on the correction ({_p_text(p_value)}). One of them "
+        f"may {fault} directly, or there may be more hidden confounders than the proxies can "
+        "separate. Make a doubtful proxy a covariate, and compare the splits."
+    )
+    return Check("over_identification", side, p_value, "warning", message)
+
+
+def _regularisation_check(moment: MomentFit, bridges: MomentBridges, sample: Sample) -> Check:
+    """The value is the largest move, in standard errors."""
+    average = moment.average(sample.weight)
+    others = [bridges.solve(moment.penalty * factor).scores[EFFECT] for factor in (0.25, 4)]
+    move = np.abs(np.average(others, axis=1, weights=sample.weight) - average.estimate).max()
+    size = float(move / average.std_error) if average.std_error else 0.0
+    message = (
+        f"With a quarter of the bridges' regularisation, or four times as much, the estimate moves "
+        f"by at most {move:.2g} ({size:.1f} standard errors)."
+    )
+    if size <= 0.5:
+        return Check("regularisation", "", size, "ok", message)
+    advice = "The proxies are weak: rely on the interval rather than on the estimate."
+    return Check("regularisation", "", size, "warning", f"{message} {advice}")

@@ -1,0 +1,1 @@
+"""Bridges that solve their conditional moment equations; see ``docs/moment-bridges.md``."""

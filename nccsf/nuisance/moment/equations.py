@@ -1,0 +1,136 @@
+"""The bridges' moment equations, solved one pair of basis functions at a time.
+
+The outcome bridge is f + θ B and the treatment bridge α + κ C, where B is a function of (W, A, X)
+and C one of (Z, A, X). With R = Γ − f and D = B(1) − B(0) − α B, the two must satisfy
+
+    E[C (R − θ B)] = 0    and    E[D − κ C B] = 0,
+
+and the doubly robust score gains θ D + κ C (R − θ B). Solving for one pair and removing it from
+the others is Gaussian elimination: it ends at the joint solution, and lets each pivot E[C B] be
+regularised by its own precision.
+"""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from nccsf.nuisance.clusters import t_statistics
+from nccsf.nuisance.standardise import whitening
+
+# The first-stage F statistic from which a ratio can be taken at face value.
+STRONG = 100.0
+
+
+@dataclass(frozen=True)
+class Basis:
+    """Functions to add to the bridges, at each patient's own values.
+
+    Attributes
+    ----------
+    instruments : C, with shape (patients, functions).
+    regressors : B, likewise.
+    imbalance : D, with shape (estimands, patients, functions).
+    """
+
+    instruments: np.ndarray
+    regressors: np.ndarray
+    imbalance: np.ndarray
+
+    @property
+    def size(self) -> int:
+        return min(self.instruments.shape[1], self.regressors.shape[1])
+
+    def take(self, columns: slice | np.ndarray) -> "Basis":
+        return Basis(
+            self.instruments[:, columns], self.regressors[:, columns], self.imbalance[..., columns]
+        )
+
+    def rotate(self, instruments: np.ndarray, regressors: np.ndarray) -> "Basis":
+        return Basis(
+            self.instruments @ instruments,
+            self.regressors @ regressors,
+            self.imbalance @ regressors,
+        )
+
+    def join(self, other: "Basis") -> "Basis":
+        return Basis(
+            np.hstack([self.instruments, other.instruments]),
+            np.hstack([self.regressors, other.regressors]),
+            np.concatenate([self.imbalance, other.imbalance], axis=2),
+        )
+
+
+@dataclass(frozen=True)
+class Equations:
+    """The scores and residual so far, and the basis functions still to be solved for.
+
+    `scores` has one row an estimand, and `share` holds weights that sum to 1.
+    """
+
+    scores: np.ndarray
+    residual: np.ndarray
+    basis: Basis
+    share: np.ndarray
+    cluster: np.ndarray
+
+    def with_basis(self, basis: Basis) -> "Equations":
+        return replace(self, basis=basis)
+
+    def pairing(
+        self, instruments: np.ndarray, regressors: np.ndarray
+    ) -> tuple[np.ndarray, np.ndarray]:
+        """The maps of each side to its canonical variates, the most correlated pair first."""
+        left, right = whitening(instruments, self.share), whitening(regressors, self.share)
+        cross = instruments.T @ (self.share[:, None] * regressors)
+        first, _, second = np.linalg.svd(left.T @ cross @ right, full_matrices=False)
+        return left @ first, right @ second.T
+
+    def t_statistics(self, values: np.ndarray) -> np.ndarray:
+        return t_statistics(values, self.share, self.cluster)
+
+    def strength(self, basis: Basis) -> np.ndarray:
+        """Each pair's robust first-stage F statistic."""
+        return self.t_statistics(basis.instruments * basis.regressors) ** 2
+
+    def pivot(self, penalty: float) -> tuple[float, float, np.ndarray]:
+        """The first pair's regularised 1 / E[C B], its θ, and its κ for each estimand.
+
+        A weak pair's inverse is scaled by F / (F + k), with k = penalty × max(1, √F / 2). Both
+        bridges shrink alike, so the estimate falls short only by the square of what each lacks.
+        At the default penalty of 2 that is about 1 / F, which offsets the upward bias of a ratio.
+        """
+        first = self.basis.take(slice(1))
+        instrument, regressor = first.instruments[:, 0], first.regressors[:, 0]
+        strength = float(self.strength(first)[0])
+        inverse = 0.0
+        if strength > 0:
+            damping = penalty * max(1, np.sqrt(strength) / 2) if strength < STRONG else 0
+            inverse = strength / (strength + damping) / (self.share @ (instrument * regressor))
+        slope = inverse * (self.share @ (instrument * self.residual))
+        return inverse, slope, inverse * (first.imbalance[..., 0] @ self.share)
+
+    def eliminate(self, penalty: float) -> "Equations":
+        """Solve for the first pair, and take it out of the remaining functions."""
+        inverse, slope, tilt = self.pivot(penalty)
+        basis, rest = self.basis, self.basis.take(slice(1, None))
+        instrument, regressor = basis.instruments[:, 0], basis.regressors[:, 0]
+        imbalance, reweighting = basis.imbalance[..., 0], np.outer(tilt, instrument)
+        residual = self.residual - slope * regressor
+        along_regressor = inverse * ((self.share * instrument) @ rest.regressors)
+        along_instrument = inverse * ((self.share * regressor) @ rest.instruments)
+        regressors = rest.regressors - np.outer(regressor, along_regressor)
+        remaining = Basis(
+            rest.instruments - np.outer(instrument, along_instrument),
+            regressors,
+            rest.imbalance
+            - imbalance[..., None] * along_regressor
+            - reweighting[..., None] * regressors,
+        )
+        scores = self.scores + slope * imbalance + reweighting * residual
+        return replace(self, scores=scores, residual=residual, basis=remaining)
+
+    def eliminate_first(self, count: int, penalty: float) -> "Equations":
+        equations = self
+        for _ in range(count):
+            equations = equations.eliminate(penalty)
+        return equations

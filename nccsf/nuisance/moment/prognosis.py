@@ -1,0 +1,129 @@
+"""Single-index models of the outcome, in which treatment shifts a prognostic index."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.special import expit
+
+from nccsf.nuisance.learners import Learners
+from nccsf.nuisance.logistic import fit_logistic
+from nccsf.nuisance.newton import maximise
+from nccsf.nuisance.pseudo_outcome import expected_outcome
+from nccsf.nuisance.sample import Sample
+
+_PENALTY = 5.0
+# Scaled up so that the ridge penalty leaves the coefficient of treatment almost alone.
+_ARM_SCALE = 4.0
+
+
+@dataclass(frozen=True)
+class Prognosis:
+    """E[outcome | x, a] = F(x β ± shift), with F tabulated as `values` at `knots`."""
+
+    coefficients: np.ndarray
+    shift: float
+    knots: np.ndarray
+    values: np.ndarray
+
+    def index(self, x: np.ndarray) -> np.ndarray:
+        return x @ self.coefficients
+
+    def expected(self, index: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """The expected outcome under control and under treatment."""
+        control, treated = (
+            np.interp(index + shift, self.knots, self.values) for shift in (-self.shift, self.shift)
+        )
+        return control, treated
+
+    def sensitivity(self, index: np.ndarray) -> np.ndarray:
+        """|F′|: how far a small push on the index, by treatment or a confounder, moves the mean."""
+        slope = np.abs(np.gradient(self.values, self.knots))
+        shifts = np.array([-0.58, 0.58])[:, None] * self.shift
+        return np.interp(index + shifts, self.knots, slope).mean(axis=0)
+
+
+def fit_linear(x: np.ndarray, y: np.ndarray, weight: np.ndarray) -> np.ndarray:
+    """The intercept and slopes of a lightly penalised least-squares fit."""
+    design = np.column_stack([np.ones(len(x)), x])
+    gram = design.T @ (weight[:, None] * design) + np.diag(_penalties(x))
+    return np.linalg.solve(gram, design.T @ (weight * y))
+
+
+def fit_log_linear(x: np.ndarray, y: np.ndarray, weight: np.ndarray) -> np.ndarray:
+    """The intercept and slopes of log E[y | x], by gamma quasi-likelihood, for y ≥ 0."""
+    design = np.column_stack([np.ones(len(x)), x])
+    scale = np.average(y, weights=weight)
+
+    def derivatives(coefficients: np.ndarray) -> tuple[float, np.ndarray, np.ndarray]:
+        score = np.clip(design @ coefficients, -30, 30)
+        ratio = y / scale * np.exp(-score)
+        information = design.T @ ((weight * np.maximum(ratio, 0.1))[:, None] * design)
+        return -weight @ (ratio + score), (weight * (ratio - 1)) @ design, information
+
+    found = maximise(derivatives, _penalties(x), tolerance=1e-4)
+    found[0] += np.log(scale)
+    return found
+
+
+def noise_variance(
+    residual: np.ndarray, x: np.ndarray, weight: np.ndarray, floor: float
+) -> np.ndarray:
+    """Var(residual | x) over its mean, log-linear in `x` and at least `floor`."""
+    squares = residual**2 / (np.average(residual**2, weights=weight) or 1.0)
+    found = fit_log_linear(x, squares + 1e-6, weight)
+    return np.maximum(np.exp(found[0] + x @ found[1:]), floor)
+
+
+def _penalties(x: np.ndarray) -> np.ndarray:
+    return np.append(1e-8, np.full(x.shape[1], _PENALTY))
+
+
+def choose_link(sample: Sample, x: np.ndarray) -> str:
+    """Cox for follow-up, logit for two values; else log or identity, whichever fits closer."""
+    if sample.target != "mean":
+        return "cox"
+    rows = np.flatnonzero(sample.weight)
+    y = sample.time[rows]
+    if len(np.unique(y)) == 2:
+        return "logit"
+    if y.min() < 0 or np.ptp(y) == 0:
+        return "identity"
+
+    def error(link: str) -> float:
+        model = fit_prognosis(sample, x, rows, link, Learners())
+        control, treated = model.expected(model.index(x[rows]))
+        fitted = np.where(sample.treatment[rows] == 1, treated, control)
+        return float(sample.weight[rows] @ np.abs(y - fitted))
+
+    # The identity keeps a near tie, because its answer does not depend on where zero lies.
+    return "log" if error("log") < 0.98 * error("identity") else "identity"
+
+
+def fit_prognosis(
+    sample: Sample, x: np.ndarray, rows: np.ndarray, link: str, learners: Learners
+) -> Prognosis:
+    """Fit on `rows` of the sample, whose standardised columns are `x`."""
+    design = np.column_stack([x[rows], _ARM_SCALE * (2 * sample.treatment[rows] - 1)])
+    y, weight = sample.time[rows], sample.weight[rows]
+    if link == "cox":
+        follow_up = sample.follow_up.take(rows)
+        cox = learners.cox(design, follow_up, follow_up.event, weight)
+        intercept, slopes = 0.0, cox.coefficients
+    elif link == "logit":
+        logistic = fit_logistic(design, (y > y.min()).astype(float), weight, _PENALTY / 2)
+        intercept, slopes = logistic.intercept, logistic.coefficients
+    else:
+        found = (fit_log_linear if link == "log" else fit_linear)(design, y, weight)
+        intercept, slopes = found[0], found[1:]
+    shift = _ARM_SCALE * float(slopes[-1])
+    index = design[:, :-1] @ slopes[:-1]
+    margin = abs(shift) + (np.ptp(index) / 10 or 1.0)
+    knots = np.linspace(index.min() - margin, index.max() + margin, 129)
+    if link == "cox":
+        curves = np.exp(np.outer(-np.exp(np.clip(knots, -30, 30)), cox.cumulative_hazard))
+        values = expected_outcome(curves, follow_up.grid, sample.target)
+    elif link == "logit":
+        values = y.min() + np.ptp(y) * expit(intercept + knots)
+    else:
+        values = np.exp(intercept + knots) if link == "log" else intercept + knots
+    return Prognosis(slopes[:-1], shift, knots, values)

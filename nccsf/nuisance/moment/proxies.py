@@ -1,0 +1,122 @@
+"""What is left of the proxies given X and A, and the directions in which they track each other."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import linalg, special, stats
+
+from nccsf.nuisance.moment.sieve import Sieve, continuous_columns, covariate_basis, own_arm
+from nccsf.nuisance.sample import Sample
+from nccsf.nuisance.standardise import standardised, whitening
+
+HEAVY_KURTOSIS = 9.0
+# In patients: an indicator that fewer than about a quarter of this many have is played down.
+_RARE = 40.0
+
+
+def covariate_sieve(sample: Sample, outcome: np.ndarray, fold: np.ndarray) -> Sieve:
+    features, weight = sample.features, sample.weight
+    x = standardised(features.covariates, weight)
+    proxies = standardised(features.everything[:, features.covariates.shape[1] :], weight)
+    targets = np.column_stack([outcome, sample.treatment, proxies])
+    return Sieve(x, covariate_basis(x, targets, weight), sample.treatment, weight, fold)
+
+
+@dataclass(frozen=True)
+class ProxyResiduals:
+    """The proxies less their held-out means given (X, A), whitened.
+
+    Attributes
+    ----------
+    outcome : W − E[W | X, A = a], for a = 0 and a = 1.
+    treatment : Z − E[Z | X, A], under the patient's own arm.
+    """
+
+    outcome: tuple[np.ndarray, np.ndarray]
+    treatment: np.ndarray
+
+    @classmethod
+    def fit(cls, sample: Sample, sieve: Sieve) -> "ProxyResiduals":
+        features, weight = sample.features, sample.weight
+        w = standardised(features.outcome_proxies, weight)
+        z = standardised(features.treatment_proxies, weight)
+        residuals = _residuals(np.hstack([w, z]), sieve)
+        own = own_arm(sample.treatment, residuals)
+        share, ridge, split = weight / weight.sum(), _RARE / weight.sum(), w.shape[1]
+        white_w = whitening(own[:, :split], share, ridge)
+        white_z = whitening(own[:, split:], share, ridge)
+        control, treated = (arm[:, :split] @ white_w for arm in residuals)
+        return cls((control, treated), own[:, split:] @ white_z)
+
+
+def _residuals(proxies: np.ndarray, sieve: Sieve) -> tuple[np.ndarray, np.ndarray]:
+    """Any function of a proxy is a proxy, so one with wild tails gives way to its normal scores."""
+
+    def centred(values: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        control, treated = sieve.given_arm(values)
+        return values - control, values - treated
+
+    def kurtosis(residuals: tuple[np.ndarray, np.ndarray]) -> np.ndarray:
+        squares = own_arm(sieve.treatment, residuals) ** 2
+        second, fourth = (np.average(squares**k, axis=0, weights=sieve.weight) for k in (1, 2))
+        return fourth / np.maximum(second**2, np.finfo(float).tiny)
+
+    found = centred(proxies)
+    continuous = continuous_columns(proxies, sieve.weight)
+    heavy = continuous[kurtosis(found)[continuous] > HEAVY_KURTOSIS]
+    if len(heavy):
+        scores = np.column_stack([special.ndtri(ranks(proxies[:, j], sieve.weight)) for j in heavy])
+        tamed = centred(scores)
+        better = kurtosis(tamed) < kurtosis(found)[heavy]
+        for arm in (0, 1):
+            found[arm][:, heavy[better]] = tamed[arm][:, better]
+    return found
+
+
+def ranks(values: np.ndarray, weight: np.ndarray) -> np.ndarray:
+    """Weighted mid-ranks, strictly between 0 and 1."""
+    level = stats.rankdata(values, "dense") - 1
+    mass = np.bincount(level, weight)
+    edge = 0.5 / np.count_nonzero(weight)
+    return np.clip((np.cumsum(mass) - mass / 2) / mass.sum(), edge, 1 - edge)[level]
+
+
+@dataclass(frozen=True)
+class Directions:
+    """Orthonormal directions in one kind of proxy, the best predicted by the other kind first.
+
+    With many proxies for one confounder, all but the first are noise. A direction chosen on the
+    rows it is then used on would look stronger than it is, so each fold has its own.
+    """
+
+    whole: np.ndarray
+    by_fold: tuple[np.ndarray, ...]
+    fold: np.ndarray
+
+    @classmethod
+    def fit(
+        cls,
+        proxies: np.ndarray,
+        others: np.ndarray,
+        extra: np.ndarray,
+        weight: np.ndarray,
+        fold: np.ndarray,
+    ) -> "Directions":
+        """`extra` holds each patient's share in one more covariance with the proxies."""
+        parts = []
+        for held_out in range(fold.max() + 1):
+            rows = fold == held_out
+            cross = proxies[rows].T @ (weight[rows, None] * others[rows])
+            parts.append(np.column_stack([cross, weight[rows] @ extra[rows]]))
+        total = np.sum(parts, axis=0)
+        by_fold = tuple(np.linalg.svd(total - part)[0] for part in parts)
+        return cls(np.linalg.svd(total)[0], by_fold, fold)
+
+    def leading(self, proxies: np.ndarray, count: int) -> np.ndarray:
+        """Each patient's place on the first `count` directions, turned to agree across folds."""
+        variates = np.empty((len(proxies), count))
+        for held_out, directions in enumerate(self.by_fold):
+            turn = linalg.orthogonal_procrustes(directions[:, :count], self.whole[:, :count])[0]
+            rows = self.fold == held_out
+            variates[rows] = proxies[rows] @ (directions[:, :count] @ turn)
+        return variates

@@ -1,0 +1,117 @@
+"""The cross-fitted regressions that the moment bridges start from and fall back on."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+from scipy.special import expit, logit
+
+from nccsf.nuisance.clipping import clip_tails
+from nccsf.nuisance.folds import fold_rows
+from nccsf.nuisance.learners import Learners
+from nccsf.nuisance.moment.prognosis import fit_prognosis
+from nccsf.nuisance.moment.sieve import Arms, Quadratic, Sieve, own_arm
+from nccsf.nuisance.regression_bridges import BridgeValues, outcome_side, treatment_side
+from nccsf.nuisance.sample import Sample
+
+
+@dataclass(frozen=True)
+class Regressions:
+    """Held-out regressions of treatment and outcome.
+
+    Attributes
+    ----------
+    by_role : treatment on (X, Z) and the outcome on (X, W): where the bridges start.
+    on_everything : both on V = (X, W, Z).
+    """
+
+    by_role: BridgeValues
+    on_everything: BridgeValues
+
+
+def cross_fit_regressions(
+    sample: Sample, outcome: np.ndarray, sieve: Sieve, link: str, learners: Learners, tail: float
+) -> Regressions:
+    """An index model, plus smooth terms and trees as far as they help on held-out rows."""
+    features = sample.features
+    has_roles = features.covariates.shape[1] < len(features.names)
+
+    def designs(by_role: np.ndarray) -> list[np.ndarray]:
+        tables = [by_role, features.everything] if has_roles else [by_role]
+        return [Quadratic.fit(raw, sample.weight)(raw) for raw in tables]
+
+    propensities = _propensities(sample, designs(treatment_side(features)), sieve, learners)
+    if learners.outcome_model is None:
+        outcomes = _outcomes(
+            sample, outcome, designs(outcome_side(features)), sieve, link, learners, tail
+        )
+    else:
+        outcomes = [
+            _by_arm(sample, x, outcome, sieve.fold, learners)
+            for x in designs(outcome_side(features))
+        ]
+    values = [BridgeValues(q, *arms) for q, arms in zip(propensities, outcomes, strict=True)]
+    return Regressions(values[0], values[-1])
+
+
+def _propensities(
+    sample: Sample, designs: list[np.ndarray], sieve: Sieve, learners: Learners
+) -> list[np.ndarray]:
+    treatment, weight = sample.treatment, sample.weight
+    found = np.empty((len(sample), len(designs)))
+    for column, x in enumerate(designs):
+        for training, held_out in fold_rows(sieve.fold, weight):
+            model = learners.propensity(x[training], treatment[training], weight[training])
+            found[held_out, column] = model.predict(x[held_out])
+    if learners.propensity_model is not None:
+        return list(found.T)
+    found = np.clip(found, 1e-9, 1 - 1e-9)
+    # One Newton step on the log odds, along the smooth terms that the logistic model lacks.
+    spread = np.average(found * (1 - found), axis=0, weights=weight)
+    step = sieve.given_covariates(treatment[:, None] - found) / np.maximum(spread, 0.02)
+    return list(expit(logit(found) + step).T)
+
+
+def _outcomes(
+    sample: Sample,
+    outcome: np.ndarray,
+    designs: list[np.ndarray],
+    sieve: Sieve,
+    link: str,
+    learners: Learners,
+    tail: float,
+) -> list[Arms]:
+    treatment, weight = sample.treatment, sample.weight
+    control, treated = np.empty((2, len(sample), len(designs)))
+    for column, x in enumerate(designs):
+        for training, held_out in fold_rows(sieve.fold, weight):
+            model = fit_prognosis(sample, x, training, link, learners)
+            control[held_out, column], treated[held_out, column] = model.expected(
+                model.index(x[held_out])
+            )
+    smooth = sieve.given_arm(outcome[:, None] - own_arm(treatment, (control, treated)))
+    control, treated = control + smooth[0], treated + smooth[1]
+    residual = outcome - own_arm(treatment, (control, treated))[:, 0]
+    # The trees see (X, W) alone, so that one set of them can serve both regressions.
+    columns = len(Quadratic.fit(outcome_side(sample.features), weight).standardise.kept)
+    x = np.column_stack([designs[0][:, :columns], control[:, 0] + treated[:, 0]])
+    trees = _by_arm(sample, x, clip_tails(residual, weight, tail), sieve.fold, learners)
+    own = own_arm(treatment, trees)
+    size = weight @ own**2
+    trust = np.clip(weight @ (own * residual) / size, 0, 1.5) if size > 0 else 0.0
+    return [
+        (control[:, column] + trust * trees[0], treated[:, column] + trust * trees[1])
+        for column in range(len(designs))
+    ]
+
+
+def _by_arm(
+    sample: Sample, x: np.ndarray, y: np.ndarray, fold: np.ndarray, learners: Learners
+) -> Arms:
+    found = np.empty((2, len(sample)))
+    for number, (training, held_out) in enumerate(fold_rows(fold, sample.weight)):
+        seeded = replace(learners, seed=learners.seed + number + 1)
+        for arm in (0, 1):
+            rows = training[sample.treatment[training] == arm]
+            model = seeded.outcome(x[rows], y[rows], sample.weight[rows])
+            found[arm, held_out] = model.predict(x[held_out])
+    return found[0], found[1]

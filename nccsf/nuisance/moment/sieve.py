@@ -1,0 +1,154 @@
+"""Smooth functions of the covariates, and cross-fitted ridge regression on them."""
+
+from dataclasses import dataclass
+from itertools import combinations
+
+import numpy as np
+from scipy import linalg
+
+from nccsf.nuisance.standardise import Standardiser, whitening
+
+# Values under control and under treatment.
+Arms = tuple[np.ndarray, np.ndarray]
+
+# A ridge penalty holds a column back by the square of this, so straight lines come almost free.
+LINEAR_SCALE = 30.0
+MAX_CURVED_TERMS = 100
+MAX_INTERACTING = 12
+_KNOTS = (0.1, 0.3, 0.45, 0.55, 0.7, 0.9)
+_PENALTIES = 10.0 ** np.arange(-3, 4.5, 0.5)
+
+
+def continuous_columns(x: np.ndarray, weight: np.ndarray) -> np.ndarray:
+    """The columns that take more than two values."""
+    x = x[weight > 0]
+    return np.flatnonzero(((x > x.min(axis=0)) & (x < x.max(axis=0))).any(axis=0))
+
+
+@dataclass(frozen=True)
+class Quadratic:
+    """Standardised columns, then a square for each continuous one, scaled down to be held back."""
+
+    standardise: Standardiser
+    curved: np.ndarray
+
+    @classmethod
+    def fit(cls, raw: np.ndarray, weight: np.ndarray) -> "Quadratic":
+        standardise = Standardiser.fit(raw, weight)
+        return cls(standardise, continuous_columns(standardise(raw), weight))
+
+    def __call__(self, raw: np.ndarray) -> np.ndarray:
+        x = self.standardise(raw)
+        # Past three standard deviations a square would rest on a handful of patients.
+        return np.hstack([x, 0.15 * (np.minimum(x[:, self.curved] ** 2, 9) - 1)])
+
+
+def covariate_basis(x: np.ndarray, targets: np.ndarray, weight: np.ndarray) -> np.ndarray:
+    """An intercept, the standardised columns `x`, their linear splines and pairwise products.
+
+    Each curved term is scaled by the evidence that some column of `targets` bends that way, so
+    that one ridge penalty frees the few that matter and holds back the many that do not.
+    """
+    share = weight / weight.sum()
+    linear = np.column_stack([np.ones(len(x)), x])
+    gram = linear.T @ (share[:, None] * linear) + 1e-6 * np.eye(linear.shape[1])
+
+    def beyond_lines(values: np.ndarray) -> np.ndarray:
+        return values - linear @ np.linalg.solve(gram, linear.T @ (share[:, None] * values))
+
+    def unit(values: np.ndarray) -> np.ndarray:
+        return values / (np.sqrt(share @ values**2) + 1e-100)
+
+    relevance = np.linalg.norm((share[:, None] * x).T @ unit(targets - share @ targets), axis=1)
+    order = np.argsort(-relevance, kind="stable")
+    bounded = np.clip(x, -3, 3)
+    blocks = [
+        np.abs(bounded[:, [column]] - np.quantile(bounded[weight > 0, column], _KNOTS))
+        for column in continuous_columns(x, weight)
+    ]
+    blocks += [
+        bounded[:, [first]] * bounded[:, [second]]
+        for first, second in combinations(order[:MAX_INTERACTING], 2)
+    ]
+    # Columns of `evidence` turn a term of variance 1 into its z statistic for each target.
+    evidence = share[:, None] * unit(beyond_lines(targets)) / np.linalg.norm(share)
+    by_chance = 2 * np.log(targets.shape[1]) + 2
+    scaled = []
+    edges = np.cumsum([block.shape[1] for block in blocks[:-1]], dtype=int)
+    for block in np.hsplit(beyond_lines(np.hstack([x[:, :0], *blocks])), edges):
+        # The ridge keeps a term that is almost a straight line from being blown up.
+        block = block @ whitening(block, share, 1e-3)
+        chi_squared = np.sum((block.T @ evidence) ** 2, axis=0).max()
+        excess = (chi_squared - by_chance) / max(block.shape[1], 1) - 1
+        scaled.append((chi_squared, block * np.sqrt(np.clip(excess, 0.05, LINEAR_SCALE**2))))
+    scaled.sort(key=lambda item: -item[0])
+    curves = np.hstack([block for _, block in scaled])[:, :MAX_CURVED_TERMS]
+    return np.hstack([LINEAR_SCALE**2 * linear[:, :1], LINEAR_SCALE * x, curves])
+
+
+@dataclass(frozen=True)
+class FoldRidge:
+    """Ridge coefficients for each fold, fitted on the other folds; one column an outcome."""
+
+    coefficients: np.ndarray
+    fold: np.ndarray
+
+    @classmethod
+    def fit(
+        cls, design: np.ndarray, y: np.ndarray, weight: np.ndarray, fold: np.ndarray
+    ) -> "FoldRidge":
+        """Each column of `y` gets the penalty with the least held-out squared error."""
+        grams, moments = [], []
+        for held_out in range(fold.max() + 1):
+            rows = fold == held_out
+            root = np.sqrt(weight[rows] / weight.sum())[:, None]
+            scaled = root * design[rows]
+            grams.append(scaled.T @ scaled)
+            moments.append(scaled.T @ (root * y[rows]))
+        all_grams, all_moments = np.sum(grams, axis=0), np.sum(moments, axis=0)
+        paths, loss = [], np.zeros((len(_PENALTIES), y.shape[1]))
+        for gram, moment in zip(grams, moments, strict=True):
+            values, vectors = linalg.eigh(all_grams - gram, driver="evd")
+            shrunk = np.maximum(values, 0)[:, None] + _PENALTIES[:, None, None]
+            path = vectors @ (vectors.T @ (all_moments - moment) / shrunk)
+            loss += np.sum(path * (gram @ path - 2 * moment), axis=1)
+            paths.append(path)
+        chosen = loss.argmin(axis=0)[None, None, None, :]
+        return cls(np.take_along_axis(np.array(paths), chosen, axis=1)[:, 0], fold)
+
+    def predict(self, design: np.ndarray, columns: slice = slice(None)) -> np.ndarray:
+        """Held-out predictions for the training rows, from those `columns` of the design."""
+        predicted = np.empty((len(design), self.coefficients.shape[2]))
+        for held_out, coefficients in enumerate(self.coefficients):
+            rows = self.fold == held_out
+            predicted[rows] = design[rows] @ coefficients[columns]
+        return predicted
+
+
+@dataclass(frozen=True)
+class Sieve:
+    """Cross-fitted regression on the covariates, with or without the arm."""
+
+    x: np.ndarray
+    basis: np.ndarray
+    treatment: np.ndarray
+    weight: np.ndarray
+    fold: np.ndarray
+
+    def given_covariates(self, y: np.ndarray) -> np.ndarray:
+        """E[y | X] for each column of `y`."""
+        return FoldRidge.fit(self.basis, y, self.weight, self.fold).predict(self.basis)
+
+    def given_arm(self, y: np.ndarray) -> Arms:
+        """E[y | X, A = 0] and E[y | X, A = 1]."""
+        by_arm = np.column_stack([np.full(len(y), LINEAR_SCALE), np.clip(self.x, -3, 3)])
+        sign = 2 * self.treatment[:, None] - 1
+        ridge = FoldRidge.fit(np.hstack([self.basis, sign * by_arm]), y, self.weight, self.fold)
+        shared = ridge.predict(self.basis, slice(self.basis.shape[1]))
+        half_gap = ridge.predict(by_arm, slice(self.basis.shape[1], None))
+        return shared - half_gap, shared + half_gap
+
+
+def own_arm(treatment: np.ndarray, arms: Arms) -> np.ndarray:
+    """Each row's value under the treatment it had, from the values under control and treatment."""
+    return np.where(treatment.reshape(-1, *[1] * (arms[0].ndim - 1)) == 1, arms[1], arms[0])
