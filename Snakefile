@@ -1,4 +1,4 @@
-"""Raw data to a finished report. config/README.md explains the settings."""
+# Raw data to a finished report. config/README.md explains the settings.
 
 from pathlib import Path
 
@@ -25,7 +25,7 @@ include: "workflow/rules/simulation.smk"
 
 
 rule all:
+    default_target: True
     input:
         index=f"{RESULTS}/index.html",
         results=every_result,
-    default_target: True

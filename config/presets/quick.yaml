@@ -1,9 +1,28 @@
-# A first look in minutes. The report says where this falls short of the paper preset.
+# A first look in minutes. Each report says where this falls short of the paper preset.
 trees: 500
-replicates: 20
+replicates: 40  # 39 is the least whose percentile limits reach 95%
 bootstrap_trees: 100
-bootstrap_nuisance_trees: 20
+bootstrap_nuisance_trees: 10
 chunk_size: 40
 batch_fits: true
 seed: 42
 bootstrap_seed: 2026
+per_method:
+  bart: {n_trees: 30, n_burn_in: 100, n_draws: 60, n_periods: 5}
+
+# These are the slow ones: thousands of rows, many columns, and several splits or targets.
+studies:
+  rhc:
+    replicates: 20
+    bootstrap_trees: 48
+    estimator: {nuisance_trees: 30}
+  rhc_followup:
+    replicates: 10
+    bootstrap_trees: 32
+    bootstrap_nuisance_trees: 6
+    estimator: {nuisance_trees: 24, n_folds: 3}
+  mimic_synthetic: &synthetic
+    replicates: 20
+    bootstrap_trees: 48
+    estimator: {nuisance_trees: 40}
+  mimic_synthetic_inert: *synthetic

@@ -72,7 +72,8 @@ def test_a_second_run_is_kept_out_until_the_first_ends(tmp_path):
 
 def test_planning_imports_no_heavy_library(tmp_path):
     code = (
-        "import sys; from nccsf.resources import bundled_root; from nccsf.study.run import plan_run;"
+        "import sys; from nccsf.resources import bundled_root;"
+        "from nccsf.study.run import plan_run;"
         "[plan.results for plan in plan_run({}, bundled_root()).plans.values()];"
         "print(*{'pandas', 'duckdb', 'sklearn', 'numba', 'matplotlib'} & set(sys.modules))"
     )

@@ -4,10 +4,10 @@ rule compile_kernels:
         marker=KERNELS,
     log:
         f"{LOGS}/compile_kernels.log",
+    priority: 10
     localrule: True
     conda:
         "../envs/nccsf.yaml"
-    priority: 10
     threads: 1
     resources:
         mem_mb=scaled(1500),
@@ -28,10 +28,10 @@ rule fit:
         f"{LOGS}/{{study}}/fit.{{batch}}.{{state}}.log",
     benchmark:
         f"{BENCHMARKS}/{{study}}/fit.{{batch}}.{{state}}.tsv"
-    conda:
-        "../envs/nccsf.yaml"
     # A fit that refuses its input should say so before its bootstrap runs.
     priority: 5
+    conda:
+        "../envs/nccsf.yaml"
     threads: threads_for()
     resources:
         mem_mb=scaled(2000, per_mb=500),

@@ -1,5 +1,4 @@
-from snakemake.script import snakemake
-
+# ruff: noqa: F821  (Snakemake defines `snakemake`)
 from nccsf.files import write_text
 from nccsf.study.job import job
 

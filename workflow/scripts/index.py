@@ -1,6 +1,5 @@
+# ruff: noqa: F821  (Snakemake defines `snakemake`)
 from pathlib import Path
-
-from snakemake.script import snakemake
 
 from nccsf.report.index import render_index
 from nccsf.study.job import job

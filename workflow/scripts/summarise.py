@@ -1,6 +1,5 @@
+# ruff: noqa: F821  (Snakemake defines `snakemake`)
 from pathlib import Path
-
-from snakemake.script import snakemake
 
 from nccsf.study.job import job
 from nccsf.study.tasks import SummaryTask
