@@ -71,7 +71,8 @@ def coded(table: Table, steps: list[tuple[str, int]], spec: CohortSpec, roles: R
         if absent.any() and not spec.drop_incomplete:
             raise InputError(
                 f"Column {column!r} (the {role}) has no value in {first_row(absent)}. Fill it in, "
-                f"or leave such rows out with {option('drop_incomplete')}."
+                f"or leave such rows out with {option('drop_incomplete')}. For a row that is not "
+                f"a patient, use {option('skip_rows', 'N')}."
             )
         leave_out(absent, f"With a value for {column}", f"with no value for {column!r}")
 

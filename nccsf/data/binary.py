@@ -72,6 +72,8 @@ def read_r(path: Path, options: ReadOptions) -> Table:
         workspace = file.read(2) == b"RD"
     constructors: dict[Any, Callable[..., Any]] = {
         **rdata.conversion.DEFAULT_CLASS_MAP,
+        "factor": _factor,
+        "ordered": _factor,
         "Date": lambda days, _: pd.to_datetime(_floats(days), unit="D"),
         "POSIXct": lambda seconds, _: pd.to_datetime(_floats(seconds), unit="s"),
         "integer64": _integer64,
@@ -94,6 +96,12 @@ def read_r(path: Path, options: ReadOptions) -> Table:
 
 def _floats(values: Any) -> np.ndarray:
     return np.ma.filled(np.ma.asarray(values).astype(float), np.nan)
+
+
+def _factor(codes: Any, attributes: Mapping[str, Any]) -> np.ndarray:
+    # rdata writes a missing value as code 0, and would read that back as the last level.
+    levels = np.array([None, *np.asarray(attributes["levels"]).tolist()], dtype=object)
+    return levels[np.ma.filled(codes, 0).clip(0)]
 
 
 def _integer64(values: Any, _: Mapping[str, Any]) -> Any:

@@ -139,13 +139,13 @@ def _apply_labels(
 ) -> None:
     label = {code: text for text, code in codes.items()}
     values = [cell for cell in column.cells if cell is not None]
-    labelled = [cell for cell in values if cell in label]
+    labelled = [cell for cell in values if isinstance(cell, float) and cell in label]
     if not labelled or _among(column, options.numeric):
         return
     if len(labelled) < len(values) and not _among(column, options.categorical):
         code = labelled[0]
         raise InputError(
-            f"{column.holding(code)} with the label {label[code]!r}, among values "  # type: ignore[index]
+            f"{column.holding(code)} with the label {label[code]!r}, among values "
             f"that have none. If it means unknown, use {_replace_hint(column, code)}. Otherwise "
             f"use {option('numeric', 'COLUMN')} or {option('categorical', 'COLUMN')}."
         )
@@ -178,13 +178,13 @@ def _holds_numbers(column: _Column, options: ReadOptions, notes: list[str]) -> b
         return False
     limits = {text for text in odd if is_number(_bare(text))}
     words = [text for text in odd if text not in limits]
-    counts = Counter(dict(enumerate(np.bincount(column.which))))
+    counts = np.bincount(column.which)
     known = {position: cell for position, cell in enumerate(column.cells) if cell is not None}
     in_words = set(words)
     word_rows = sum(counts[position] for position, cell in known.items() if cell in in_words)
     all_rows = sum(counts[position] for position in known)
     plain = len(known) - len(odd)
-    mostly_numbers = plain > 0 and (word_rows <= all_rows / 2 or plain > len(words))
+    mostly_numbers = plain > 0 and (word_rows <= all_rows / 2 or plain > min(len(words), 5))
     if not forced and (not mostly_numbers or _flags(column) or named_like_identifier(column.name)):
         return False
     if words:

@@ -25,6 +25,8 @@ def number(text: str, decimal: str) -> float | None:
     """The value of `text` with that decimal mark, correctly rounded; None if it has none."""
     if not text.isascii():
         text = text.translate(_SIGNS)
+    if text.endswith("-") or (text.startswith("(") and text.endswith(")")):
+        text = "-" + text.removeprefix("(")[:-1]  # Negative, as accounting formats show it.
     return float(text.translate(_PLAIN[decimal])) if _WRITTEN[decimal].fullmatch(text) else None
 
 

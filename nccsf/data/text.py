@@ -67,7 +67,7 @@ def decoded(raw: bytes, encoding: str | None) -> tuple[str, tuple[str, ...]]:
         raise InputError(f"{option('encoding')}: there is no encoding {encoding!r}.") from None
     except UnicodeDecodeError as error:
         row = raw.count(b"\n", 0, error.start) + 1
-    if encoding is None and not _partly_utf8(raw):
+    if encoding is None and _could_be_western(raw):
         try:
             return raw.decode("cp1252"), (
                 "The file is not UTF-8, so it was read as Western European (cp1252). If letters "
@@ -77,15 +77,13 @@ def decoded(raw: bytes, encoding: str | None) -> tuple[str, tuple[str, ...]]:
             pass
     raise InputError(
         f"The text in row {row} is not {encoding or 'UTF-8'}. Save the file as UTF-8, or name its "
-        f"encoding with {option('encoding', 'NAME')}, for example cp1250 or shift_jis."
+        f"encoding with {option('encoding', 'NAME')}, for example cp1251 or shift_jis."
     )
 
 
-def _partly_utf8(raw: bytes) -> bool:
-    """Whether two encodings are mixed, which would split one category into two."""
-    accents = re.search(rb"\xc3[\xa0-\xbf]", raw)
-    words_in_another_script = re.search(rb"[\xe0-\xff]{3}", raw)
-    return bool(accents and not words_in_another_script)
+def _could_be_western(raw: bytes) -> bool:
+    """Not whole words in another script, nor partly UTF-8, which would split a category in two."""
+    return not re.search(rb"[\x80-\xff]{4}|\xc3[\xa0-\xbf]", raw)
 
 
 def _given(delimiter: str | None) -> str | None:
