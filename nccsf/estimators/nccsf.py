@@ -74,7 +74,7 @@ class NCCSF(ResidualForest):
     >>> from nccsf import NCCSF
     >>> from nccsf.simulation import paper_design
     >>> synthetic = paper_design("C01", "S03", seed=1).train
-    >>> model = NCCSF(target="rmst", horizon=3, bridge="moment", n_estimators=200, random_state=0)
+    >>> model = NCCSF(target="rmst", horizon=1, bridge="moment", n_estimators=200, random_state=0)
     >>> model = model.fit(
     ...     synthetic.covariates,
     ...     synthetic.time,

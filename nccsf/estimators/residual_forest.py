@@ -33,7 +33,7 @@ class ResidualForest(EffectEstimator):
 
     engine: str = "native"
     n_estimators: int = 2000
-    min_samples_leaf: int = 20
+    min_samples_leaf: int = 35
     n_folds: int = 5
     censoring: str = "conditional"
     propensity_clip: float = 0.02

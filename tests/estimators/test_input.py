@@ -132,7 +132,7 @@ ORDINARY = {
         "X": X.assign(site=np.where(FIRST, "rare", "common")),
         "treatment_proxies": FIRST,
     },
-    "separation": {"X": X.assign(indication=TREATMENT + 0.01 * X.x2, died=EVENT * 1.0)},
+    "separation": {"X": X.assign(indication=TREATMENT + 0.01 * X.x2**2, died=EVENT * 1.0)},
     "no censoring": {"event": np.ones(N)},
     "no events in one arm": {"event": EVENT & (TREATMENT == 0)},
     "one event": {"event": TIME.min() == TIME},
@@ -171,7 +171,7 @@ def test_ordinary_data_fits(case, method, engine):
 @pytest.mark.parametrize(
     ("change", "message"),
     [
-        ({"treatment": X.x0 > 0}, "Poor overlap.*Restrict the cohort"),
+        ({"treatment": X.x0.to_numpy() > 0}, "Poor overlap.*Restrict the cohort"),
         (
             {"time": np.where(FIRST, 2, np.minimum(TIME, 1)), "event": EVENT & (TIME < 1)},
             "earlier horizon",

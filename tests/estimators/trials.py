@@ -17,11 +17,13 @@ def exponential_study(n, target="rmst", seed=0):
     control_rate = 0.7 * np.exp(0.4 * X.x1.to_numpy())
     treated_rate = control_rate * np.where(X.x0 > 0, 0.25, 1.6)
     time = rng.exponential(1 / np.where(treatment, treated_rate, control_rate))
+    # The proxies share a hidden variable that confounds nothing.
+    shared = X.x1 + 1.5 * rng.normal(size=n)
     data = {
         "X": X,
         "treatment": treatment.astype(int),
-        "outcome_proxies": pd.DataFrame({"w": X.x1 + rng.normal(size=n)}),
-        "treatment_proxies": pd.DataFrame({"z": X.x1 + rng.normal(size=n)}),
+        "outcome_proxies": pd.DataFrame({"w": shared + rng.normal(size=n)}),
+        "treatment_proxies": pd.DataFrame({"z": shared + rng.normal(size=n)}),
     }
 
     def expected(rate):

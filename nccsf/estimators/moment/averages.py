@@ -14,7 +14,7 @@ from nccsf.nuisance.moment.equations import Equations
 from nccsf.nuisance.moment.prognosis import choose_link
 from nccsf.nuisance.moment.proxies import ProxyResiduals, covariate_sieve, ranks
 from nccsf.nuisance.moment.regressions import Regressions, cross_fit_regressions
-from nccsf.nuisance.moment.sieve import Sieve, own_arm
+from nccsf.nuisance.moment.sieve import Sieve, covariate_shapes, own_arm
 from nccsf.nuisance.regression_bridges import BridgeValues
 from nccsf.nuisance.sample import Sample
 from nccsf.nuisance.standardise import standardised
@@ -83,7 +83,7 @@ class MomentFit:
             sample.weight / sample.weight.sum(),
             sample.cluster,
         )
-        modifiers = (_modifiers(propensity, prognosis), np.clip(sieve.x, -3, 3))
+        modifiers = (_modifiers(propensity, prognosis), covariate_shapes(sieve.x, sample.weight))
         proxies = ProxyResiduals.fit(sample, sieve)
         bridges = choose_bridges(steadied, estimands, proxies, modifiers, sieve.fold)
         by_role, adjusted = (

@@ -6,7 +6,7 @@ from itertools import combinations
 import numpy as np
 from scipy import linalg
 
-from nccsf.nuisance.standardise import Standardiser, whitening
+from nccsf.nuisance.standardise import Standardiser, standardised, whitening
 
 # Values under control and under treatment.
 Arms = tuple[np.ndarray, np.ndarray]
@@ -41,6 +41,15 @@ class Quadratic:
         x = self.standardise(raw)
         # Past three standard deviations a square would rest on a handful of patients.
         return np.hstack([x, 0.15 * (np.minimum(x[:, self.curved] ** 2, 9) - 1)])
+
+
+def covariate_shapes(x: np.ndarray, weight: np.ndarray) -> np.ndarray:
+    """Each column, and for a continuous one a step at each quartile; all of variance about 1."""
+    steps = [
+        x[:, [column]] > np.quantile(x[weight > 0, column], (0.25, 0.5, 0.75))
+        for column in continuous_columns(x, weight)
+    ]
+    return standardised(np.hstack([np.clip(x, -3, 3), *steps]), weight)
 
 
 def covariate_basis(x: np.ndarray, targets: np.ndarray, weight: np.ndarray) -> np.ndarray:
