@@ -4,21 +4,22 @@ import math
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass
-from numbers import Integral
 from typing import Any, ClassVar, TypeVar
 
 import numpy as np
 
 from nccsf.errors import InputError
 from nccsf.forest.binning import MAX_BINS, Bins
-from nccsf.forest.inputs import Rows, as_matrix
+from nccsf.forest.inputs import Rows, as_count, as_matrix
 from nccsf.forest.kernels.labels import TALLY_LIMIT, Rules
 from nccsf.forest.kernels.predict_means import Query, Trees, add_means, leaf_means
 from nccsf.forest.kernels.sampling import draw_halves
-from nccsf.forest.kernels.trainer import IMPORTANCE_DEPTH, Training, grow_trees
+from nccsf.forest.kernels.trainer import IMPORTANCE_DEPTH, grow_trees
+from nccsf.forest.kernels.vectors import LANES
+from nccsf.forest.kernels.workspace import Scratch, Training
 
 BATCH_ROWS = 400_000
-QUERY_ROWS = 32_768
+QUERY_ROWS = 12_000
 Item = TypeVar("Item")
 Result = TypeVar("Result")
 
@@ -80,18 +81,13 @@ class Forest:
     def _rules(self, kind: int, rows: Rows, **fields: Any) -> Rules:
         n_features = rows.x.shape[1]
         tried = default_max_features(n_features) if self.max_features is None else self.max_features
-        counts = {
-            "n_estimators": self.n_estimators,
-            "min_samples_leaf": self.min_samples_leaf,
-            "max_features": tried,
-        }
-        for name, value in counts.items():
-            if not isinstance(value, Integral) or value < 1:
-                raise InputError(f"{name} must be a whole number of at least 1; got {value!r}.")
+        tried = min(as_count(tried, "max_features"), n_features)
+        leaf = as_count(self.min_samples_leaf, "min_samples_leaf")
+        if not 0 <= fields.get("min_share", 0) <= 0.5:
+            raise InputError(f"min_share must lie between 0 and 0.5; got {fields['min_share']!r}.")
         # Plain Python types, so that the trainer is compiled for one signature only.
         fields = {name: type(Rules._field_defaults[name])(value) for name, value in fields.items()}
-        leaf = min(int(self.min_samples_leaf), len(rows))
-        return Rules(kind, min(int(tried), n_features), self.max_features is None, leaf, **fields)
+        return Rules(kind, tried, self.max_features is None, leaf, **fields)
 
     def _grow(
         self,
@@ -110,14 +106,7 @@ class Forest:
         max_bins = MAX_BINS if rules.random_splits else min(max(len(order) // 32, 63), MAX_BINS)
         self.bins_ = Bins.fit(rows.x[order], max_bins)
         self.codes_, self.cluster_ = self.bins_.codes(rows.x), rows.cluster
-        training = Training(
-            np.ascontiguousarray(self.codes_[:, order]),
-            self.bins_.n_codes,
-            self.bins_.centres,
-            np.column_stack([column[order] for column in (rows.weight, *columns)]),
-            rows.cluster[order].astype(np.uint32),
-            rows.n_clusters,
-        )
+        training = self._training_set(rows, order, columns)
 
         def grow(plan: tuple[np.ndarray, np.ndarray]) -> tuple[Trees, Any, np.ndarray]:
             half_seeds, seeds = plan
@@ -126,12 +115,22 @@ class Forest:
             if not subsample:
                 # The other side of an empty half is every row.
                 halves, bags = np.zeros_like(halves[:1]), np.ones_like(bags)
-            nodes, roots, members, starts, counts = grow_trees(training, rules, halves, bags, seeds)
+            grown = grow_trees(training, rules, halves, bags, seeds, Scratch.allocate(training))
+            nodes, roots, members, leaf_sizes, counts = grown
+            starts = np.append(0, np.cumsum(leaf_sizes))
             return Trees(nodes.copy(), roots, bags, halves), summarise(members, starts), counts
 
         grown = in_threads(grow, list(self._batches(len(order))), self._threads)
         self.batches_ = [(trees, leaves) for trees, leaves, _ in grown]
         self.feature_importances_ = _importances(np.sum([counts for *_, counts in grown], axis=0))
+
+    def _training_set(
+        self, rows: Rows, order: np.ndarray, columns: Iterable[np.ndarray]
+    ) -> Training:
+        codes = np.pad(self.codes_[order], [(0, 0), (0, -rows.x.shape[1] % LANES)])
+        data = np.column_stack([column[order] for column in (rows.weight, *columns)])
+        cluster, bins = rows.cluster[order].astype(np.uint32), self.bins_
+        return Training(codes, bins.n_codes, bins.centres, data, cluster, rows.n_clusters)
 
     def _grow_means(
         self, rows: Rows, columns: list[np.ndarray], rules: Rules, moments: np.ndarray
@@ -144,7 +143,7 @@ class Forest:
     def _batches(self, n_rows: int) -> Iterator[tuple[np.ndarray, np.ndarray]]:
         """The seeds of each batch's half-samples and of its trees."""
         per_half = 2 * self.trees_per_bag
-        n_halves = math.ceil(self.n_estimators / per_half)
+        n_halves = math.ceil(as_count(self.n_estimators, "n_estimators") / per_half)
         rng = np.random.default_rng(self.random_state)
         seeds = rng.integers(2**64, size=(n_halves, 1 + per_half), dtype=np.uint64)
         size = max(1, min(BATCH_ROWS // (n_rows * per_half), math.ceil(n_halves / 8)))
@@ -152,11 +151,11 @@ class Forest:
             yield seeds[start : start + size, 0].copy(), seeds[start : start + size, 1:].flatten()
 
     def _new_rows(self, X: Any, training_rows: Any = None) -> Query:
-        codes = self.bins_.codes(as_matrix(X))
+        codes = self.bins_.codes(as_matrix(X, self.codes_.shape[1]))
         if training_rows is None:
-            return Query(codes, np.full(codes.shape[1], -1, np.int64), False)
+            return Query(codes, np.full(len(codes), -1, np.int64), False)
         cluster = self.cluster_[training_rows]
-        if cluster.shape != codes.shape[1:]:
+        if cluster.shape != (len(codes),):
             raise InputError("training_rows must name one training row for each row of X.")
         return Query(codes, cluster, True)
 
@@ -173,7 +172,7 @@ class Forest:
         blocks = [slice(start, start + size) for start in range(0, max(n_rows, 1), size)]
 
         def predict(block: slice) -> np.ndarray:
-            codes, cluster = query.codes[:, block].copy(), query.cluster[block].copy()
+            codes, cluster = query.codes[block].copy(), query.cluster[block].copy()
             return function(Query(codes, cluster, query.out_of_bag))
 
         return np.concatenate(in_threads(predict, blocks, n_threads))
@@ -186,6 +185,8 @@ class Forest:
 
 
 def _check_size(rows: Rows, rules: Rules, subsample: bool) -> None:
+    if len(rows) < TALLY_LIMIT:
+        return
     sizes = np.sort(np.bincount(rows.cluster[rows.cluster >= 0]))[::-1]
     most = sizes[: math.ceil(len(sizes) / 2 ** (subsample + rules.honest))].sum()
     if most >= TALLY_LIMIT:

@@ -4,8 +4,6 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from nccsf.errors import InputError
-
 MAX_BINS = 255
 
 
@@ -18,7 +16,8 @@ class Bins:
 
     @classmethod
     def fit(cls, x: np.ndarray, max_bins: int) -> "Bins":
-        cuts, centres = [], np.zeros((x.shape[1], MAX_BINS + 1))
+        cuts, centres = [], np.full((x.shape[1], MAX_BINS + 1), np.inf)
+        centres[:, 0] = -np.inf
         for feature, column in enumerate(np.sort(x.T, axis=1)):
             values = column[: np.searchsorted(column, np.nan)]
             starts = _bin_starts(values, max_bins)
@@ -37,13 +36,11 @@ class Bins:
         return np.array([len(cuts) + 2 for cuts in self.cuts], dtype=np.int64)
 
     def codes(self, x: np.ndarray) -> np.ndarray:
-        """One row a feature."""
-        if x.shape[1] != len(self.cuts):
-            raise InputError(f"X has {x.shape[1]} columns, but had {len(self.cuts)} at fitting.")
-        codes = np.empty(x.shape[::-1], np.uint8)
+        """A patient's codes lie together, so that a node's rows stay in the processor's cache."""
+        codes = np.empty(x.shape, np.uint8)
         for feature, cuts in enumerate(self.cuts):
-            codes[feature] = cuts.searchsorted(x[:, feature]) + 1
-        codes[np.isnan(x).T] = 0
+            codes[:, feature] = cuts.searchsorted(x[:, feature]) + 1
+        codes[np.isnan(x)] = 0
         return codes
 
 

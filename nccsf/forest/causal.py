@@ -6,7 +6,7 @@ from typing import Any, ClassVar, Self
 import numpy as np
 
 from nccsf.forest.base import Forest
-from nccsf.forest.inputs import Rows, as_column, as_flags
+from nccsf.forest.inputs import Rows, as_column, as_count, as_flags
 from nccsf.forest.kernels.labels import CAUSAL
 from nccsf.forest.kernels.predict_means import Query
 from nccsf.forest.kernels.predict_variance import add_spread
@@ -59,18 +59,23 @@ class CausalForest(Forest):
         clusters: Any = None,
         events: Any = None,
     ) -> Self:
-        """With `events`, flags of the rows that count towards `min_share`, only `min_arm_size`
-        and that share limit the size of a child."""
+        """Grow the forest.
+
+        `events` flags the rows that count towards `min_share`. With it, that share and
+        `min_arm_size` are the only limits on the size of a child.
+        """
         rows = Rows.checked(X, sample_weight, clusters)
         outcome = as_column(outcome_residual, "outcome_residual", len(rows))
         treatment = as_column(treatment_residual, "treatment_residual", len(rows))
         counted = np.ones(len(rows)) if events is None else as_flags(events, "events", len(rows))
-        arm_size = self.min_arm_size or -(-self.min_samples_leaf // 4)
+        arm_size = -(-as_count(self.min_samples_leaf, "min_samples_leaf") // 4)
+        if self.min_arm_size is not None:
+            arm_size = as_count(self.min_arm_size, "min_arm_size")
         rules = self._rules(
             CAUSAL,
             rows,
-            min_samples_split=2,
-            min_arm_size=min(max(arm_size, 1), len(rows)),
+            min_samples_split=2 * arm_size,
+            min_arm_size=arm_size,
             min_share=self.min_share,
             local_intercept=self.local_intercept,
             count_events=events is not None,

@@ -1,6 +1,7 @@
 """Checks on what a forest is given. Compiled code would read past a faulty array unawares."""
 
 from dataclasses import dataclass
+from numbers import Integral
 from typing import Any
 
 import numpy as np
@@ -8,10 +9,18 @@ import numpy as np
 from nccsf.errors import InputError
 
 
-def as_matrix(X: Any) -> np.ndarray:
+def as_count(value: Any, name: str) -> int:
+    if not isinstance(value, Integral) or int(value) < 1:
+        raise InputError(f"{name} must be a whole number of at least 1; got {value!r}.")
+    return min(int(value), 2**31)
+
+
+def as_matrix(X: Any, n_columns: int | None = None) -> np.ndarray:
     x = np.asarray(X, dtype=float)
     if x.ndim != 2 or not x.shape[1]:
         raise InputError(f"X must be a table with at least one column; its shape is {x.shape}.")
+    if n_columns not in (None, x.shape[1]):
+        raise InputError(f"X has {x.shape[1]} columns, but had {n_columns} at fitting.")
     if np.isinf(x).any():
         raise InputError("X holds an infinite value. Use NaN for a missing one.")
     return x

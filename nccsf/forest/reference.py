@@ -71,13 +71,13 @@ class EconMLCausalForest:
         return self
 
     def predict(self, X: Any) -> np.ndarray:
-        x = self._complete(as_matrix(X))
+        x = self._complete(as_matrix(X, len(self.fill_)))
         if self.forest_ is None or not len(x):
             return self.equation_.solve(self._sums(x, False))[0]
         return self.scale_ * self.forest_.predict(x).ravel()
 
     def predict_variance(self, X: Any) -> np.ndarray:
-        x = self._complete(as_matrix(X))
+        x = self._complete(as_matrix(X, len(self.fill_)))
         if self.forest_ is None or not len(x):
             return self._variance(x, False)
         return self.scale_**2 * self.forest_.predict_var(x).ravel()
@@ -92,8 +92,8 @@ class EconMLCausalForest:
         total = np.zeros(self.x_.shape[1])
         for tree in grown:
             total += tree.feature_importances_
-        total = np.bincount(np.append(np.arange(len(self.fill_)), self.flagged_), total)
-        return total / (total.sum() or 1.0)
+        feature = np.append(np.arange(len(self.fill_)), self.flagged_)
+        return np.bincount(feature, total) / (total.sum() or 1.0)
 
     def honest_trees(self) -> list[HonestTree]:
         """The trees in order; each consecutive two share a half-sample."""

@@ -8,14 +8,15 @@ from typing import Any
 
 import llvmlite.binding as llvm
 import numba
+from numba.core.codegen import get_host_cpu_features
 
 
 @cache
-def fingerprint(folder: Path = Path(__file__).parent) -> str:
-    """A digest of every source file in `folder`, of the compiler and of the processor."""
+def fingerprint() -> str:
+    """A digest of every source file in this folder, of the compiler and of the processor."""
     digest = hashlib.sha256(f"{numba.__version__} {llvm.get_host_cpu_name()}".encode())
-    digest.update(numba.core.codegen.get_host_cpu_features().encode())
-    for path in sorted(folder.glob("*.py")):
+    digest.update(get_host_cpu_features().encode())
+    for path in sorted(Path(__file__).parent.glob("*.py")):
         digest.update(path.read_bytes())
     return digest.hexdigest()[:12]
 

@@ -68,7 +68,7 @@ def mass_of(packed: int) -> int:
 
 
 @part
-def gain_terms(left: int, total: int) -> tuple[float, float]:
-    """The numerator and the denominator of a split's worth, from sums of packed labels."""
-    score = float(left >> 32)
-    return score * score, float(mass_of(left) * mass_of(total - left))
+def gain(left: int, total: int) -> np.float32:
+    """A split's worth, from sums of packed labels."""
+    score = np.float32(left >> 32)
+    return score * score / np.float32(mass_of(left) * mass_of(total - left))

@@ -21,14 +21,14 @@ def make_rule(feature: int, threshold: int, missing_right: bool) -> int:
 @part
 def partition(codes: np.ndarray, rule: int, rows: np.ndarray, spare: np.ndarray) -> int:
     """Move the rows that go left to the front, keeping their order; return their number."""
-    column = codes[rule >> 9]
+    feature = np.uint64(rule >> 9)
     # Subtracting 1 wraps the missing code round to 255, past every threshold.
     shift = (rule >> 8) & 1
     threshold = (rule & 255) - shift
     left = right = np.uint64(0)
     for i in range(len(rows)):
         row = rows[i]
-        goes_right = np.uint64((column[row] - shift) & 255 > threshold)
+        goes_right = np.uint64((codes[row, feature] - shift) & 255 > threshold)
         rows[left] = spare[right] = row
         right += goes_right
         left += np.uint64(1) - goes_right

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from nccsf.forest.kernels.compilation import kernel
+from nccsf.forest.kernels.compilation import kernel, part
 from nccsf.forest.kernels.nodes import find_leaves, rows_to_predict
 
 
@@ -38,9 +38,17 @@ def leaf_means(members: np.ndarray, starts: np.ndarray, columns: np.ndarray) -> 
     return means
 
 
+@part
+def add_to_rows(totals: np.ndarray, rows: np.ndarray, values: tuple[float, ...]) -> None:
+    for i in range(len(rows)):
+        row = rows[i]
+        for k in range(len(values)):
+            totals[row, k] += values[k]
+
+
 @kernel
 def add_means(trees: Trees, query: Query, means: np.ndarray, totals: np.ndarray) -> None:
-    """Add each tree's leaf to ``totals[row]``."""
+    """Add each tree's leaf, of two means or of five, to ``totals[row]``."""
     n_rows = len(query.cluster)
     rows, spare = np.empty(n_rows, np.uint32), np.empty(n_rows, np.uint32)
     pending, found = np.empty((n_rows + 1, 2), np.int64), np.empty((n_rows + 1, 3), np.int64)
@@ -50,7 +58,9 @@ def add_means(trees: Trees, query: Query, means: np.ndarray, totals: np.ndarray)
         root = trees.roots[tree]
         n_found = find_leaves(trees.nodes, root, query.codes, rows[:size], spare, pending, found)
         for j in range(n_found):
-            leaf = found[j, 0]
-            for i in range(np.uint64(found[j, 1]), np.uint64(found[j, 2])):
-                for k in range(means.shape[1]):
-                    totals[rows[i], k] += means[leaf, k]
+            leaf, reached = means[found[j, 0]], rows[found[j, 1] : found[j, 2]]
+            # Loops of a known length are unrolled, which more than halves their cost.
+            if len(leaf) == 2:
+                add_to_rows(totals, reached, (leaf[0], leaf[1]))
+            else:
+                add_to_rows(totals, reached, (leaf[0], leaf[1], leaf[2], leaf[3], leaf[4]))

@@ -41,7 +41,6 @@ def relabel_causal(data: np.ndarray, rows: np.ndarray, rules: Rules, labels: Lab
     if score_size <= ROUNDING * term_size:
         return 0
     pack(labels, len(rows), score_size, weight)
-    events = max(
-        1 if rules.count_events else rules.min_samples_leaf, math.ceil(rules.min_share * len(rows))
-    )
+    events = 1 if rules.count_events else rules.min_samples_leaf
+    events = max(events, math.ceil(rules.min_share * len(rows)))
     return tallies(rules.min_arm_size, rules.min_arm_size, events)

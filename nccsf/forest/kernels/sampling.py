@@ -32,20 +32,19 @@ def in_bag(half: np.ndarray, other_half: int, cluster: int) -> int:
 def assign_roles(
     half: np.ndarray, other_half: int, honest: bool, state: np.ndarray, role: np.ndarray
 ) -> None:
-    """Give each cluster in the bag one role, half of them each; or both roles, if not `honest`."""
+    """Mark the clusters in the bag as estimating, and if `honest`, half as splitting instead."""
     remaining = 0
     for cluster in range(len(role)):
-        role[cluster] = in_bag(half, other_half, cluster)
-        remaining += np.int64(role[cluster])
+        inside = in_bag(half, other_half, cluster)
+        role[cluster] = inside * ESTIMATING
+        remaining += inside
     if not honest:
-        for cluster in range(len(role)):
-            role[cluster] *= SPLITTING | ESTIMATING
         return
     wanted = remaining // 2
     for cluster in range(len(role)):
-        present = np.int64(role[cluster])
+        present = role[cluster] == ESTIMATING
         splitting = present & (random_below(state, remaining) < wanted)
-        role[cluster] = present * ESTIMATING - splitting
+        role[cluster] += splitting * (SPLITTING - ESTIMATING)
         wanted -= splitting
         remaining -= present
 

@@ -1,39 +1,51 @@
-"""Extra-trees: one threshold a candidate feature, uniform over its range in the node."""
+"""Extra-trees: one threshold a candidate feature, uniform over its range in the node.
+
+Sixteen neighbouring features cost no more than one, so ranges and sums are taken for them all.
+"""
+
+from typing import NamedTuple
 
 import numpy as np
 
 from nccsf.forest.kernels.compilation import part
-from nccsf.forest.kernels.labels import Labels, gain_terms, mass_of
+from nccsf.forest.kernels.labels import Labels, gain, mass_of
 from nccsf.forest.kernels.nodes import NO_SPLIT, make_rule
-from nccsf.forest.kernels.randomness import next_feature, random_uniform
+from nccsf.forest.kernels.randomness import next_feature, random_below, random_uniform
+from nccsf.forest.kernels.vectors import LANES, column_ranges, column_sums
+
+
+class Columns(NamedTuple):
+    """Work space with one entry a feature, for `column_ranges` and `column_sums`."""
+
+    lowest: np.ndarray
+    below: np.ndarray
+    highest: np.ndarray
+    shift: np.ndarray
+    limit: np.ndarray
+    sums: np.ndarray
+    counts: np.ndarray
 
 
 @part
 def draw_threshold(centres: np.ndarray, low: int, high: int, state: np.ndarray) -> int:
     """The last code whose bin is centred at or below a uniform draw; it is below `high`."""
+    if high == low + 1:
+        return low
     value = centres[low] + random_uniform(state) * (centres[high] - centres[low])
-    width = high - low
-    while width > 1:
-        step = width >> 1
-        low += step * (centres[np.uint64(low + step)] <= value)
-        width -= step
-    return low
-
-
-@part
-def sum_up_to(seen: np.ndarray, packed: np.ndarray, threshold: int) -> tuple[int, int]:
-    total = count = 0
-    for i in range(len(seen)):
-        taken = np.int64(seen[i] <= threshold)
-        total += packed[i] & -taken
-        count += taken
-    return total, count
+    # Counting, first in sixteens, beats bisection, whose branches cannot be predicted.
+    sixteens = ones = 0
+    for k in range(1, 16):
+        sixteens += centres[16 * k] <= value
+    for k in range(1, 16):
+        ones += centres[16 * sixteens + k] <= value
+    return min(max(16 * sixteens + ones, low), high - 1)
 
 
 @part
 def random_split(
     codes: np.ndarray,
     centres: np.ndarray,
+    space: Columns,
     rows: np.ndarray,
     labels: Labels,
     totals: tuple[int, int],
@@ -41,34 +53,33 @@ def random_split(
     features: np.ndarray,
     n_candidates: int,
     state: np.ndarray,
-    spare: np.ndarray,
 ) -> int:
     """The rule of the best of the random splits, or `NO_SPLIT`. Only rows are tallied."""
-    best, rule, varied, seen = 0.0, NO_SPLIT, False, spare[: len(rows)]
-    for position in range(len(features)):
-        if position >= n_candidates and varied:
-            break
-        feature = next_feature(state, features, position)
-        column = codes[feature]
-        lowest, high = 255, 0
-        for i in range(len(rows)):
-            code = np.int64(column[rows[i]])
-            seen[i] = code
-            lowest, high = min(lowest, code), max(high, code)
-        if lowest == high:
-            continue
-        varied, low, missing = True, lowest, (0, 0)
-        if lowest == 0:
-            low, missing = high, sum_up_to(seen, labels.packed, np.int64(0))
-            for code in seen:
-                low = min(low, code if code else high)
-        threshold = draw_threshold(centres[feature], low, high, state) if low < high else 0
-        left, count = sum_up_to(seen, labels.packed, threshold)
-        for second in range(1 + (lowest == 0)):
-            numerator, denominator = gain_terms(left, totals[0])
-            if least <= count <= len(rows) - least and numerator > best * denominator:
-                best = numerator / denominator * (1 + 1e-12)
-                heavier_right = 2 * mass_of(left) < mass_of(totals[0])
-                rule = make_rule(feature, threshold, heavier_right if lowest else second == 1)
-            left, count = left - missing[0], count - missing[1]
-    return rule
+    lowest, below, highest, shift, limit, sums, counts = space
+    for start in range(0, codes.shape[1], LANES):
+        column_ranges(codes, rows, start, lowest, below, highest)
+    n_drawn, varied = 0, False
+    while n_drawn < len(features) and (n_drawn < n_candidates or not varied):
+        feature = next_feature(state, features, n_drawn)
+        n_drawn += 1
+        varied |= lowest[feature] < highest[feature]
+        low, high = np.int64(below[feature]) + 1, np.int64(highest[feature])
+        # With one value or none, the only split is between missing and present.
+        threshold = missing_right = 0
+        if low < high:
+            threshold = draw_threshold(centres[feature], low, high, state)
+            missing_right = 0 if lowest[feature] else random_below(state, np.int64(2))
+        shift[feature], limit[feature] = missing_right, threshold - missing_right
+    for start in range(0, codes.shape[1], LANES):
+        column_sums(codes, rows, start, shift, limit, labels.packed, sums, counts)
+    best, chosen = np.float32(0), -1
+    for feature in features[:n_drawn]:
+        allowed = (least <= counts[feature]) & (counts[feature] <= len(rows) - least)
+        worth = gain(sums[feature], totals[0])
+        if allowed & (worth > best):
+            best, chosen = worth, feature
+    if chosen < 0:
+        return NO_SPLIT
+    heavier_right = 2 * mass_of(sums[chosen]) < mass_of(totals[0])
+    last_code = np.int64(limit[chosen]) + np.int64(shift[chosen])
+    return make_rule(chosen, last_code, heavier_right if lowest[chosen] else shift[chosen] == 1)

@@ -1,11 +1,9 @@
 """The one tree trainer."""
 
-from typing import NamedTuple
-
 import numpy as np
 
 from nccsf.forest.kernels.compilation import kernel, part
-from nccsf.forest.kernels.labels import CAUSAL, GUARD, REGRESSION, Labels, Rules
+from nccsf.forest.kernels.labels import CAUSAL, GUARD, REGRESSION, Rules
 from nccsf.forest.kernels.nodes import NO_SPLIT, partition
 from nccsf.forest.kernels.randomness import random_poisson
 from nccsf.forest.kernels.relabel_causal import relabel_causal
@@ -14,49 +12,24 @@ from nccsf.forest.kernels.relabel_regression import relabel_regression
 from nccsf.forest.kernels.sampling import ESTIMATING, SPLITTING, assign_roles, rows_with_role
 from nccsf.forest.kernels.split_best import best_split
 from nccsf.forest.kernels.split_random import random_split
+from nccsf.forest.kernels.workspace import Scratch, Training, copy_rows, restore_rows
 
 IMPORTANCE_DEPTH = 4
-
-
-class Training(NamedTuple):
-    """The rows of positive weight.
-
-    Attributes
-    ----------
-    codes : bin codes, one row a feature.
-    n_codes, centres : each feature's number of codes, and the typical value of each.
-    data : the columns that the relabel part reads, the weight first.
-    cluster : codes from 0 to ``n_clusters − 1``.
-    """
-
-    codes: np.ndarray
-    n_codes: np.ndarray
-    centres: np.ndarray
-    data: np.ndarray
-    cluster: np.ndarray
-    n_clusters: int
-
-
-class Scratch(NamedTuple):
-    labels: Labels
-    features: np.ndarray
-    state: np.ndarray
-    histogram: np.ndarray
-    filled: np.ndarray
-    spare: np.ndarray
+# A node's rows are copied together again once they are this sparse in a stretch this long.
+SPARSE, LONG_STRETCH = 6, 10_000
 
 
 @part
 def choose_split(training: Training, rows: np.ndarray, rules: Rules, scratch: Scratch) -> int:
-    labels, features, state, histogram, filled, spare = scratch
+    codes, data, _, _, labels, features, state, histograms, columns = scratch
     if len(rows) < max(rules.min_samples_split, 2 * rules.min_samples_leaf):
         return NO_SPLIT
     if rules.kind == REGRESSION:
-        least = relabel_regression(training.data, rows, rules, labels)
+        least = relabel_regression(data, rows, rules, labels)
     elif rules.kind == CAUSAL:
-        least = relabel_causal(training.data, rows, rules, labels)
+        least = relabel_causal(data, rows, rules, labels)
     else:
-        least = relabel_log_rank(training.data, rows, rules, labels)
+        least = relabel_log_rank(data, rows, rules, labels)
     if not least:
         return NO_SPLIT
     total = tally = 0
@@ -68,93 +41,119 @@ def choose_split(training: Training, rows: np.ndarray, rules: Rules, scratch: Sc
     tried = rules.max_features
     if rules.vary_features:
         tried = max(1, min(random_poisson(state, tried), len(features)))
-    codes, sums = training.codes, (total, tally)
+    node = rows, labels, (total, tally), least, features, tried, state
     if rules.random_splits:
-        centres = training.centres
-        return random_split(
-            codes, centres, rows, labels, sums, least, features, tried, state, spare
-        )
-    n_codes = training.n_codes
-    return best_split(
-        codes, n_codes, rows, labels, sums, least, features, tried, state, histogram, filled
-    )
+        return random_split(codes, training.centres, columns, *node)
+    return best_split(codes, training.n_codes, histograms, *node)
+
+
+@part
+def grow_tree(
+    training: Training,
+    rules: Rules,
+    scratch: Scratch,
+    splitting: np.ndarray,
+    members: np.ndarray,
+    pending: np.ndarray,
+    nodes: np.ndarray,
+    root: int,
+    leaf_sizes: np.ndarray,
+    first_leaf: int,
+    split_counts: np.ndarray,
+) -> int:
+    """Write a tree from ``nodes[root]``, sort `members` by leaf, and return the number of leaves.
+
+    A tree that is not honest is given the same array as `splitting` and as `members`.
+    """
+    copy_rows(training, scratch, splitting, np.int64(0))
+    if rules.honest:
+        copy_rows(training, scratch, members, len(splitting))
+    # The node has splitting[start:stop] and members[first:last]. Their copies lie among the last
+    # `stretch` rows before `top`; waiting nodes have theirs there too, or earlier.
+    top = stretch = len(splitting) + rules.honest * len(members)
+    node, start, stop, first, last = root, 0, len(splitting), 0, len(members)
+    n_nodes, n_leaves, n_pending, depth = root + 1, 0, 0, 0
+    while True:
+        rows, filling = splitting[start:stop], members[first:last]
+        size = len(rows) + rules.honest * len(filling)
+        if stretch > max(LONG_STRETCH, SPARSE * size):
+            restore_rows(scratch, rows)
+            copy_rows(training, scratch, rows, top)
+            if rules.honest:
+                restore_rows(scratch, filling)
+                copy_rows(training, scratch, filling, top + len(rows))
+            top, stretch = top + size, size
+        rule = choose_split(training, rows, rules, scratch) if len(filling) > 1 else NO_SPLIT
+        if rule == NO_SPLIT:
+            restore_rows(scratch, filling)
+            nodes[node, 0], nodes[node, 1] = ~(first_leaf + n_leaves), 0
+            leaf_sizes[first_leaf + n_leaves] = len(filling)
+            n_leaves += 1
+            if not n_pending:
+                return n_leaves
+            n_pending -= 1
+            waiting, first = pending[n_pending], last
+            node, start, stop = waiting[0], waiting[1], waiting[2]
+            last, depth, top, stretch = waiting[3], waiting[4], waiting[5], waiting[6]
+            continue
+        middle = divide = start + partition(scratch.codes, rule, rows, scratch.spare)
+        if rules.honest:
+            divide = first + partition(scratch.codes, rule, filling, scratch.spare)
+        # A child without members is pruned before it is grown: its sibling takes this node.
+        if divide == first:
+            start = middle
+        elif divide == last:
+            stop = middle
+        else:
+            nodes[node, 0], nodes[node, 1] = n_nodes, rule
+            if depth < IMPORTANCE_DEPTH:
+                split_counts[depth, rule >> 9] += 1
+            waiting, depth = pending[n_pending], depth + 1
+            waiting[0], waiting[1], waiting[2] = n_nodes + 1, middle, stop
+            waiting[3], waiting[4], waiting[5], waiting[6] = last, depth, top, stretch
+            n_pending += 1
+            node, stop, last = n_nodes, middle, divide
+            n_nodes += 2
 
 
 @kernel
 def grow_trees(
-    training: Training, rules: Rules, halves: np.ndarray, bags: np.ndarray, seeds: np.ndarray
+    training: Training,
+    rules: Rules,
+    halves: np.ndarray,
+    bags: np.ndarray,
+    seeds: np.ndarray,
+    scratch: Scratch,
 ) -> tuple[np.ndarray, ...]:
     """Grow one tree for each bag and seed.
 
     Returns
     -------
     nodes, roots : the trees, one after another.
-    members, starts : the rows that fill leaf k are ``members[starts[k]:starts[k + 1]]``.
+    members, leaf_sizes : the rows that fill each leaf in turn, and their number.
     split_counts : by depth and feature.
     """
-    codes, cluster = training.codes, training.cluster
-    n_features, n_rows = codes.shape
-    capacity = len(seeds) * n_rows + 1
+    cluster, n_rows = training.cluster, len(training.cluster)
+    capacity = len(seeds) * n_rows
     nodes, roots = np.empty((2 * capacity, 2), np.int32), np.empty(len(seeds), np.int64)
-    members, starts = np.empty(capacity, np.uint32), np.empty(capacity, np.int64)
-    split_counts = np.zeros((IMPORTANCE_DEPTH, n_features), np.int64)
-    role, splitting = np.empty(training.n_clusters, np.uint8), np.empty(n_rows, np.uint32)
-    pending = np.empty((n_rows + 1, 5), np.int64)
-    features, state = np.empty(n_features, np.int64), np.empty(1, np.uint64)
-    histogram, spare = np.zeros(512, np.int64), np.empty(n_rows, np.uint32)
-    labels = Labels(
-        np.empty(n_rows, np.float64),
-        np.empty(n_rows, np.float64),
-        np.empty(n_rows, np.int64),
-        np.empty(n_rows, np.int64),
-    )
-    scratch = Scratch(labels, features, state, histogram, np.empty(4, np.uint64), spare)
-    n_nodes = n_leaves = starts[0] = 0
+    members, leaf_sizes = np.empty(capacity, np.uint32), np.empty(capacity, np.int64)
+    split_counts = np.zeros((IMPORTANCE_DEPTH, len(scratch.features)), np.int64)
+    role, chosen = np.empty(training.n_clusters, np.uint8), np.empty(n_rows, np.uint32)
+    pending = np.empty((n_rows, 7), np.int64)
+    n_nodes = n_leaves = n_members = np.int64(0)
     for tree in range(len(seeds)):
-        state[0] = seeds[tree]
-        for feature in range(n_features):
-            features[feature] = feature
-        assign_roles(halves[bags[tree] >> 1], bags[tree] & 1, rules.honest, state, role)
-        # The node's splitting rows are splitting[start:stop], and its members[first:last].
-        start, stop = 0, rows_with_role(role, cluster, np.int64(SPLITTING), splitting)
-        first = starts[n_leaves]
-        last = first + rows_with_role(role, cluster, np.int64(ESTIMATING), members[first:])
-        node = roots[tree] = n_nodes
-        n_nodes += 1
-        depth = n_pending = 0
-        while True:
-            rows = splitting[start:stop]
-            rule = choose_split(training, rows, rules, scratch) if last - first > 1 else NO_SPLIT
-            if rule == NO_SPLIT:
-                nodes[node, 0], nodes[node, 1] = ~n_leaves, 0
-                n_leaves += 1
-                starts[n_leaves] = first = last
-                if not n_pending:
-                    break
-                n_pending -= 1
-                node, start, stop = (
-                    pending[n_pending, 0],
-                    pending[n_pending, 1],
-                    pending[n_pending, 2],
-                )
-                last, depth = pending[n_pending, 3], pending[n_pending, 4]
-                continue
-            middle = start + partition(codes, rule, rows, spare)
-            divide = first + partition(codes, rule, members[first:last], spare)
-            # A child without members is pruned before it is grown: its sibling takes this node.
-            if divide == first:
-                start = middle
-            elif divide == last:
-                stop = middle
-            else:
-                nodes[node, 0], nodes[node, 1] = n_nodes, rule
-                if depth < IMPORTANCE_DEPTH:
-                    split_counts[depth, rule >> 9] += 1
-                depth += 1
-                pending[n_pending, 0], pending[n_pending, 1] = n_nodes + 1, middle
-                pending[n_pending, 2], pending[n_pending, 3] = stop, last
-                pending[n_pending, 4] = depth
-                n_pending += 1
-                node, stop, last = n_nodes, middle, divide
-                n_nodes += 2
-    return nodes[:n_nodes], roots, members[: starts[n_leaves]], starts[: n_leaves + 1], split_counts
+        scratch.state[0], roots[tree] = seeds[tree], n_nodes
+        for feature in range(len(scratch.features)):
+            scratch.features[feature] = feature
+        assign_roles(halves[bags[tree] >> 1], bags[tree] & 1, rules.honest, scratch.state, role)
+        filling = members[n_members:]
+        splitting = filling = filling[
+            : rows_with_role(role, cluster, np.int64(ESTIMATING), filling)
+        ]
+        if rules.honest:
+            splitting = chosen[: rows_with_role(role, cluster, np.int64(SPLITTING), chosen)]
+        output = nodes, n_nodes, leaf_sizes, n_leaves, split_counts
+        grown = grow_tree(training, rules, scratch, splitting, filling, pending, *output)
+        n_nodes, n_leaves = n_nodes + 2 * grown - 1, n_leaves + grown
+        n_members += len(filling)
+    return nodes[:n_nodes], roots, members[:n_members], leaf_sizes[:n_leaves], split_counts
