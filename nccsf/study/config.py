@@ -51,7 +51,7 @@ class Config(Settings):
 
 
 class Preset(Settings):
-    """``config/presets/<name>.yaml``: defaults for all studies, then for some by name."""
+    """``config/presets/<name>.yaml``: defaults for all studies, then for bundled ones by name."""
 
     studies: dict[str, Settings] = Field(default_factory=dict)
 
@@ -88,7 +88,8 @@ def read_preset(name: str, *roots: Path) -> Preset:
 
 def resolved(name: str, study: Study, preset: Preset, config: Config) -> Study:
     """The study as it will run, with the preset under its settings and the config over them."""
-    for_study = preset.studies.get(name, Settings())
+    # What a user happens to call their own study or folder must not change its estimates.
+    for_study = preset.studies.get(name, Settings()) if study.cohort.curated else Settings()
     settings = layered(DEFAULTS, preset, for_study, study.settings, config)
     changes: dict[str, Any] = {"settings": settings}
     if config.methods:

@@ -20,6 +20,8 @@ def description_of(
     treated, control = facts["arms"] or ("treated", "control")
     settings, method_settings = _settings(fits)
     subgroup_labels = {name: group.label for name, group in study.subgroups.items() if group.label}
+    # MIMIC's notes question the result (a truncated table); the others say how a file was read.
+    cohort_notes = tuple(facts["notes"])
     splits = dict.fromkeys(place.split for place in task.placements)
     return StudyDescription(
         name=task.name,
@@ -49,8 +51,8 @@ def description_of(
         bootstrap_seed=study.settings.bootstrap_seed,
         bootstrap_trees=_cut_to(sizes.bootstrap_trees, "n_estimators", fits),
         bootstrap_nuisance_trees=_cut_to(sizes.bootstrap_nuisance_trees, "nuisance_trees", fits),
-        notes=study.notes,
-        data_notes=tuple(facts["notes"]),
+        notes=study.notes + (cohort_notes if study.cohort.mimic else ()),
+        data_notes=() if study.cohort.mimic else cohort_notes,
         synthetic=study.synthetic or source.synthetic,
         min_count=study.privacy.suppress_up_to,
         stopped=facts["stopped"],

@@ -5,6 +5,7 @@ and memory and time grow in proportion to the attempt.
 """
 
 from collections.abc import Callable
+from pathlib import Path
 from typing import Any
 
 from nccsf.study.tasks import Batch
@@ -26,7 +27,9 @@ def threads_for(per_mb: float = 1 / _COHORT_MB_A_THREAD) -> Callable[..., int]:
     """Small inputs get one thread, since jobs side by side use cores better than threads do."""
 
     def threads(wildcards: Any, input: Any) -> int:
-        return min(1 + int(per_mb * input.size_mb), MOST_THREADS)
+        # A dry run asks before the inputs exist.
+        size = sum(Path(file).stat().st_size for file in input if Path(file).exists())
+        return min(1 + int(per_mb * size / 2**20), MOST_THREADS)
 
     return threads
 

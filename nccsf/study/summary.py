@@ -28,6 +28,8 @@ from nccsf.study.tasks import SummaryTask
 
 def summarise(task: SummaryTask, folder: Path) -> None:
     """Write everything of the study's folder but the figures and the report."""
+    # A report marks its folder as complete, so an earlier one goes before any table changes.
+    (folder / "report.html").unlink(missing_ok=True)
     study = task.study
     frame, facts = read_pair(task.cohort)
     fits, patients = _read_fits(task) if not facts["stopped"] else ([], [])
@@ -50,8 +52,6 @@ def summarise(task: SummaryTask, folder: Path) -> None:
         tables |= _describe(study, frame, facts["variables"], fits, patients)
     description = description_of(task, frame, facts, fits)
 
-    # From here on an earlier report no longer matches the tables, so it goes first.
-    (folder / "report.html").unlink(missing_ok=True)
     for earlier in ("figures", "tables", "patients"):
         shutil.rmtree(folder / earlier, ignore_errors=True)
     write_study(folder, description, suppress(tables, study.privacy.suppress_up_to))

@@ -89,6 +89,13 @@ def test_the_config_is_over_the_study_and_the_study_over_the_preset():
     assert (settings.replicates, settings.trees, settings.bootstrap_seed) == (7, 40, 2026)
 
 
+def test_a_users_study_named_like_a_bundled_one_keeps_the_common_settings():
+    add_study("mine")
+    add_study("rhc_followup")
+    mine, namesake = run(studies="mine,rhc_followup").plans.values()
+    assert mine.study.settings == namesake.study.settings
+
+
 def test_the_default_run_leaves_out_what_lacks_data_and_takes_in_a_new_file():
     add_study("mine")
     add_study("draft", by_default=False)

@@ -25,13 +25,6 @@ LOGS = WORK_DIR / "_logs"
 BENCHMARKS = WORK_DIR / "_benchmarks"
 KERNELS = WORK_DIR / f"kernels.{code_hash('nccsf.forest')}"
 
-# Every file is written atomically and `recovery.claim` takes the place of Snakemake's lock, so
-# a killed run needs neither --unlock nor --rerun-incomplete. Snakemake would not find a default
-# profile under workflow/. A workflow that imports this one as a module keeps its own settings.
-if workflow.modifier.is_main_snakefile() and workflow.execution_settings:
-    workflow.execution_settings.lock = False
-    workflow.dag_settings.force_incomplete = True
-
 
 wildcard_constraints:
     study=f"(?!simulation(?![\\w-])){NAME_PATTERN}",

@@ -1,4 +1,3 @@
-# One machine: snakemake --profile workflow/profiles/default
-# Resuming after a crash needs no profile; see workflow/rules/common.smk.
+# All of one machine: snakemake --profile workflow/profiles/default
 cores: all
 keep-going: true
