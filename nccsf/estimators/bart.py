@@ -50,14 +50,16 @@ class Periods:
         middle = np.array([np.median(time[period == number]) for number in range(len(ends))])
         return cls(ends, typical, middle)
 
-    def rows(self, sample: Sample) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-        """The patient, the period and the event flag of each person-period row."""
+    def rows(
+        self, sample: Sample, patients: np.ndarray
+    ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        """The patient, the period and the event flag of each person-period row of `patients`."""
         event = sample.follow_up.event
         survived = np.searchsorted(self.middle, sample.time, "right")
         count = np.where(event, np.searchsorted(self.ends, sample.time) + 1, survived)
-        count *= sample.weight > 0
-        patient = np.repeat(np.arange(len(sample)), count)
-        period = np.arange(len(patient)) - (np.cumsum(count) - count)[patient]
+        lengths = count[patients]
+        patient = np.repeat(patients, lengths)
+        period = np.arange(len(patient)) - np.repeat(np.cumsum(lengths) - lengths, lengths)
         return patient, period, (event[patient] & (period == count[patient] - 1)).astype(float)
 
     def outcome(self, hazard: np.ndarray, target: str, horizon: float) -> np.ndarray:
@@ -74,9 +76,9 @@ class SurvivalBART(EffectEstimator):
 
     For ``target="mean"`` it is ordinary BART, or probit BART if the outcome has two values. The
     proxies are covariates. Intervals are posterior ones: they take the model to be right and the
-    rows to be independent, so clusters are not allowed for. Sample weights scale each row's
-    likelihood, and are set to add up to their effective sample size. ``oob_effect_`` holds the
-    training rows' posterior means, which are not out of bag.
+    rows to be independent, so clusters are not allowed for. With unequal sample weights, the
+    trees see patients drawn in proportion to them, as many as their effective sample size.
+    ``oob_effect_`` holds the training rows' posterior means, which are not out of bag.
 
     Parameters
     ----------
@@ -91,7 +93,7 @@ class SurvivalBART(EffectEstimator):
     doubly_robust: ClassVar[bool] = False
 
     n_trees: int = 50
-    n_burn_in: int = 100
+    n_burn_in: int = 200
     n_draws: int = 200
     n_periods: int = 10
 
@@ -123,24 +125,23 @@ class SurvivalBART(EffectEstimator):
             )
         self.standardise_ = Standardiser.fit(sample.features.everything, sample.weight)
         self.periods_ = None if sample.target == "mean" else Periods.of(sample, self.n_periods)
+        patient = _drawn_by_weight(sample.weight, self.seed_)
         if self.periods_:
-            patient, period, y = self.periods_.rows(sample)
+            patient, period, y = self.periods_.rows(sample, patient)
         else:
-            patient = np.flatnonzero(sample.weight)
             period, y = np.zeros(len(patient)), sample.time[patient]
         # The distance between the values of a two-valued outcome; 0 if it is constant.
-        self.step_ = float(np.ptp(y)) if len(np.unique(y)) <= 2 else None
+        self.step_ = float(np.ptp(y) if len(y) else 0) if len(np.unique(y)) <= 2 else None
         self.trees_ = None
         if self.step_ != 0:
             x = self.standardise_(sample.features.everything)[patient]
-            weight = sample.weight[patient] * sample.weight.sum() / np.sum(sample.weight**2)
             y = (y == y.max()).astype(float) if self.step_ else y
             design = np.column_stack([sample.treatment[patient], period, x])
-            self.trees_ = TreeDraws.of(self._sample_trees(design, y, weight))
+            self.trees_ = TreeDraws.of(self._sample_trees(design, y))
         self.effect_draws_ = self._effect_draws(sample.features)
         self.oob_effect_ = self.effect_draws_.mean(axis=0)
 
-    def _sample_trees(self, design: np.ndarray, y: np.ndarray, weight: np.ndarray) -> Any:
+    def _sample_trees(self, design: np.ndarray, y: np.ndarray) -> Any:
         from stochtree import BARTModel, OutcomeModel
 
         chance = np.ones(design.shape[1])
@@ -157,7 +158,6 @@ class SurvivalBART(EffectEstimator):
             model.sample(
                 design,
                 y,
-                observation_weights=weight if np.ptp(weight) else None,
                 num_gfr=0,
                 num_burnin=self.n_burn_in,
                 num_mcmc=self.n_draws,
@@ -189,6 +189,23 @@ class SurvivalBART(EffectEstimator):
         summaries = (draws.mean(), draws.std(ddof=1), *_limits(draws, level))
         estimate, spread, lower, upper = map(float, summaries)
         return Estimate(estimate, spread, lower, upper, "posterior")
+
+
+def _drawn_by_weight(weight: np.ndarray, seed: int) -> np.ndarray:
+    """A systematic sample of rows; each of them once if their weights are equal.
+
+    stochtree's own ``observation_weights`` will not do: in 0.4.5 a larger one counts for less,
+    contrary to its manual, and the probit's latent draws ignore them.
+    """
+    rows = np.flatnonzero(weight)
+    if not np.ptp(weight[rows]):
+        return rows
+    rng = np.random.default_rng(seed)
+    rows, size = rng.permutation(rows), round(weight.sum() ** 2 / np.sum(weight**2))
+    edges = np.cumsum(weight[rows])
+    return np.sort(
+        rows[np.searchsorted(edges, edges[-1] * (np.arange(size) + rng.random()) / size)]
+    )
 
 
 def _limits(draws: np.ndarray, level: float) -> np.ndarray:

@@ -9,7 +9,8 @@ from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
-from numba import njit
+
+from nccsf.forest.kernels.compilation import kernel
 
 # The first two columns of the design; the patient's own follow.
 TREATMENT, PERIOD = 0, 1
@@ -53,7 +54,7 @@ class TreeDraws:
         return self.offset + _walk(np.ascontiguousarray(x), n_periods, self.roots, *nodes)
 
 
-@njit(cache=True, nogil=True)
+@kernel
 def _walk(
     x: np.ndarray,
     n_periods: int,

@@ -4,6 +4,7 @@ from collections.abc import Iterable
 from dataclasses import astuple, dataclass, fields
 from typing import Literal
 
+import numpy as np
 import pandas as pd
 
 Status = Literal["ok", "warning"]
@@ -35,3 +36,8 @@ def verdict(
     if failed:
         return Check(check, variable, float(value), "warning", f"{finding} {advice}")
     return Check(check, variable, float(value), "ok", finding)
+
+
+def rounded(value: float, digits: int = 2) -> str:
+    """`digits` significant figures, never in scientific notation."""
+    return np.format_float_positional(value, precision=digits, fractional=False, trim="-")

@@ -89,7 +89,8 @@ def p_value_from_limits(effect: Estimate, level: float) -> float:
 
 def wald(estimate: float, std_error: float, n_clusters: int, level: float) -> Estimate:
     margin = critical_value(level, n_clusters) * std_error
-    return Estimate(*map(float, (estimate, std_error, estimate - margin, estimate + margin)))
+    lower, upper = float(estimate - margin), float(estimate + margin)
+    return Estimate(float(estimate), float(std_error), lower, upper)
 
 
 def upper_tail(estimate: float, std_error: float, n_clusters: int) -> float:

@@ -206,7 +206,7 @@ def _correlation_check(
     # A text column has one row a level; each outcome proxy is shown with its strongest.
     best = correlations[np.abs(correlations).argmax(axis=0), np.arange(len(outcome_proxies))]
     order = np.argsort(-np.abs(best), kind="stable")[:3]
-    listed = ", ".join(f"{best[w]:.2f} with {outcome_proxies[w]}" for w in order)
+    listed = ", ".join(f"{best[w]:z.2f} with {outcome_proxies[w]}" for w in order)
     return verdict(
         "proxy_correlation",
         name,

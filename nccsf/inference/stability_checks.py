@@ -9,7 +9,7 @@ import numpy as np
 
 from nccsf.errors import EstimationWarning, InputError
 from nccsf.estimators.scores import Estimate
-from nccsf.inference.checks import Check, verdict
+from nccsf.inference.checks import Check, rounded, verdict
 from nccsf.nuisance.clipping import clip_tails, safe_tail
 from nccsf.nuisance.learners import Learners
 from nccsf.nuisance.survival import correct_for_censoring
@@ -88,7 +88,8 @@ def split_checks(estimates: Mapping[str, Estimate], main: str | None = None) -> 
             gap,
             sizes[other] > 1,
             f"{lead} split '{other}' {'differs most: it ' * (name == main)}gives "
-            f"{estimates[other].estimate:.3g}, against {reference.estimate:.3g} in the main split "
+            f"{rounded(estimates[other].estimate, 3)}, against "
+            f"{rounded(reference.estimate, 3)} in the main split "
             f"({sizes[other]:.1f} standard errors apart).",
             "The answer depends on which variables are taken as proxies. Report both, and rely "
             "on the split whose proxies are best justified.",
@@ -102,7 +103,7 @@ def _in_errors(move: float, std_error: float) -> float:
 
 def _move_check(setting: str, move: float, std_error: float, change: str, advice: str) -> Check:
     size = _in_errors(move, std_error)
-    amount = f"by {move:.2g} ({size:.1f} standard errors)" if size > 1e-6 else "by nothing"
+    amount = f"by {rounded(move)} ({size:.1f} standard errors)" if size > 1e-6 else "by nothing"
     return verdict("clipping", setting, size, size > TOLERATED_MOVE, f"{change} {amount}.", advice)
 
 

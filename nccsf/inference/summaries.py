@@ -53,7 +53,7 @@ def effect_summaries(model: EffectEstimator, subgroups: Any = None) -> dict[str,
     They are ``mean_prediction`` and, for a model with scores, ``doubly_robust`` and ``control``
     (the mean outcome had nobody been treated). A subgroup too small for one of them gets NaN.
     """
-    found = {}
+    found: dict[str, float] = {}
     for name, mask in named_masks(model, subgroups).items():
         values = {"mean_prediction": np.nan}
         if model.scores_ is not None:

@@ -7,14 +7,15 @@ import numpy as np
 import pandas as pd
 from scipy.special import xlogy
 
-from nccsf.estimators.base import EffectEstimator
+from nccsf.estimators.base import EffectEstimator, single_threaded_blas
 from nccsf.inference.intervals import upper_tail, wald
 from nccsf.inference.projection import calibration
 from nccsf.inference.ranking import Ranking, given_ranking, held_out_ranking
 from nccsf.inference.summaries import mean_prediction, scores_of
+from nccsf.nuisance.clusters import cluster_totals
 
 FRACTIONS = np.arange(1, 21) / 20
-_RESAMPLES = 400
+_RESAMPLES = 200
 
 
 @dataclass(frozen=True)
@@ -48,7 +49,7 @@ def rank_weighted_effect(
     """TOC(q), the effect in the share q ranked highest less the average effect, and its areas.
 
     AUTOC = ∫ TOC(q) dq suits a large benefit in a few patients, and Qini = ∫ q TOC(q) dq a
-    gradual one. Tied patients share their places. Standard errors come from reweighting clusters.
+    gradual one. Tied patients share their places.
 
     Parameters
     ----------
@@ -62,42 +63,72 @@ def rank_weighted_effect(
 
 
 def _rank_weighted(model: EffectEstimator, ranking: Ranking, level: float) -> RankWeighted:
-    scores = scores_of(model)
-    rng = np.random.default_rng([model.seed_, 2])
-    draws, total, n_clusters = np.zeros((1 + _RESAMPLES, 2 + len(FRACTIONS))), 0.0, 0
+    scores, rng = scores_of(model), np.random.default_rng([model.seed_, 2])
+    total = sum(scores.weight[rows].sum() for rows in ranking.groups)
+    areas, variances, curves = np.zeros(2), np.zeros(2), np.zeros((1 + _RESAMPLES, len(FRACTIONS)))
+    n_clusters = 0
     for rows in ranking.groups:
         _, place = np.unique(-ranking.priority[rows], return_inverse=True)
         labels, cluster = np.unique(scores.cluster[rows], return_inverse=True)
         effect, weight = scores.effect[rows], scores.weight[rows]
-        size = weight.sum()
-        draws[0] += size * _areas_and_curve(effect, weight, place)
-        for draw in draws[1:]:
+        n_clusters, share = n_clusters + len(labels), weight.sum() / total
+        if not place.any():
+            continue
+        found, influence = _areas(effect, weight, place)
+        areas += share * found
+        with single_threaded_blas():
+            variances += share**2 * np.sum(cluster_totals(influence, weight, cluster) ** 2, axis=0)
+        curves[0] += share * _curve(effect, weight, place)
+        # A point of the curve turns on a quantile, whose influence has no simple estimate.
+        for curve in curves[1:]:
             reweighted = weight * rng.standard_exponential(len(labels))[cluster]
-            draw += size * _areas_and_curve(effect, reweighted, place)
-        total, n_clusters = total + size, n_clusters + len(labels)
-    estimates, errors = draws[0] / total, draws[1:].std(axis=0, ddof=1) / total
-    found = [wald(*pair, n_clusters, level) for pair in zip(estimates, errors, strict=True)]
-    tests = pd.DataFrame(map(asdict, found[:2]))
-    tests.insert(0, "weighting", ["autoc", "qini"])
-    tests["p_value"] = [upper_tail(each.estimate, each.std_error, n_clusters) for each in found[:2]]
-    toc = pd.DataFrame(map(asdict, found[2:]))
-    toc.insert(0, "fraction", FRACTIONS)
+            curve += share * _curve(effect, reweighted, place)
+    tests = pd.DataFrame(
+        {"weighting": name}
+        | asdict(wald(area, error, n_clusters, level))
+        | {"p_value": upper_tail(area, error, n_clusters)}
+        for name, area, error in zip(("autoc", "qini"), areas, np.sqrt(variances), strict=True)
+    )
+    errors = curves[1:].std(axis=0, ddof=1)
+    toc = pd.DataFrame(
+        {"fraction": fraction} | asdict(wald(point, error, n_clusters, level))
+        for fraction, point, error in zip(FRACTIONS, curves[0], errors, strict=True)
+    )
     return RankWeighted(tests, toc)
 
 
-def _areas_and_curve(effect: np.ndarray, weight: np.ndarray, place: np.ndarray) -> np.ndarray:
-    """AUTOC, Qini, and the TOC at each of `FRACTIONS`."""
+def _by_place(
+    effect: np.ndarray, weight: np.ndarray, place: np.ndarray
+) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """Each place's share of patients and excess over the average, and the shares reached."""
     mass = np.bincount(place, weight)
-    mean = np.bincount(place, weight * effect) / mass
-    reached = np.append(0, np.cumsum(mass))
-    reached /= reached[-1]
-    share = np.diff(reached)
-    if len(mass) == 1:
-        return np.zeros(2 + len(FRACTIONS))
-    excess = mean - np.sum(share * mean)
-    # The patient at quantile u counts −log u in AUTOC and 1 − u in Qini; these are the integrals.
-    autoc = np.sum(excess * np.diff(-xlogy(reached, reached)))
-    qini = np.sum(excess * np.diff(reached * (1 - reached) / 2))
-    gain = np.append(0, np.cumsum(share * excess))
-    gain[-1] = 0
-    return np.concatenate([[autoc, qini], np.interp(FRACTIONS, reached, gain) / FRACTIONS])
+    mean, share = np.bincount(place, weight * effect) / mass, mass / mass.sum()
+    return share, mean - np.sum(share * mean), np.append(0, np.cumsum(share))
+
+
+def _curve(effect: np.ndarray, weight: np.ndarray, place: np.ndarray) -> np.ndarray:
+    share, excess, reached = _by_place(effect, weight, place)
+    gain = np.interp(FRACTIONS, reached, np.append(0, np.cumsum(share * excess)))
+    return np.where(FRACTIONS < 1, gain / FRACTIONS, 0)
+
+
+def _areas(
+    effect: np.ndarray, weight: np.ndarray, place: np.ndarray
+) -> tuple[np.ndarray, np.ndarray]:
+    """AUTOC and Qini, and each row's influence on them.
+
+    Both are ∫ h(u) excess(u) du over the quantile u of rank, with h = −log u − 1 and h = ½ − u.
+    A row acts through its own score, and by pushing those behind it further down.
+    """
+    share, excess, reached = _by_place(effect, weight, place)
+    ends, centred = reached[1:], effect - np.average(effect, weights=weight)
+    at_end = np.column_stack([-np.log(ends) - 1, 0.5 - ends])
+    autoc = np.diff(-xlogy(reached, reached)) / np.maximum(np.diff(reached), np.finfo(float).tiny)
+    within = np.column_stack([autoc, 0.5 - ends + share / 2])
+    pushed = excess[1:, None] * np.diff(at_end, axis=0)
+    behind = np.vstack([np.cumsum(pushed[::-1], axis=0)[::-1], np.zeros(2)])
+    # Leaving the row out of its own place keeps the top ranks' full weight in the variance.
+    others = 1 - weight / weight.sum() / share[place]
+    tied = others[:, None] * (excess[:, None] * (at_end - within))[place]
+    influence = centred[:, None] * within[place] + tied + behind[place]
+    return np.sum((share * excess)[:, None] * within, axis=0), influence

@@ -6,7 +6,7 @@ import numpy as np
 
 from nccsf.errors import InputError
 from nccsf.estimators.base import EffectEstimator
-from nccsf.inference.checks import Check, verdict
+from nccsf.inference.checks import Check, rounded, verdict
 from nccsf.inference.columns import column_origins
 from nccsf.inference.intervals import upper_tail
 from nccsf.inference.least_squares import robust_slopes
@@ -46,20 +46,25 @@ def post_treatment_checks(model: EffectEstimator, post_treatment: Collection[str
 def response_checks(model: EffectEstimator, post_treatment: Collection[str]) -> list[Check]:
     """In a randomised study, test each proxy for a difference between the arms.
 
-    The comparison is adjusted for the covariates measured before treatment. P-values are
-    multiplied by the number of tests, so that sound proxies raise any alarm in 5% of studies.
+    The comparison is adjusted for X (and, for W, for Z) as measured before treatment. P-values
+    are multiplied by the number of tests, so that sound proxies raise an alarm in 5% of studies.
     """
     sample, features = model.sample_, model.sample_.features
     n_covariates, late = features.covariates.shape[1], set(map(_key, post_treatment))
     origins = column_origins(model)
-    early = [column for column in range(n_covariates) if _key(origins[column]) not in late]
-    covariates = standardised(features.covariates[:, early], sample.weight)
-    proxies = features.everything[:, n_covariates:]
-    found = {
-        name: result
-        for name, values in zip(features.names[n_covariates:], proxies.T, strict=True)
-        if (result := _arm_difference(sample, values, covariates))
-    }
+    columns = np.arange(len(origins))
+    is_w = (columns >= n_covariates) & (columns < n_covariates + features.outcome_proxies.shape[1])
+    early = np.array([_key(origin) not in late for origin in origins])
+    everything, found = features.everything, {}
+    for_w, for_z = (
+        standardised(everything[:, early & given], sample.weight)
+        for given in (~is_w, columns < n_covariates)
+    )
+    for column in columns[n_covariates:]:
+        if result := _arm_difference(
+            sample, everything[:, column], for_w if is_w[column] else for_z
+        ):
+            found[features.names[column]] = result
     checks = []
     for name, (difference, std_error, p_value) in found.items():
         adjusted = min(1.0, p_value * len(found))
@@ -70,8 +75,8 @@ def response_checks(model: EffectEstimator, post_treatment: Collection[str]) -> 
                 name,
                 difference,
                 adjusted < _SIGNIFICANCE,
-                f"{name} is {_rounded(abs(difference))} {'higher' if difference > 0 else 'lower'} "
-                f"in the treated arm (standard error {_rounded(std_error)}; {shown} allowing for "
+                f"{name} is {rounded(abs(difference))} {'higher' if difference > 0 else 'lower'} "
+                f"in the treated arm (standard error {rounded(std_error)}; {shown} allowing for "
                 "the number of proxies).",
                 "As treatment was randomised, it appears to respond to treatment, which a "
                 "negative control must not. Using it can hide part of the effect: leave it out.",
@@ -100,7 +105,3 @@ def _arm_difference(
 
 def _key(name: str) -> str:
     return name.strip().casefold()
-
-
-def _rounded(value: float) -> str:
-    return np.format_float_positional(value, precision=2, fractional=False, trim="-")
