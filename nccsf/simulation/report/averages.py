@@ -73,7 +73,7 @@ def crossing_section(results: pd.DataFrame, out: Output) -> Section:
     summary = with_ratio(summary, effects, by, "method", "nccsf")
     columns: list[Any] = [*by, "draws", "failed", *ERRORS, "sign_error"]
     columns.append(("ratio_to_nccsf", "RMSE ÷ NC-CSF's"))
-    blocks = [
+    blocks: list[Any] = [
         "A design of our own: log-normal times whose hazards cross, two hidden confounders, three "
         "proxies of each kind, and a treatment that helps some patients and harms others. RMST is "
         "judged at 3 and survival at 1.5.",

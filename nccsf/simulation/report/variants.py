@@ -32,7 +32,7 @@ def _variant_table(
     summary = summarise(results, by, [*ERRORS, "rmse_hidden"])
     summary = with_ratio(summary, results, by, column, usual)
     summary = beside(with_ratio(summary, results, by, "method", "baseline"), paper)
-    columns = [*by, "draws", "failed", "rmse", "mae", (f"ratio_to_{usual}", f"RMSE ÷ {words}")]
+    columns: list[Any] = [*by, "draws", "failed", "rmse", "mae", (f"ratio_to_{usual}", f"RMSE ÷ {words}")]
     if column == "proxy_map":
         columns.append(("rmse_hidden", "RMSE given (X, U)"))
     return out.table(name, summary, [*columns, _TO_BASELINE, "published_rmse"], caption, PAPER_NOTE)
@@ -122,7 +122,7 @@ def horizons_section(results: pd.DataFrame, out: Output) -> Section:
     ]
     figure = line_figure(panels, "horizon", ("Horizon", "RMSE of the effect"))
     caption = "Per-patient error at each horizon; q60 is the 60th percentile of follow-up."
-    blocks = [
+    blocks: list[Any] = [
         out.figure("horizons", figure, f"{caption} Truth given (X, W, Z). {BARS}"),
         out.table("horizons", summary, columns, caption, PAPER_NOTE),
     ]
