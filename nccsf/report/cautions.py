@@ -71,7 +71,10 @@ def _messages(warnings: list[Any], results: Results) -> list[str]:
     order = [split.name for split in results.study.splits]
     splits: dict[str, list[str]] = {}
     for row in sorted(warnings, key=lambda r: r.split not in order[:1]):
-        splits.setdefault(row.message, []).append(row.split)
+        # A message that names its method needs no prefix to say whose it is.
+        whose, colon, rest = row.message.partition(": ")
+        named = colon and whose in map(method_label, results.study.methods) and whose in rest
+        splits.setdefault(rest if named else row.message, []).append(row.split)
     texts = []
     for message, names in splits.items():
         names = [name for name in dict.fromkeys(names) if name]

@@ -10,6 +10,12 @@ from nccsf.report.results import Results
 from nccsf.report.tables import Table
 
 _COUNTS = {"n", "events", "censored", "at_risk", "control", "treated", "replicates", "failed"}
+_CAPTIONS = {
+    "kaplan_meier": "Kaplan–Meier curves by arm.",
+    "follow_up": "Follow-up times, by how they ended.",
+    "overlap": "Estimated probabilities of treatment, by arm.",
+    "toc": "Targeting operator characteristic curves.",
+}
 _CHOSEN = {"horizon", "value", "start", "end", "time", "fraction"}
 
 
@@ -43,8 +49,13 @@ def baseline_table(results: Results) -> Table:
             elif row.statistic == "count":
                 cells.append(f"{numbers.count(value)} ({spread:.1f}%)")
             else:
-                places = numbers.decimals_for(max(abs(row.control), abs(row.treated)))
-                places = max(places, numbers.decimals_for(spread, 1) if spread > 0 else 0)
+                # Three digits of the largest number, which is all that a private table holds.
+                largest = max(
+                    abs(row.control), abs(row.treated), row.control_spread, row.treated_spread
+                )
+                places = numbers.decimals_for(largest)
+                if spread > 0 and not study.min_count:
+                    places = max(places, numbers.decimals_for(spread, 1))
                 cells.append(f"{numbers.number(value, places)} ({numbers.number(spread, places)})")
         rows.append([name, *cells, numbers.number(round(row.standardised_difference, 2) + 0.0, 2)])
     arms = [
@@ -107,5 +118,7 @@ def plain_table(results: Results, name: str) -> Table:
             frame[column] = frame[column].map(numbers.plain).replace("nan", numbers.MISSING)
         elif column == "method":
             frame[column] = frame[column].map(method_label)
-    frame.columns = [column.replace("_", " ").capitalize() for column in frame.columns]
-    return Table(frame, f"{name.replace('_', ' ').capitalize()}.".replace("Toc", "TOC curve"))
+    frame.columns = [
+        "n" if column == "n" else column.replace("_", " ").capitalize() for column in frame.columns
+    ]
+    return Table(frame, _CAPTIONS.get(name, f"{name.replace('_', ' ').capitalize()}."))

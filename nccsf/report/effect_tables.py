@@ -117,18 +117,20 @@ def subgroup_rows(effects: Effects) -> pd.DataFrame:
     return rows[rows["subgroup"] != WHOLE_COHORT].merge(differences, "left", on=keys)
 
 
-def subgroup_table(targets: list[Effects], methods: list[str]) -> Table:
+def subgroup_table(targets: list[Effects], methods: list[str], summary: str = "") -> Table:
+    """Subgroup effects by `methods`, for one `summary` or for all."""
     rows = []
     for effects in targets:
         level = confidence(effects.study)
         chosen = subgroup_rows(effects)
+        chosen = chosen[chosen["summary"] == summary] if summary else chosen
         for method in methods:
             ordered = chosen[chosen["method"] == method].sort_values("summary", kind="stable")
             rows += [
                 {
                     "Outcome": sentence_case(effects.name_with_unit) if len(targets) > 1 else "",
                     "Method": method_label(method) if len(methods) > 1 else "",
-                    "Summary": summary_label(row.summary),
+                    "Summary": "" if summary else summary_label(row.summary),
                     "Subgroup": subgroup_label(effects.study, row.subgroup),
                     "n": numbers.count(row.n),
                     **_estimate_cells(effects, row),
@@ -141,6 +143,7 @@ def subgroup_table(targets: list[Effects], methods: list[str]) -> Table:
             ]
     on = f" on {targets[0].name_with_unit}" if len(targets) == 1 else ""
     by = f" by {method_label(methods[0])}" if len(methods) == 1 else ""
+    by += f", {summary_label(summary)}" if summary else ""
     return _table(rows, f"Subgroup effects{on}{by}.", _direction(targets[0].results))
 
 

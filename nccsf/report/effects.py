@@ -94,9 +94,12 @@ class Effects:
         rows = self.rows(table, split=self.main_split)
         return rows[rows["method"] == rows["method"].iloc[0]] if len(rows) else rows
 
+    @cached_property
+    def _truths(self) -> dict[str, float]:
+        return self.rows("true_effects").set_index("subgroup")["estimate"].to_dict()
+
     def truth(self, subgroup: str = WHOLE_COHORT) -> float:
-        known = self.rows("true_effects", subgroup=subgroup)["estimate"]
-        return float(known.iloc[0]) if len(known) else math.nan
+        return self._truths.get(subgroup, math.nan)
 
     @property
     def is_probability(self) -> bool:

@@ -40,7 +40,7 @@ def render_index(
 def _card(folder: Path) -> Callout:
     results = read_results(folder)
     study = results.study
-    title = f"{study.title} ({folder.name})" if study.title else folder.name
+    title = f"{folder.name}: {study.title}" if study.title else folder.name
     lines = [synthetic_banner(results), summary.cohort(results)]
     lines += [summary.headline(effects) for effects in estimated_targets(results)[:1]]
     if study.stopped:

@@ -29,7 +29,7 @@ _LOOKS = {
         "NC-CSF (moment)",
         "#D55E00",
         "s",
-        "the same forest with bridges that solve their moment equations",
+        "NC-CSF with bridges that solve their moment equations",
     ),
     "baseline": Look(
         "Matched baseline", "#009E73", "^", "the same pipeline with the proxies as covariates"

@@ -79,7 +79,7 @@ def _fitting(results: Results) -> Iterator[str]:
         yield (
             f"{name} grew {counted(trees, 'tree')}"
             + (f" with a minimum leaf size of {leaves}" if leaves else "")
-            + (", which is few for a final analysis." if trees < FEW_TREES else ".")
+            + ("; that is too few trees for a final analysis." if trees < FEW_TREES else ".")
         )
     if main.main_method == "nccsf" and settings.get("final_features") in _FINAL_FEATURES:
         yield f"The final forest split on {_FINAL_FEATURES[settings['final_features']]}."
@@ -88,7 +88,7 @@ def _fitting(results: Results) -> Iterator[str]:
     if clip := settings.get("propensity_clip"):
         yield f"Probabilities of treatment were clipped to between {clip:g} and {1 - clip:g}."
     if clip := settings.get("outcome_clip"):
-        yield f"Extreme outcomes and residuals were clipped at the {100 * clip:g}% tails."
+        yield f"Extreme outcomes and residuals were clipped, by at most {100 * clip:g}% a tail."
     if main.target != "mean" and "censoring" in settings:
         model = "one Kaplan–Meier curve" if settings["censoring"] == "marginal" else "a Cox model"
         floor = settings.get("censoring_floor")

@@ -91,6 +91,8 @@ def _summary(results: Results, targets: list[Effects]) -> list[Block]:
         if effects is not targets[0]:
             findings = Details("How this was estimated, and what other methods give", [findings])
         title = sentence_case(effects.name)
+        if effects.target == "rmst":
+            title = title.replace("RMST", "Restricted mean survival time (RMST)", 1)
         blocks.append(Callout("result", title, [summary.headline(effects), findings]))
     if found := cautions(results):
         warnings = _warnings([caution for caution in found if caution.about_main_split])
@@ -163,12 +165,14 @@ def _who_benefits(targets: list[Effects], gallery: _Gallery) -> list[Block]:
     for effects in targets:
         own: list[Block] = [*summary.variation(effects)]
         own += gallery.show(estimates.by_subgroup(effects))
-        if methods := list(effect_tables.subgroup_rows(effects)["method"].unique()):
-            own += _filled(effect_tables.subgroup_table([effects], methods[:1]))
-            own += _folded(
-                "Subgroups by the other methods",
-                effect_tables.subgroup_table([effects], methods[1:]),
-            )
+        fits = effect_tables.subgroup_rows(effects).groupby("method", sort=False)["summary"]
+        subgroups = [
+            effect_tables.subgroup_table([effects], [method], kind)
+            for method, kinds in fits
+            for kind in sorted(set(kinds))
+        ]
+        own += _filled(*subgroups[:1])
+        own += _folded("Subgroups by the other methods and summaries", *subgroups[1:])
         for variable in effects.rows("profiles")["variable"].unique():
             own += gallery.show(variation.profile(effects, variable))
             own += gallery.show(variation.profile_by_split(effects, variable))

@@ -19,6 +19,7 @@ from matplotlib import font_manager
 from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.figure import Figure
 from matplotlib.layout_engine import ConstrainedLayoutEngine
+from matplotlib.text import Text
 
 from nccsf.files import atomic_path
 
@@ -129,6 +130,11 @@ def save_figure(
         text = plot_text(banner, int(figure.get_figwidth() * 15.5), max_lines=5)
         figure.set_figheight(figure.get_figheight() + 0.15 * (text.count("\n") + 1) + 0.1)
         figure.suptitle(text, fontsize=8, color="#8A3B00", x=0.01, ha="left")
+    # From matplotlib 3.11, the ligature in "effect" makes a PDF embed the font a second time.
+    # Only text of one line heeds this setting.
+    if hasattr(Text, "set_fontfeatures"):
+        for label in figure.findobj(Text):
+            label.set_fontfeatures(["-liga"])
     png = io.BytesIO()
     with warnings.catch_warnings():
         warnings.filterwarnings("ignore", "Glyph .* missing from")

@@ -76,7 +76,8 @@ def _verdict(effects: Effects, row: Any) -> str:
 
 def headline(effects: Effects) -> str:
     study, row = effects.study, effects.best(effects.main_method)
-    size = f"{effects.spoken(abs(row.estimate))} {'higher' if row.estimate > 0 else 'lower'}"
+    up, down = ("longer", "shorter") if effects.target == "rmst" else ("higher", "lower")
+    size = f"{effects.spoken(abs(row.estimate))} {up if row.estimate > 0 else down}"
     size, than = (size, "than") if row.estimate else ("the same", "as")
     return (
         f"{sentence_case(effects.quantity)} is estimated to be {size} in the {study.treated} arm "
@@ -136,15 +137,14 @@ def _agreement(effects: Effects) -> str:
 
 
 def _across_splits(effects: Effects) -> str:
-    rows = [effects.best(effects.main_method, split) for split in effects.overall["split"].unique()]
-    values = [row.estimate for row in rows if row]
-    if len(values) < 2:
-        return ""
-    return (
-        f"Over {len(values)} choices of proxies (splits), {method_label(effects.main_method)} runs "
-        f"from {effects.spoken(min(values), True, False)} to {effects.spoken(max(values), True)}"
-        + (", so even its sign depends on that choice." if min(values) < 0 < max(values) else ".")
-    )
+    splits, ranges = effects.overall["split"].unique(), []
+    for method in dict.fromkeys([effects.main_method, "nccsf_moment"]):
+        values = [row.estimate for split in splits if (row := effects.best(method, split))]
+        if len(values) > 1:
+            low, high = effects.spoken(min(values), True, False), effects.spoken(max(values), True)
+            sign = " (changing sign)" * (min(values) < 0 < max(values))
+            ranges.append(f"{method_label(method)} runs from {low} to {high}{sign}")
+    return f"Over {len(splits)} choices of proxies (splits), {listed(ranges)}." if ranges else ""
 
 
 def unadjusted_difference(effects: Effects) -> float:

@@ -212,7 +212,10 @@ def _kaplan_meier(time: np.ndarray, event: np.ndarray, edges: np.ndarray | None)
 def overlap(propensity: ArrayLike, treatment: ArrayLike, min_count: int = 0) -> pd.DataFrame:
     """Each arm's histogram of the estimated probability of treatment."""
     treated, edges = np.asarray(treatment).astype(bool), np.arange(41) / 40
-    counts = _bin_counts(np.asarray(propensity, float), edges, [~treated, treated])
+    values = np.asarray(propensity, float)
+    counts = _bin_counts(
+        np.clip(values, *_inner_range(values, min_count)), edges, [~treated, treated]
+    )
     edges, counts = pool_bins(edges, counts, min_count)
     return _bins(edges, control=counts[:, 0], treated=counts[:, 1])
 

@@ -50,7 +50,7 @@ def pool_bins(
 def pool_levels(counts: np.ndarray, min_count: int, max_levels: int) -> np.ndarray:
     """Which levels (rows) to show only as their sum, so that neither it nor any other is small."""
     by_size = np.argsort(counts.sum(axis=1), kind="stable")
-    pooled = is_small(counts, min_count).any(axis=1)
+    pooled = np.asarray(is_small(counts, min_count).any(axis=1))
     if len(counts) > max_levels:
         pooled[by_size[: 1 - max_levels]] = True
     for level in by_size:

@@ -134,6 +134,13 @@ def test_the_papers_table_has_targets_side_by_side(tmp_path):
     )
 
 
+def test_the_baseline_table_prints_no_digit_that_it_lacks(tmp_path):
+    row = {"variable": "x", "statistic": "mean", "control": 0.039, "control_spread": 1.44}
+    row |= {"treated": -0.0214, "treated_spread": 1.45, "standardised_difference": -0.04}
+    results(tmp_path, {"baseline": [row]}, min_count=10)
+    assert "| 0.04 (1.44) | −0.02 (1.45) |" in (tmp_path / "tables" / "baseline.md").read_text()
+
+
 def test_bytes_depend_on_neither_folder_clock_nor_matplotlibrc(tmp_path, monkeypatch):
     def files(name):
         results(tmp_path / name, {"effects": [effect(2, 1, 3)]})

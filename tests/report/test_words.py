@@ -45,7 +45,7 @@ def test_headline_of_a_binary_outcome(tmp_path, limits, better, direction, verdi
         (
             RMST,
             {"time_unit": "weeks"},
-            "free of relapse in the first 30 weeks is estimated to be 0.25 weeks lower",
+            "free of relapse in the first 30 weeks is estimated to be 0.25 weeks shorter",
         ),
         (
             RMST | {"target": "survival"},
@@ -67,7 +67,7 @@ def test_headline_has_the_targets_unit(tmp_path, target, study, expected):
 def test_headline_is_the_main_methods_doubly_robust_average_in_any_row_order(tmp_path):
     rows = [effect(7, 6, 8, split="other"), effect(5, 4, 6, method="csf")]
     rows += [effect(3, 2, 4, summary="mean_prediction"), effect(2, 1, 3)]
-    assert "2.0 days higher" in summary.headline(main_effects(tmp_path, rows))
+    assert "2.0 days longer" in summary.headline(main_effects(tmp_path, rows))
 
 
 @pytest.mark.parametrize(
@@ -172,6 +172,6 @@ def test_methods_follow_the_settings(tmp_path, trees, replicates, failed):
     text = " ".join(methods_text.paragraphs(study))
     for expected in (f"{trees:,} trees", "7 folds", "Kaplan–Meier", f"{replicates} resamples"):
         assert expected in text
-    for admission in ("3 of 20 refits failed", "few for a final analysis", "rough limits"):
+    for admission in ("3 of 20 refits failed", "too few trees", "rough limits"):
         assert (admission in text) == bool(failed)
     assert len(cautions(study)) == (2 if failed else 0)

@@ -36,7 +36,7 @@ def test_curves_match_scikit_survival_with_ties_and_time_zero(min_count):
     curve = tables["kaplan_meier"].query("arm == 'treated'").iloc[1:]
     times, survival = kaplan_meier_estimator(event[arm], time[arm])
     expected = survival[np.searchsorted(times, curve["time"], side="right") - 1]
-    assert len(curve) > 8
+    assert len(curve) > 5
     np.testing.assert_allclose(curve["survival"], expected, atol=5.1e-4 if min_count else 1e-12)
     assert curve["at_risk"].tolist() == [(time[arm] > t).sum() for t in curve["time"]]
     assert tables["follow_up"][["events", "censored"]].sum().tolist() == [

@@ -84,6 +84,7 @@ def test_extremes_do_not_show():
     values = np.r_[np.linspace(0.05, 6.9, 999), 365]
     assert effect_distribution(values, 10)["end"].max() < 8
     flags = np.arange(1000)
+    assert overlap(values / 400, flags % 2, 10).query("control + treated > 0")["end"].max() < 0.1
     tables = describe_cohort(pd.DataFrame({"x": values}), flags % 2, values, flags % 3 > 0, 7, 10)
     assert max(tables["follow_up"]["end"].max(), tables["kaplan_meier"]["time"].max()) < 8
 

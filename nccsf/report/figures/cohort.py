@@ -41,7 +41,7 @@ def draw_bins(
     scale = widths.min() / widths
     edges = [*bins["start"], bins["end"].iloc[-1]]
     baseline = 0 if bottom is None else bottom.to_numpy() * scale
-    steps = axis.stairs(top.to_numpy() * scale, edges, baseline=baseline, **{"fill": True} | style)
+    steps = axis.stairs(top.to_numpy() * scale, edges, baseline=baseline, fill=True, **style)
     return steps, _is_uneven(bins)
 
 
@@ -85,7 +85,9 @@ def flow_diagram(results: Results) -> Drawing | None:
                 box(x, fork + 0.2, 2.25, f"{plot_text(names[arm.arm], 30)}\n{size(arm.n)}")
             )
         y = max(bottoms)
-    axis.set(xlim=(0.2, PAGE_WIDTH), ylim=(y + 0.03, 0))
+    # Without exclusions beside them, the steps stand in the middle.
+    left = 0.2 if flow["n"].nunique() > 1 else centre - (PAGE_WIDTH - 0.2) / 2
+    axis.set(xlim=(left, left + PAGE_WIDTH - 0.2), ylim=(y + 0.03, 0))
     figure.set_figheight(y + 0.15)
     return Drawing(
         "cohort_flow", figure, f"Selection of the cohort. {privacy_note(results)}".strip()
@@ -168,7 +170,7 @@ def kaplan_meier(results: Results) -> Drawing | None:
     axis.tick_params(labelbottom=True)
     axis.grid(axis="y")
     axis.set_xlabel(plot_text(f"Time ({study.time_unit})"))
-    axis.set_ylabel(plot_text(f"Probability of being free of {study.event or 'the event'}", 36, 4))
+    axis.set_ylabel(plot_text(f"Probability of being free of {study.event or 'the event'}", 42, 4))
     table.set(ylim=(1.6, -0.6), frame_on=False)
     table.set_yticks([0, 1], [plot_text(name, 22, 2) for name in arm_names(results).values()])
     table.tick_params(length=0, labelbottom=False, pad=14)
@@ -206,4 +208,5 @@ def overlap(results: Results) -> Drawing | None:
         f"Overlap of the arms, by the treatment model of {method_label(method)}{where}. Where one "
         "arm is nearly absent, the effect rests on extrapolation."
     )
+    caption += " The end bins include all more extreme values." * bool(study.min_count)
     return Drawing("overlap", figure, caption + " Sparse bins are joined." * uneven)

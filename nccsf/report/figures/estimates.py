@@ -72,20 +72,23 @@ def beside_companion(effects: Effects, other: Effects) -> Drawing:
             marks.setdefault(_label(row), [None, None])[side] = _mark(row)
     truths = [study.truth() for study in pair]
     rows = [Row(label, both, truths) for label, both in marks.items()]
-    titles = [
-        e.study.treated if effects.study.treated != other.study.treated else e.study.name
-        for e in pair
-    ]
-    titles = [
-        title + (" (synthetic)" if e.study.synthetic else "")
-        for title, e in zip(titles, pair, strict=True)
-    ]
+    same_arm = effects.study.treated == other.study.treated
+    titles = [(e.study.name if same_arm else e.study.treated) + _if_synthetic(e) for e in pair]
     figure = forest_plot(rows, [axis_label(e) for e in pair], titles, share_axis=True)
     caption = (
         f"This study (left) beside {other.study.name} (right), on the same scale, with "
         f"{confidence(effects.study)}s. Each effect is against that study's own control arm."
     )
     return Drawing(f"companion{effects.file_suffix}", figure, caption)
+
+
+def _if_synthetic(effects: Effects) -> str:
+    truth = (
+        ""
+        if math.isnan(effects.truth())
+        else f"; true\xa0effect\xa0{effects.number(effects.truth())}"
+    )
+    return f" (synthetic{truth})" if effects.study.synthetic else ""
 
 
 def by_subgroup(effects: Effects) -> Drawing | None:

@@ -83,6 +83,8 @@ def profile(effects: Effects, variable: str) -> Drawing | None:
         for method in panel:
             style = look(method)
             entries[style.label] = _band(axis, select(curves, method=method), "value", style.colour)
+            if method != panel[0]:
+                entries[style.label].set_linestyle(_DASHES[1])
             if len(known := select(points, method=method)):
                 entries[f"{style.label}, published"] = axis.plot(
                     known["value"], known["estimate"], style.marker, color=style.colour, mec="black"
