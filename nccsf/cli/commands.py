@@ -87,6 +87,10 @@ def fit(
     )] = False,
     post_treatment: Annotated[Many, _study("Measured after treatment began.", "COLUMNS")] = None,
     time_unit: Annotated[str, _study("days by default.", "UNIT")] = "days",
+    higher_is_better: Annotated[bool | None, _study(
+        "Whether a longer time, or a larger outcome, is good.", None,
+        "--higher-is-better/--lower-is-better",
+    )] = None,
     outcome_label: Annotated[str | None, _study("The event in words: death.", "TEXT")] = None,
     title: Annotated[str | None, _study("The report's title.", "TEXT")] = None,
     name: Annotated[str, _study("Names the YAML file; study by default.", "NAME")] = "study",

@@ -175,6 +175,7 @@ def _content(
         },
         "arms": cohort.arms and dict(zip(("treated", "control"), cohort.arms, strict=True)),
         "outcome": flags["outcome_label"],
+        "higher_is_better": flags["higher_is_better"],
         "time_unit": flags["time_unit"],
         "targets": [{key: flags[key] for key in ("target", "horizon", "adverse")}],
         "splits": {"main": split},

@@ -10,7 +10,7 @@ from nccsf.errors import InputError
 from nccsf.files import write_text
 from nccsf.resources import bundled_root
 
-_WORKFLOW = ("Snakefile", "workflow", "config", "data_manifests")
+_WORKFLOW = ("Snakefile", "workflow", "profiles", "config", "data_manifests")
 _TEMPLATES = Path(__file__).resolve().parent / "templates"
 _EXAMPLE_STUDY = "config/studies/my_study.yaml.example"
 

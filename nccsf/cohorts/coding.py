@@ -7,7 +7,7 @@ import pandas as pd
 
 from nccsf.cohorts.cohort import Cohort, Roles
 from nccsf.cohorts.spec import CohortSpec
-from nccsf.data.columns import YES_NO
+from nccsf.data.cells import YES_NO
 from nccsf.data.dates import days_between
 from nccsf.data.names import find_column, folded, listed
 from nccsf.data.options import option

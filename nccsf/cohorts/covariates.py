@@ -17,6 +17,8 @@ from nccsf.errors import InputError
 
 # With fewer rows than this on its rarer side, a column can match another by chance.
 _ENOUGH = 10
+_CLUSTERS = "--clusters COLUMN (YAML: columns.cluster)"
+IDENTIFIER = "looks like an identifier"
 
 
 def select(frame: pd.DataFrame, names: Iterable[str]) -> pd.DataFrame:
@@ -41,6 +43,8 @@ def usable_covariates(
     kept, notes = [], []
     for name, column in select(frame, names).items():
         reason = None if folded(name) in map(folded, spec.keep) else objection(column, frame, roles)
+        if reason == IDENTIFIER and not roles.clusters and column.dropna().duplicated().any():
+            reason += f", and it repeats; if its rows belong together, give {_CLUSTERS}"
         if reason:
             notes.append(
                 f"Column {name!r} was left out: it {reason}. To use it all the same, "
@@ -71,9 +75,6 @@ def objection(column: pd.Series, frame: pd.DataFrame, roles: Roles) -> str | Non
     if not is_numeric_dtype(column) and looks_like_dates(column):
         return "holds dates"
     return IDENTIFIER if _is_identifier(column) else None
-
-
-IDENTIFIER = "looks like an identifier"
 
 
 def _is_identifier(column: pd.Series) -> bool:

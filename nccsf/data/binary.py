@@ -131,4 +131,9 @@ def _table(
     }
     skipped = ", ".join(map(str, sorted(options.skip_rows)))
     notes = (f"Rows {skipped} were skipped, as asked.",) if skipped else ()
-    return Table(frame.drop(index=list(options.skip_rows)), notes, codes)
+    frame = frame.drop(index=list(options.skip_rows))
+    empty = frame.isna().to_numpy()
+    for position, (_, cells) in enumerate(frame.items()):
+        if cells.dtype == object:
+            empty[:, position] |= [isinstance(cell, str) and not cell for cell in cells]
+    return Table(frame[~empty.all(axis=1)], notes, codes)

@@ -16,8 +16,8 @@ def _pattern(decimal: str, thousands: str) -> re.Pattern[str]:
 
 _WRITTEN = {".": _pattern(".", ","), ",": _pattern(",", ".")}
 _PLAIN = {
-    ".": str.maketrans({",": None, " ": None, "'": None}),
-    ",": str.maketrans({".": None, " ": None, "'": None, ",": "."}),
+    ".": str.maketrans("", "", ", '"),
+    ",": str.maketrans(",", ".", ". '"),
 }
 
 

@@ -214,5 +214,5 @@ def test_identifiers_and_copies_are_left_out_and_nothing_else():
 
 def test_too_many_levels_are_refused():
     frame = trial(3000).assign(town=[f"t{n % 1001}" for n in range(3000)])
-    with pytest.raises(InputError, match="'town'.*limit is 1,000"):
+    with pytest.raises(InputError, match=r"'town'.*limit is 1,000"):
         cohorts.usable_covariates(cohorts.CohortSpec(file="t"), frame, None, ROLES)

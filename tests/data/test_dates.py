@@ -47,7 +47,7 @@ def test_stored_dates_give_the_days_between_them(tmp_path, write):
 
 def test_the_order_of_day_and_month_is_never_guessed():
     dates = ["01/01/2020", "01/02/2020"], ["01/01/2020", "01/03/2020"]
-    with pytest.raises(InputError, match="'start' holds '01/02/2020' in row 3.*--date-format"):
+    with pytest.raises(InputError, match=r"'start' holds '01/02/2020' in row 3.*--date-format"):
         between(*dates)
     assert between(*dates, order="dmy") == [0, 29]
     assert between(*dates, order="mdy") == [0, 1]
@@ -55,7 +55,7 @@ def test_the_order_of_day_and_month_is_never_guessed():
 
 
 def test_numbers_are_days_only_when_that_is_said():
-    with pytest.raises(InputError, match="'44000' in row 2.*serial"):
+    with pytest.raises(InputError, match=r"'44000' in row 2.*serial"):
         between([44000], [44010])
     assert between([44000], [44010], order="serial") == [10]
 

@@ -58,7 +58,7 @@ def assert_same(found, written, fold):
 
 
 @pytest.mark.parametrize("form", FORMS)
-@settings(max_examples=12)
+@settings(max_examples=20)
 @given(tables())
 def test_any_table_reads_back(tmp_path_factory, form, table):
     path = tmp_path_factory.getbasetemp() / "table"

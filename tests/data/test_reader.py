@@ -77,6 +77,8 @@ def test_an_ambiguity_stops_and_its_option_settles_it(read, content, place, opti
     [
         ("a,x\n1,Yes\n2,NO\n3,\n", [1, 0, None], "read as 1 and 0"),
         ("a,x\n1,TRUE\n2,0\n", [1, 0], "read as 1 and 0"),
+        ("a,x\n1,50\n2,-99\n3,61\n", [50, -99, 61], "'x:-99=NA'"),
+        ("a,x\n1,50\n2,99\n3,61\n", [50, 99, 61], None),
         ("a,x\n1,F\n2,F\n", ["F", "F"], None),
         ("a,x\n1,None\n2,mild\n", ["None", "mild"], None),
         ("a,x\n1,Male\n2, male\n3,Male\n", ["Male"] * 3, "letter case"),
@@ -150,7 +152,7 @@ def test_several_sheets_or_r_objects_need_a_choice(read):
 
     for write in (workbook, lambda: rdata.write_rda(read.path, {"first": first, "second": second})):
         write()
-        with pytest.raises(InputError, match="'first', 'second'.*--sheet"):
+        with pytest.raises(InputError, match=r"'first', 'second'.*--sheet"):
             read()
         with pytest.raises(InputError, match="Did you mean 'second'"):
             read(sheet="secnd")
@@ -171,6 +173,11 @@ def test_single_precision_reads_as_the_decimal_that_was_typed(read):
     for write in (frame.to_parquet, lambda path: frame.to_stata(path, write_index=False)):
         write(read.path)
         assert values(read()) == [0.1, None]
+
+
+def test_empty_rows_of_a_typed_file_are_not_patients(read):
+    pyreadstat.write_sav(pd.DataFrame({"a": ["p", "", ""], "x": [1, None, 3]}), read.path)
+    assert values(read()) == [1, 3]
 
 
 def test_limits_are_enforced_before_cells_are_parsed(read, monkeypatch):

@@ -1,0 +1,120 @@
+"""A column as its different values, each a number, tidy text or missing."""
+
+import datetime as dt
+from dataclasses import dataclass
+from decimal import Decimal
+from numbers import Integral, Real
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from nccsf.data.names import folded, tidy
+from nccsf.data.numbers import number
+from nccsf.data.options import ReadOptions, option
+from nccsf.data.table import cell_text
+from nccsf.errors import InputError
+
+MISSING = frozenset({"", "na", "n/a", "#n/a", "nan", "nat", "<na>", "null", "#null!", ".", "\\n"})
+YES_NO = {
+    **dict.fromkeys(["yes", "y", "true", "t", "ja", "oui", "wahr", "vrai"], 1.0),
+    **dict.fromkeys(["no", "n", "false", "f", "nein", "non", "falsch", "faux"], 0.0),
+}
+_EXACT = 2**53
+Cell = float | str | None
+
+
+@dataclass
+class Column:
+    """A column's different values, and for each row which of them it holds."""
+
+    name: str
+    cells: list[Cell]
+    which: np.ndarray
+    rows: pd.Index
+
+    @property
+    def texts(self) -> list[str]:
+        return [cell for cell in self.cells if isinstance(cell, str)]
+
+    def holding(self, cell: Cell) -> str:
+        row = self.rows[np.argmax(self.which == self.cells.index(cell))]
+        return f"Column {self.name!r} holds {cell_text(cell)!r} in row {row}"
+
+    def series(self, values: list[Any], dtype: type) -> pd.Series:
+        return pd.Series(np.array(values, dtype=dtype)[self.which], self.rows, dtype=dtype)
+
+
+def among(column: Column, names: tuple[str, ...]) -> bool:
+    return folded(column.name) in map(folded, names)
+
+
+def distinct_cells(cells: pd.Series, options: ReadOptions) -> Column:
+    name = str(cells.name)
+    if str(cells.dtype).lower() in ("float32", "float16"):
+        # 0.1 in single precision is 0.10000000149 in double; its shortest text is what was meant.
+        cells = pd.Series(cells.to_numpy("float32", na_value=np.nan).astype(str), cells.index)
+        cells = cells.astype(float)
+    try:
+        which, values = pd.factorize(cells, use_na_sentinel=False)
+    except TypeError:
+        raise InputError(
+            f"Column {name!r} holds lists, not single values. Use {option('exclude', 'COLUMN')}."
+        ) from None
+    distinct = [_cell(value) for value in values.tolist()]
+    swaps = {
+        _key(old): tidy(new)
+        for column, pairs in options.replace.items()
+        if folded(column) == folded(name)
+        for old, new in pairs.items()
+    }
+    swaps = dict.fromkeys(map(_key, options.missing), "") | swaps
+    if swaps:
+        distinct = [swaps.get(_key(cell), cell) for cell in distinct]
+    distinct = [None if isinstance(c, str) and c.lower() in MISSING else c for c in distinct]
+    return Column(name, distinct, which, cells.index)
+
+
+def _key(cell: Cell) -> Cell:
+    """What an option's value and a cell are compared by: -99 is also -99.0 and -99,0."""
+    if not isinstance(cell, str):
+        return "" if cell is None else cell
+    value = number(cell, ".")
+    value = number(cell, ",") if value is None else value
+    return folded(cell) if value is None else value
+
+
+def _cell(value: Any) -> Cell:
+    if isinstance(value, str):
+        return tidy(value)
+    if value is None or pd.isna(value):
+        return None
+    if isinstance(value, Integral) and abs(int(value)) > _EXACT:
+        return str(value)
+    if isinstance(value, Real | Decimal | np.bool_):
+        return float(value)
+    if isinstance(value, dt.timedelta):
+        return f"{value / dt.timedelta(days=1)!r} days"
+    if isinstance(value, dt.date | dt.time):
+        return value.isoformat().removesuffix("T00:00:00")
+    return tidy(value.decode(errors="replace") if isinstance(value, bytes) else str(value))
+
+
+def replace_hint(column: Column, cell: Cell, new: str = "NA") -> str:
+    return option("replace", repr(f"{column.name}:{cell_text(cell)}={new}"))
+
+
+def yes_no_flags(column: Column) -> list[float | None] | None:
+    """The cells as 1 and 0 if they all say yes or no."""
+    meaning = YES_NO | {"1": 1.0, "0": 0.0}
+    words = [None if cell is None else cell_text(cell).lower() for cell in column.cells]
+    found = set(words) - {None}
+    # Alone or beside others, T and F are more often initials than truth values.
+    if not found <= set(meaning) or (found & {"t", "f"} and found != {"t", "f"}):
+        return None
+    return [None if word is None else meaning[word] for word in words]
+
+
+def narrowed(values: pd.Series) -> pd.Series:
+    whole = ((values % 1 == 0) & (values.abs() <= _EXACT)).all()
+    return values.astype("int64") if whole else values
