@@ -153,7 +153,7 @@ def test_poor_overlap_fails_with_the_effective_size_of_the_weights():
     weights = 1 / model.propensity_[STEEP].clip(1e-3)
     size = weights.sum() ** 2 / np.sum(weights**2)
     assert found.value["treatment_weights", "treated"] == pytest.approx(size)
-    unlikely = POOR | {"treatment": STEEP | (DATA["X"].x1 < -2.5)}
+    unlikely = POOR | {"treatment": STEEP | (DATA["X"].x1.values < -2.5)}
     expected = {("treatment_weights", "treated"), ("clipping", "propensity_clip")}
     assert expected <= warned(fitted("nccsf", unlikely, "mean"))
 
