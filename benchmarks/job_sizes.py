@@ -92,7 +92,7 @@ def makespan(seconds: list[float], cores: int) -> float:
 
 
 def projection(label: str, seconds: list[float]) -> str:
-    minutes = " | ".join(f"{makespan(seconds, cores) / 60:,.0f} min" for cores in CORES)
+    minutes = " | ".join(f"{makespan(seconds, cores) / 60:,.1f} min" for cores in CORES)
     return f"| {label} | {len(seconds):,} | {sum(seconds) / 3600:,.1f} | {minutes} |"
 
 
