@@ -1,7 +1,7 @@
 """Threads, memory and run time of each rule, from the size of its input.
 
-``docs/workflow.md`` gives the measurements behind these. Each leaves room for a slower machine,
-and memory and time grow in proportion to the attempt.
+Each leaves room for a slower machine, and memory and time grow in proportion to the attempt.
+``docs/cluster.md`` has measured job sizes to hold them against.
 """
 
 from collections.abc import Callable
@@ -39,4 +39,4 @@ def fitting_minutes(task: Batch, replicates: int, cohort_mb: float, attempt: int
     for fit in task.fits:
         slowness = 10 if fit.parameters["engine"] == "econml" else 1
         work += slowness * (1 + int(fit.parameters["n_estimators"]) / 2000)
-    return round((10 + work * replicates * max(cohort_mb, 0.1) * 3) * attempt)
+    return round((10 + work * replicates * max(cohort_mb, 0.1)) * attempt)

@@ -4,3 +4,6 @@
 # The workflow takes a lock of its own, which cannot outlive its process (nccsf/study/recovery.py).
 nolock: true
 rerun-incomplete: true
+
+# Jobs are many and alike, so solving for the best order costs more than it saves.
+scheduler: greedy

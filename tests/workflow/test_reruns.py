@@ -30,11 +30,6 @@ def test_a_second_run_does_nothing_whatever_the_chunk_size(project):
     assert "Nothing to be done" in project.run(config=["studies=[trial]", "chunk_size=1"])
 
 
-def test_the_same_bytes_come_in_process_with_other_chunks_batches_and_threads(project):
-    project.write_study(**STUDY, settings={"chunk_size": 2, "batch_fits": False})
-    assert published_files(project.in_process()) == published_files(project.results / "trial")
-
-
 def test_logs_hold_no_patient(project):
     logs = list(project.results.glob("_work/_logs/**/*.log"))
     assert len(logs) >= 9
@@ -102,4 +97,6 @@ def test_more_replicates_add_a_chunk_and_a_removed_split_leaves_nothing(project)
     project.write_study(settings={"replicates": 5})
     assert jobs(project.run()) == sorted([*FINISHING, "bootstrap 3-4 first"])
     assert pd.read_csv(folder / "tables" / "bootstrap.csv")["replicates"].tolist() == [5]
+    # A fresh run in one process, with other chunks, batches and threads, gives the same bytes.
+    project.write_study(settings={"replicates": 5, "chunk_size": 2, "batch_fits": False})
     assert published_files(folder) == published_files(project.in_process())
