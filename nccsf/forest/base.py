@@ -18,6 +18,9 @@ from nccsf.forest.kernels.trainer import IMPORTANCE_DEPTH, grow_trees
 from nccsf.forest.kernels.vectors import LANES
 from nccsf.forest.kernels.workspace import Scratch, Training
 
+# Past this many clusters a tree takes only part of its half-sample, a number that grows as √n.
+# Between them the trees still use every row, and the time of a fit stays about linear in n.
+LARGE_SAMPLE = 50_000
 BATCH_ROWS = 400_000
 QUERY_ROWS = 12_000
 Item = TypeVar("Item")
@@ -101,6 +104,7 @@ class Forest:
         """Grow the trees on ``rows[order]``, and keep ``summarise(members, starts)`` as leaves."""
         if subsample:
             rows.require_two_clusters()
+            rules = rules._replace(bag_share=min(1.0, math.sqrt(LARGE_SAMPLE / rows.n_clusters)))
         _check_size(rows, rules, subsample)
         # A tree chooses its splits on a quarter of the rows; finer bins would only cost time.
         max_bins = MAX_BINS if rules.random_splits else min(max(len(order) // 32, 63), MAX_BINS)
@@ -188,7 +192,7 @@ def _check_size(rows: Rows, rules: Rules, subsample: bool) -> None:
     if len(rows) < TALLY_LIMIT:
         return
     sizes = np.sort(np.bincount(rows.cluster[rows.cluster >= 0]))[::-1]
-    most = sizes[: math.ceil(len(sizes) / 2 ** (subsample + rules.honest))].sum()
+    most = sizes[: math.ceil(rules.bag_share * len(sizes) / 2 ** (subsample + rules.honest))].sum()
     if most >= TALLY_LIMIT:
         raise InputError(
             f"A tree could have to split {most:,} rows, and the limit is {TALLY_LIMIT - 1:,}. "

@@ -1,5 +1,6 @@
 """`CausalForest`'s interface on EconML's trees: the reference that the native forest is held to."""
 
+import warnings
 from dataclasses import dataclass
 from typing import Any, Self
 
@@ -127,6 +128,9 @@ class EconMLCausalForest:
         whole = n_trees > 1
         forest = CausalForest(
             n_estimators=n_trees,
+            # The gradient criterion, as in the native forest. EconML's default also splits on the
+            # level of the residual, and gives visibly different effects where the signal is weak.
+            criterion="het",
             min_samples_leaf=self.min_samples_leaf,
             max_features=min(self.max_features or self.x_.shape[1], self.x_.shape[1]),
             max_samples=0.5 if whole else 1.0,
@@ -137,7 +141,9 @@ class EconMLCausalForest:
             n_jobs=self.n_jobs if whole else 1,
         )
         treatment, outcome, weight = data[rows].T.copy()
-        return forest.fit(self.x_[rows], treatment, outcome, sample_weight=weight)
+        # Its threads change the warning filters at once, and may leave the wrong ones behind.
+        with warnings.catch_warnings():
+            return forest.fit(self.x_[rows], treatment, outcome, sample_weight=weight)
 
     def _econml_out_of_bag(self, used: np.ndarray) -> np.ndarray:
         assert self.forest_ is not None

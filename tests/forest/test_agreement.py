@@ -6,7 +6,7 @@ from sklearn.ensemble import ExtraTreesRegressor
 from sksurv.ensemble import RandomSurvivalForest
 from sksurv.util import Surv
 
-from nccsf.forest import CausalForest, ExtraTrees, SurvivalForest
+from nccsf.forest import CausalForest, ExtraTrees, SurvivalForest, base
 from nccsf.forest.reference import EconMLCausalForest
 
 
@@ -42,7 +42,7 @@ def test_extra_trees_agree_with_scikit_learn(x):
 def test_causal_forest_agrees_with_econml(x, clusters):
     rng = np.random.default_rng(2)
     a, weight = rng.integers(2, size=1000) - 0.5, rng.integers(1, 4, 1000)
-    y = 2 * a * np.tanh(2 * x[:, 0]) + rng.normal(size=1000)
+    y = 2 * a * np.tanh(2 * x[:, 0]) + x[:, 1] + rng.normal(size=1000)
     settings = {"n_estimators": 200, "min_samples_leaf": 20, "max_features": 4}
     ours, theirs = (
         [kind(random_state=seed, **settings).fit(x, y, a, weight, clusters) for seed in (0, 1)]
@@ -70,9 +70,10 @@ def test_survival_forest_agrees_with_scikit_survival(x):
     assert_within_monte_carlo_error(ours, theirs)
 
 
-@pytest.mark.parametrize("copies", [1, 3])
-def test_variances_match_the_spread_over_repeated_samples(copies):
+@pytest.mark.parametrize(("copies", "large_sample"), [(1, 400), (3, 400), (1, 200)])
+def test_variances_match_the_spread_over_repeated_samples(copies, large_sample, monkeypatch):
     """Copies of a row, given as a cluster, must not pass for more information."""
+    monkeypatch.setattr(base, "LARGE_SAMPLE", large_sample)
     rng = np.random.default_rng(4)
     points, effects, variances, covered = rng.uniform(size=(20, 3)), [], [], []
     for seed in range(40):

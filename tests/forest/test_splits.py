@@ -229,3 +229,13 @@ def test_rows_keep_their_identity_in_a_tree_large_enough_to_copy_them_again(tree
         for leaf, members in tree.leaves.items():
             assert {tree.leaf_of(forest.codes_[row]) for row in members[::20]} == {leaf}
     assert np.corrcoef(forest.oob_prediction_, x[:, 0] + x[:, 1])[0, 1] > 0.97
+
+
+def test_in_a_very_large_sample_each_tree_takes_its_own_part_of_the_half(trees, data, monkeypatch):
+    monkeypatch.setattr(base, "LARGE_SAMPLE", 50)
+    x, y, a, _ = data
+    CausalForest(n_estimators=100, random_state=0).fit(x, y, a, clusters=np.arange(400) // 2)
+    for tree in trees:
+        assert len(tree.estimating) == 50 and len(set(tree.estimating // 2)) == 25
+        assert set(tree.estimating) <= set(tree.bag)
+    assert len({row for tree in trees for row in tree.estimating}) == 400

@@ -36,6 +36,7 @@ class Rules(NamedTuple):
     count_events: bool = False
     honest: bool = True
     random_splits: bool = False
+    bag_share: float = 1.0
 
 
 class Labels(NamedTuple):

@@ -1,8 +1,11 @@
 """Which rows choose a tree's splits, which fill its leaves, and which it never sees."""
 
+import math
+
 import numpy as np
 
 from nccsf.forest.kernels.compilation import kernel, part
+from nccsf.forest.kernels.labels import Rules
 from nccsf.forest.kernels.randomness import random_below
 
 SPLITTING, ESTIMATING = 1, 2
@@ -30,23 +33,23 @@ def in_bag(half: np.ndarray, other_half: int, cluster: int) -> int:
 
 @part
 def assign_roles(
-    half: np.ndarray, other_half: int, honest: bool, state: np.ndarray, role: np.ndarray
+    half: np.ndarray, other_half: int, rules: Rules, state: np.ndarray, role: np.ndarray
 ) -> None:
-    """Mark the clusters in the bag as estimating, and if `honest`, half as splitting instead."""
+    """Draw a tree's share of the clusters in its bag. If it is honest, half of them split."""
     remaining = 0
     for cluster in range(len(role)):
         inside = in_bag(half, other_half, cluster)
         role[cluster] = inside * ESTIMATING
         remaining += inside
-    if not honest:
+    if rules.bag_share == 1 and not rules.honest:
         return
-    wanted = remaining // 2
+    to_use = math.ceil(rules.bag_share * remaining)
+    to_split = rules.honest * to_use // 2
     for cluster in range(len(role)):
-        present = role[cluster] == ESTIMATING
-        splitting = present & (random_below(state, remaining) < wanted)
-        role[cluster] += splitting * (SPLITTING - ESTIMATING)
-        wanted -= splitting
-        remaining -= present
+        present, draw = role[cluster] == ESTIMATING, random_below(state, remaining)
+        used, splitting = present & (draw < to_use), present & (draw < to_split)
+        role[cluster] = used * ESTIMATING + splitting * (SPLITTING - ESTIMATING)
+        to_use, to_split, remaining = to_use - used, to_split - splitting, remaining - present
 
 
 @part

@@ -145,7 +145,7 @@ def grow_trees(
         scratch.state[0], roots[tree] = seeds[tree], n_nodes
         for feature in range(len(scratch.features)):
             scratch.features[feature] = feature
-        assign_roles(halves[bags[tree] >> 1], bags[tree] & 1, rules.honest, scratch.state, role)
+        assign_roles(halves[bags[tree] >> 1], bags[tree] & 1, rules, scratch.state, role)
         filling = members[n_members:]
         splitting = filling = filling[
             : rows_with_role(role, cluster, np.int64(ESTIMATING), filling)
