@@ -1,6 +1,8 @@
 """A column as its different values, each a number, tidy text or missing."""
 
 import datetime as dt
+import math
+import re
 from dataclasses import dataclass
 from decimal import Decimal
 from numbers import Integral, Real
@@ -61,7 +63,6 @@ def distinct_cells(cells: pd.Series, options: ReadOptions) -> Column:
         raise InputError(
             f"Column {name!r} holds lists, not single values. Use {option('exclude', 'COLUMN')}."
         ) from None
-    distinct = [_cell(value) for value in values.tolist()]
     swaps = {
         _key(old): tidy(new)
         for column, pairs in options.replace.items()
@@ -69,10 +70,36 @@ def distinct_cells(cells: pd.Series, options: ReadOptions) -> Column:
         for old, new in pairs.items()
     }
     swaps = dict.fromkeys(map(_key, options.missing), "") | swaps
+    distinct = values.tolist()
+    plain = not swaps and folded(name) not in map(folded, options.categorical)
+    if plain and (decimals := _plain_decimals(distinct)):
+        return Column(name, decimals, which, cells.index)
+    distinct = [_cell(value) for value in distinct]
     if swaps:
         distinct = [swaps.get(_key(cell), cell) for cell in distinct]
     distinct = [None if isinstance(c, str) and c.lower() in MISSING else c for c in distinct]
     return Column(name, distinct, which, cells.index)
+
+
+def _plain_decimals(values: list[Any]) -> list[Cell] | None:
+    """A short cut for measurements, which are most of a large file's different values.
+
+    One value that proves the decimal mark stays text, as evidence for the other columns.
+    """
+    if not all(isinstance(value, str) for value in values):
+        return None
+    known = [value for value in values if value not in ("", "NA")]
+    for mark, other in (".,", ",."):
+        pattern = re.compile(rf" *-?\d+(?:[{mark}]\d+)?(?:[eE][-+]?\d\d?)?", re.ASCII)
+        if all(map(pattern.fullmatch, known)):
+            proof = next((v for v in known if mark in v and number(v.strip(), other) is None), None)
+            if proof is not None:
+                cells: list[Cell] = [
+                    None if v in ("", "NA") else float(v.replace(mark, ".")) for v in values
+                ]
+                cells[values.index(proof)] = proof.strip()
+                return cells
+    return None
 
 
 def _key(cell: Cell) -> Cell:
@@ -87,6 +114,8 @@ def _key(cell: Cell) -> Cell:
 def _cell(value: Any) -> Cell:
     if isinstance(value, str):
         return tidy(value)
+    if isinstance(value, float):
+        return None if math.isnan(value) else float(value)
     if value is None or pd.isna(value):
         return None
     if isinstance(value, Integral) and abs(int(value)) > _EXACT:

@@ -18,7 +18,8 @@ _TITLE_ROWS = 50
 _FOOTER = re.compile(r"\(\d+ rows?( affected)?\)|#\s.*")
 
 
-def table_from_rows(rows: list[Row], options: ReadOptions) -> Table:
+def table_from_rows(rows: list[Row], options: ReadOptions, row_names: bool = False) -> Table:
+    """`row_names` allows each row to start with a cell that the header has no place for."""
     skipped = set(options.skip_rows)
     if rows and max(skipped, default=0) > rows[-1][0]:
         raise InputError(f"{option('skip_rows')}: the last row is {rows[-1][0]}.")
@@ -34,7 +35,7 @@ def table_from_rows(rows: list[Row], options: ReadOptions) -> Table:
     if len(body) < len(rows) - position - 1:
         notes.append("Rows that repeat the header or hold a comment or a rule were skipped.")
     names = [tidy(cell_text(cell)) if _filled(cell) else "" for cell in header]
-    names = _names_for_every_cell(names, body, options.fill_short_rows)
+    names = _names_for_every_cell(names, body, row_names and not options.fill_short_rows)
     check_size(len(body), len(names))
     _check_widths(body, len(names), options.fill_short_rows)
     cells = [(row + [None] * (len(names) - len(row)))[: len(names)] for _, row in body]
@@ -87,7 +88,7 @@ def _header_position(rows: list[Row], header_row: int | None) -> int:
     return position
 
 
-def _names_for_every_cell(names: list[str], body: list[Row], fill: bool) -> list[str]:
+def _names_for_every_cell(names: list[str], body: list[Row], row_names: bool) -> list[str]:
     """The header, fitted to rows that all have a cell more or that lack its empty ending."""
     widths = Counter(len(cells) for _, cells in body)
     usual = widths.most_common(1)[0][0] if body else len(names)
@@ -97,9 +98,9 @@ def _names_for_every_cell(names: list[str], body: list[Row], fill: bool) -> list
         return names
     if not any(_filled(cell) for _, cells in body for cell in cells[len(names) :]):
         return names + [""] * (usual - len(names))
-    row_names = usual == len(names) + 1 and len({cells[0] for _, cells in body}) == len(body)
+    row_names &= usual == len(names) + 1 and len({cells[0] for _, cells in body}) == len(body)
     # Row names are counters or text; with other numbers first, a name is missing somewhere.
-    if row_names and not fill and not any(re.fullmatch(r"-?\d*[.,]\d+", c[0]) for _, c in body):
+    if row_names and not any(re.fullmatch(r"-?\d*[.,]\d+", c[0]) for _, c in body):
         return ["", *names]
     return names
 

@@ -51,7 +51,8 @@ def holds_numbers(column: Column, options: ReadOptions, notes: list[str]) -> boo
             f"{option('missing', repr(words[0]))}; to correct it, "
             f"{replace_hint(column, words[0], 'NUMBER')}. For a column of categories use "
             f"{option('categorical', 'COLUMN')}, to leave it out {option('exclude', 'COLUMN')}. "
-            f"If the row is not a patient, use {option('skip_rows', 'N')}."
+            f"If the row is not a patient, use {option('skip_rows', 'N')}, or if it holds the "
+            f"names, {option('header_row', 'N')}."
         )
     if options.detection_limit is None:
         raise InputError(

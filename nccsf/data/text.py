@@ -51,7 +51,9 @@ def read_text(path: Path, options: ReadOptions) -> Table:
     text = text[declared.end() :] if declared else text
     delimiter = _given(options.delimiter) or (declared[1] if declared else _delimiter(text))
     check_size(lines, _usual_width(_sample(text, delimiter)) - 1)
-    table = table_from_rows(_all_rows(text, delimiter), options)
+    # Between commas, a cell too many may be half of 2,5. R's own row names are quoted.
+    row_names = delimiter != "," or text[text.rstrip().rfind("\n") + 1] == '"'
+    table = table_from_rows(_all_rows(text, delimiter), options, row_names)
     return replace(table, notes=notes + table.notes, delimiter=delimiter)
 
 

@@ -56,6 +56,7 @@ AMBIGUOUS = [
     ("x,a,X\n1,2,3\n4,5,6\n", "Columns 1 and 3", {"rename": {1: "y", 3: "x"}}, [3, 6]),
     ("a,,b\n1,2,3\n4,5,6\n", "Column 2 has values", {"rename": {2: "x"}}, [2, 5]),
     ("1,2\na,x\n3,4\n5,6\n", "Row 1", {"header_row": 2}, [4, 6]),
+    ("Ward,B\na,x\n3,4\n5,6\n", "row 2", {"header_row": 2}, [4, 6]),
     ("a:x\n1:2\n", "one column", {"delimiter": ":"}, [2]),
     ("a,x\n1,Москва\n".encode("cp1251"), "row 2", {"encoding": "cp1251"}, ["Москва"]),
     ("a,x\n" + "".join(f"1,{n} kg\n" for n in range(20)), "row 2", {"numeric": "x"}, [*range(20)]),
@@ -91,6 +92,7 @@ def test_an_ambiguity_stops_and_its_option_settles_it(read, content, place, opti
         ("a;x\n1,5;1.234\n2;5\n", [1234, 5], None),
         ("a,x,x\n1,2,2\n3,4,4\n", [2, 4], "appears twice"),
         ("a,x\n1,2\na,x\n3,4\n(2 rows)\n", [2, 4], "repeat the header"),
+        ('"a","x"\n"1",5,2\n"2",6,4\n', [2, 4], "no name"),
         ("a,x\n1,2,\n3,4,\n", [2, 4], None),
         ('a , x\n1 , "p, q" \n2 , r\n', ["p, q", "r"], None),
         ('"a" "x"\n"1" 1 "p \\"q\\""\n"2" 2 "r"\n', ['p "q"', "r"], "no name"),
@@ -121,6 +123,7 @@ def test_options_overrule_the_usual_reading(read):
     [
         ("", "empty"),
         ("a,x\n", "no rows"),
+        ("a,x,b\n1,2,5,p\n2,3,1,q\n", "Row 2 has 4 cells"),
         ('a,x\n1,"open\n2,b\n3,c\n', "quotation mark in row 2"),
         ('a,b,c,x\n1,2,3,"p\n4,5,6,q"\n7,8,9,r\n', "quotation mark in row 2"),
         (b"\x89PNG\r\n\x1a\n\0\0\0\rIHDR\0\0", "not a table"),
