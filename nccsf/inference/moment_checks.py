@@ -7,7 +7,7 @@ from scipy import linalg, special
 
 from nccsf.estimators.base import single_threaded_blas
 from nccsf.estimators.moment.averages import MomentFit
-from nccsf.inference.checks import Check
+from nccsf.inference.checks import Check, Status
 from nccsf.nuisance.clusters import cluster_totals
 from nccsf.nuisance.moment.bridges import EFFECT, OVERLAP, MomentBridges
 from nccsf.nuisance.moment.equations import Basis
@@ -52,7 +52,7 @@ def _residual_check(side: str, method: str, p_value: float, advice: str) -> Chec
     failed = p_value < SIGNIFICANCE
     finding = "is still related" if failed else "shows no clear relation"
     message = f"In {method}, {residual} {finding} to {proxies} ({_p_text(p_value)})."
-    status = "warning" if failed else "ok"
+    status: Status = "warning" if failed else "ok"
     return Check("moment_residual", side, p_value, status, f"{message} {advice * failed}".strip())
 
 

@@ -145,3 +145,12 @@ def test_two_stage_least_squares_reproduces_the_reference_on_rhc(real_data):
     ):
         found = ProximalTwoStage("mean").fit(time=outcome, **data).average_effect()
         assert (found.estimate, found.std_error) == pytest.approx(expected, abs=1e-6)
+
+
+def test_curved_proxies_of_one_confounder_do_not_count_as_two():
+    rng = np.random.default_rng(0)
+    data, _ = confounded(3000, proxies=1, loading=2.0)
+    for role in ("outcome_proxies", "treatment_proxies"):
+        clean = data[role] + 0.1 * rng.normal(size=(3000, 1))
+        data[role] = np.hstack([data[role], clean**2 / 6 + 3 * rng.normal(size=(3000, 1))])
+    assert np.isfinite(fit(data).average_effect().upper)

@@ -86,11 +86,9 @@ class MomentFit:
         modifiers = (_modifiers(propensity, prognosis), covariate_shapes(sieve.x, sample.weight))
         proxies = ProxyResiduals.fit(sample, sieve)
         bridges = choose_bridges(steadied, estimands, proxies, modifiers, sieve.fold)
-        by_role, adjusted = (
-            _scores(sample, outcome.steadied, values, clip).effect
-            for values in (start, self.regressions.on_everything)
-        )
-        correction = Correction.fit(bridges, by_role - adjusted, overlap, prognosis, self.penalty)
+        gap = _scores(sample, outcome.steadied, start, clip).effect
+        gap -= _adjusted(sample, outcome.steadied, self.regressions.on_everything, overlap)
+        correction = Correction.fit(bridges, gap, overlap, prognosis, self.penalty)
         # Averages use Γ as the user's floor defines it.
         equations = replace(bridges.equations, residual=outcome.pseudo_outcome - fitted)
         bridges = replace(bridges, equations=equations)
@@ -108,6 +106,19 @@ class MomentFit:
 def _scores(sample: Sample, outcome: np.ndarray, values: BridgeValues, clip: float) -> Scores:
     propensity, arms = np.clip(values.propensity, clip, 1 - clip), (values.control, values.treated)
     return aipw_scores(outcome, sample.treatment, propensity, *arms, sample.weight, sample.cluster)
+
+
+def _adjusted(
+    sample: Sample, outcome: np.ndarray, values: BridgeValues, overlap: np.ndarray
+) -> np.ndarray:
+    """Scores with the proxies as covariates, weighted as the final stage weights its residuals.
+
+    Their noise then cancels that stage's, which inverse propensities would not.
+    """
+    contrast = sample.treatment - values.propensity
+    variance = overlap * (sample.weight @ contrast**2) / (sample.weight @ overlap)
+    residual = outcome - own_arm(sample.treatment, (values.control, values.treated))
+    return values.treated - values.control + contrast * residual / np.maximum(variance, 1e-9)
 
 
 def _covariate_indexes(start: BridgeValues, sieve: Sieve) -> tuple[np.ndarray, np.ndarray]:

@@ -105,7 +105,8 @@ def choose_bridges(
 
     count = 1
     while count < min(own_w.shape[1], z.shape[1]):
-        if not _last_is_needed(start.with_basis(estimands.basis(*variates(count + 1))), count + 1):
+        wider = estimands.basis(*variates(count + 1))
+        if wider.size <= count or not _last_is_needed(start.with_basis(wider)):
             break
         count += 1
     instruments, regressors = variates(count)
@@ -117,6 +118,10 @@ def choose_bridges(
         room = min(MAX_FUNCTIONS, int(strength.max() / USEFUL))
         parts = instruments[:, strong], (regressors[0][:, strong], regressors[1][:, strong])
         basis = basis.join(_enrich(start, estimands, *parts, modifiers, room))
+        # Proxies that are curved in one confounder mimic a second, which curvature now covers.
+        while weak.size and not _last_is_needed(start.with_basis(basis.join(weak))):
+            weak = weak.take(slice(weak.size - 1))
+    count = int(strong.sum()) + weak.size
     other_w = w_directions.whole[:, count:]
     unused = estimands.basis(
         z @ z_directions.whole[:, count:],
@@ -131,15 +136,13 @@ def _unit(values: np.ndarray, share: np.ndarray) -> np.ndarray:
     return values / (np.sqrt(share @ values**2) or 1.0)
 
 
-def _last_is_needed(equations: Equations, count: int) -> bool:
+def _last_is_needed(equations: Equations) -> bool:
     """The last pair is clearly correlated, or tracks both the treatment and the outcome.
 
     The second case keeps a confounder that the proxies can detect but barely correct for, so that
     the interval shows the doubt.
     """
-    if equations.basis.size < count:
-        return False
-    last = equations.eliminate_first(count - 1, 1.0)
+    last = equations.eliminate_first(equations.basis.size - 1, 1.0)
     instrument, regressor = last.basis.instruments, last.basis.regressors
     moments = [
         instrument * regressor,
