@@ -1,5 +1,6 @@
 """The matched baseline: NC-CSF's pipeline with the proxies as ordinary covariates."""
 
+import warnings
 from dataclasses import dataclass
 from typing import Any
 
@@ -52,8 +53,10 @@ class MatchedBaseline(ResidualForest):
             n_jobs=self._threads,
         )
         x = standardise(sample.features.everything[rows])
-        model.fit(sample.time[rows], sample.treatment[rows], X=x, sample_weight=weight)
-        # Its threads add up predictions in whatever order they finish, which changes the bits.
+        # Its threads race on the warning filters, and can leave the caller's emptied.
+        with warnings.catch_warnings():
+            model.fit(sample.time[rows], sample.treatment[rows], X=x, sample_weight=weight)
+        # They also add up predictions in whatever order they finish, which changes the bits.
         return _DoubleMLForest(standardise, model.model_cate.estimators_[0].set_params(n_jobs=1))
 
 

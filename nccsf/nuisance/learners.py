@@ -1,5 +1,6 @@
 """The models behind each nuisance, and the one place where the two engines differ."""
 
+import warnings
 from dataclasses import dataclass
 from typing import Any, Protocol
 
@@ -88,8 +89,12 @@ class Learners:
             return ExtraTrees(**settings).fit(x, y, sample_weight=weight)
         from sklearn.ensemble import ExtraTreesRegressor
 
-        # Its threads add up predictions in whatever order they finish, which changes the bits.
-        return ExtraTreesRegressor(**settings).fit(x, y, sample_weight=weight).set_params(n_jobs=1)
+        # Its threads race on the warning filters, and can leave the caller's emptied.
+        with warnings.catch_warnings():
+            warnings.filterwarnings("ignore", ".*sklearn.utils.parallel")
+            trees = ExtraTreesRegressor(**settings).fit(x, y, sample_weight=weight)
+        # They also add up predictions in whatever order they finish, which changes the bits.
+        return trees.set_params(n_jobs=1)
 
     def event(self, x: np.ndarray, follow_up: FollowUp, weight: np.ndarray) -> CurveModel:
         return self._curves(self.event_model, x, follow_up, follow_up.event, weight)
