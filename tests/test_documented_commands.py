@@ -28,7 +28,7 @@ nccsf() {{
     case "$1" in fit|run) mkdir -p config/presets; cp "$TINY" config/presets/quick.yaml;; esac
     case "$1" in
         fit) command nccsf "$@" --trees 8 --replicates 0;;
-        example) command nccsf "$@" && head -n 500 "$2" | cut -d, -f1-12 > short && mv short "$2";;
+        example) command nccsf "$@" && head -n 500 "$2" > short && mv short "$2";;
         *) command nccsf "$@";;
     esac
 }}
