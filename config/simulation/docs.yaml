@@ -12,7 +12,8 @@ plan:
   bridges:
     - {methods: [nccsf, nccsf_moment], settings: [S03], replicates: 3}
   cui:
-    - {methods: [nccsf, nccsf_moment, csf], settings: [S03], replicates: 5}
+    # CSF's small leaves need many trees, and fewer would flatter the ratios to it.
+    - {methods: [nccsf, nccsf_moment, csf], settings: [S03], replicates: 5, trees: 2000}
   coverage:
     # Each replicate is one draw with an effect and one without. The average needs no final forest.
     - &coverage

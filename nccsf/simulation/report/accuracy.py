@@ -144,5 +144,6 @@ def _subgroups(results: pd.DataFrame, out: Output) -> list[Any]:
             quantity = f"Subgroup bias of the effect on {_in_words(target)}"
             caption = f"{quantity} in {words}, over groups and cases; truth given (X, W, Z)."
             figure = box_figure(rows[rows["subgroup"].isin(SUBGROUPS[family])], "bias", quantity)
+            figure.axes[0].set_title(f"Groups: {words}")
             figures.append(out.figure(f"subgroups_{family}_{target}", figure, caption))
     return [by_family, Details("Each family by setting, and each group", [*figures, by_group])]

@@ -11,10 +11,12 @@ from matplotlib.lines import Line2D
 from matplotlib.ticker import NullLocator, StrMethodFormatter
 
 from nccsf.report.methods import look
-from nccsf.report.style import legend_below, new_figure
+from nccsf.report.style import legend_below, new_figure, plot_text
 from nccsf.simulation.protocol import SIMULATED_METHODS
 
 _BOXES_A_ROW = 80
+# Error bars stop at the values that a quantity can take; one that is not listed is positive.
+_POSSIBLE = {"bias": (-np.inf, np.inf), "coverage": (0.0, 1.0)}
 
 
 @dataclass(frozen=True)
@@ -43,12 +45,12 @@ def box_figure(rows: pd.DataFrame, value: str, axis_label: str) -> Figure:
             _draw_boxes(axes, own, value, shown, offset, width, method)
         axes.set_xticks(range(len(shown)), shown)
         axes.set_xlim(-0.5, a_row - 0.5)
+        axes.set_ylabel(plot_text(axis_label if signed else f"{axis_label} (log scale)", 28))
         axes.grid(axis="y")
         if signed:
             axes.axhline(0, color="#555555", linewidth=0.7, zorder=1)
         elif rows[value].notna().any():
             _log_scale(axes, rows[value])
-    figure.supylabel(axis_label if signed else f"{axis_label} (log scale)")
     _legend(figure, methods)
     return figure
 
@@ -104,14 +106,18 @@ def line_figure(
     methods = _methods([panel.rows for panel in panels])
     for number, panel in enumerate(panels):
         axes = figure.add_subplot(n_rows, n_columns, number + 1)
+        low, high = _POSSIBLE.get(panel.value, (0, np.inf))
+        if np.isfinite(high):
+            axes.set_ylim(low - 0.05, high + 0.05)
         levels = list(dict.fromkeys(panel.rows[across]))
         for place, method in enumerate(methods):
             own, style = panel.rows[panel.rows["method"] == method], look(method)
             shift = 0.06 * (place - (len(methods) - 1) / 2)
+            values, margin = own[panel.value], 1.96 * own[f"{panel.value}_se"].fillna(0)
             axes.errorbar(
                 [levels.index(level) + shift for level in own[across]],
-                own[panel.value],
-                1.96 * own[f"{panel.value}_se"].fillna(0),
+                values,
+                [margin.clip(upper=values - low), margin.clip(upper=high - values)],
                 color=style.colour,
                 marker=style.marker,
                 markersize=4,
@@ -127,7 +133,8 @@ def line_figure(
         axes.grid(axis="y")
         if number + n_columns >= len(panels):
             axes.set_xlabel(labels[0])
-    figure.supylabel(labels[1])
+        if number % n_columns == 0:
+            axes.set_ylabel(plot_text(labels[1], 24))
     _legend(figure, methods)
     return figure
 

@@ -78,7 +78,7 @@ class Output:
         shown = {}
         for column in columns:
             source, heading = (column, _HEADINGS[column]) if isinstance(column, str) else column
-            if frame[source].notna().any():
+            if frame.empty or frame[source].notna().any():
                 shown[heading] = _cells(frame, source)
         notes = [f"{BANNER}.", truth and f"Truth: {truth}.", note]
         if any(str(column).endswith("_se") for column in frame):

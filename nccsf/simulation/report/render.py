@@ -81,13 +81,15 @@ def _protocol(protocol: Protocol, results: Mapping[str, pd.DataFrame], out: Outp
     for name, frame in results.items():
         for method, own in frame.groupby("method", observed=True):
             replicates = own.groupby("scenario")["replicate"].nunique()
-            sizes = (replicates, own["trees"], own["nuisance_trees"], own["n_test"])
+            cells = pd.Series([len(replicates)])
+            sizes = (cells, replicates, own["trees"], own["nuisance_trees"], own["n_test"])
             described = (name, _runs(own["case"]), _runs(own["setting"]), *map(_values, sizes))
             rows.setdefault(described, []).append(label("method", method))
     headings = {
         "experiment": "Experiment",
         "cases": "Cases",
         "settings": "Settings",
+        "scenarios": "Scenarios",
         "replicates": "Replicates",
         "trees": "Trees",
         "nuisance_trees": "Nuisance trees",

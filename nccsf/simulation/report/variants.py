@@ -32,7 +32,14 @@ def _variant_table(
     summary = summarise(results, by, [*ERRORS, "rmse_hidden"])
     summary = with_ratio(summary, results, by, column, usual)
     summary = beside(with_ratio(summary, results, by, "method", "baseline"), paper)
-    columns: list[Any] = [*by, "draws", "failed", "rmse", "mae", (f"ratio_to_{usual}", f"RMSE ÷ {words}")]
+    columns: list[Any] = [
+        *by,
+        "draws",
+        "failed",
+        "rmse",
+        "mae",
+        (f"ratio_to_{usual}", f"RMSE ÷ {words}"),
+    ]
     if column == "proxy_map":
         columns.append(("rmse_hidden", "RMSE given (X, U)"))
     return out.table(name, summary, [*columns, _TO_BASELINE, "published_rmse"], caption, PAPER_NOTE)
