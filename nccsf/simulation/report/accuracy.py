@@ -98,8 +98,8 @@ def _error_table(name: str, results: pd.DataFrame, out: Output, caption: str) ->
     summary = with_ratio(summarise(results, _BY, list(ERRORS)), results, _BY, "method", "nccsf")
     summary = beside(summary, published.ACCURACY)
     summary["rmse_minus_published"] = summary["rmse"] - summary["published_rmse"]
-    columns: list[Any] = [*_BY, "draws", "failed", *ERRORS, ("ratio_to_nccsf", "RMSE ÷ NC-CSF's")]
-    columns += ["published_rmse", "published_mae", "rmse_minus_published"]
+    columns: list[Any] = [*_BY, "draws", "rmse", "published_rmse", "rmse_minus_published"]
+    columns += ["mae", "published_mae", "bias", ("ratio_to_nccsf", "RMSE ÷ NC-CSF's"), "failed"]
     return out.table(name, summary, columns, caption, PAPER_NOTE)
 
 
