@@ -73,7 +73,7 @@ def _split(study: Study, name: str, usable: list[str]) -> SplitDescription:
 def _settings(fits: list[Fitted]) -> tuple[dict[str, Any], dict[str, dict[str, Any]]]:
     """The first method's parameters, and those in which each other method differs."""
     used = {fitted.fit.method: fitted.result["parameters"] for fitted in fits}
-    first = next(iter(used.values()), {})
+    first: dict[str, Any] = next(iter(used.values()), {})
     differences = {
         method: {name: value for name, value in own.items() if first.get(name) != value}
         for method, own in used.items()

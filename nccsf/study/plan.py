@@ -176,6 +176,7 @@ class Plan:
             refits = tuple(self._refit(fit) for fit in fits if is_bootstrapped(fit.method))
             if refits and self.study.settings.replicates:
                 seed = self.study.settings.bootstrap_seed
+                assert seed is not None  # resolving a study fills in every default
                 task = BootstrapTask(fits=refits, seed=seed, **self._shared)
                 name = f"{batch}.{self._state(task, 'nccsf.study.resampling')}"
                 jobs[batch] = Job(task, self.work_dir / self.name / "bootstrap" / name)
@@ -207,7 +208,7 @@ class Plan:
                 split=split,
                 fit=fit,
                 results=self.fits[batch].path,
-                chunks=self.chunks.get(batch, ()) if is_bootstrapped(fit.method) else (),
+                chunks=tuple(self.chunks.get(batch, ())) if is_bootstrapped(fit.method) else (),
             )
             for split, batch, fit in self._fits
         )

@@ -56,9 +56,9 @@ class EstimatorSettings(Schema):
     nuisance_trees: Count | None = None
     censoring: Literal["conditional", "marginal"] | None = None
     final_features: Literal["all", "observed", "covariates"] | None = None
-    propensity_clip: float | None = Field(None, ge=0, lt=0.5)
-    outcome_clip: float | None = Field(None, ge=0, lt=0.5)
-    censoring_floor: float | None = Field(None, ge=0, lt=1)
+    propensity_clip: float | None = Field(default=None, ge=0, lt=0.5)
+    outcome_clip: float | None = Field(default=None, ge=0, lt=0.5)
+    censoring_floor: float | None = Field(default=None, ge=0, lt=1)
 
 
 class Settings(Schema):

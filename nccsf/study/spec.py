@@ -29,7 +29,7 @@ def _safe_name(name: str) -> str:
 
 
 def _readable_format(version: Any) -> Any:
-    if version != FORMAT:
+    if str(version) != str(FORMAT):
         raise ValueError(f"this nccsf reads format {FORMAT}, not {version!r}. Upgrade nccsf.")
     return version
 
@@ -258,6 +258,9 @@ class Study(Schema):
         for name, subgroup in self.subgroups.items():
             if subgroup.column in (self.columns.time, self.columns.event, self.columns.treatment):
                 raise ValueError(f"subgroups.{name} must be defined by a baseline column")
+            # The report has one label a name, so the variable would be shown under this one.
+            if name in variables and subgroup.label not in (None, self.labels.get(name)):
+                raise ValueError(f"subgroups.{name} has a variable's name; give it another")
         return self
 
     @model_validator(mode="after")

@@ -39,6 +39,7 @@ def test_a_study_reads_back_from_its_own_yaml(path, tmp_path):
         ({"subgroups": {"all": {"column": "age", "below": 3}}}, "means the whole cohort"),
         ({"subgroups": {"dead": {"column": "died", "equals": 1}}}, "baseline column"),
         ({"subgroups": {"old": {"column": "age"}}}, "either equals"),
+        ({"subgroups": {"age": {"column": "age", "below": 3, "label": "Young"}}}, "variable's"),
         ({"profiles": {"age": {"start": 70, "stop": 20}}}, "must give 2 to"),
         ({"published": [FIGURE | {"target": "rmst"}]}, "not among targets"),
         ({"published": [FIGURE | {"at": 3}]}, "profile and at go together"),

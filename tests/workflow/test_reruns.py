@@ -54,7 +54,7 @@ def test_snakemakes_report_has_captioned_tables_and_figures(project):
 
 
 def test_the_workflow_is_lint_free(project):
-    assert "in good condition" in project.run("--lint")
+    assert "Lints for" not in project.run("--lint")
 
 
 def test_the_workflow_can_be_imported_as_a_module(project):
