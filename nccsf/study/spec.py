@@ -149,7 +149,7 @@ class Profile(Schema):
 class Published(Schema):
     """A figure from the literature, and which of our estimates stands beside it.
 
-    Without `method` it has no counterpart of ours. With `profile` it is the effect at the value
+    Without `method` it stands by the main method. With `profile` it is the effect at the value
     `at` of that variable, or at its peak. With `reference` it is a subgroup's difference from
     the cohort.
     """
