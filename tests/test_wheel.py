@@ -24,7 +24,8 @@ def wheel(folder):
 
 
 def git_address(folder):
-    return f"nccsf[examples] @ git+{ROOT.as_uri()}"
+    # The pip that comes with Python 3.11 refuses a named requirement whose address has no host.
+    return f"nccsf[examples] @ git+{ROOT.as_uri().replace('file://', 'file://localhost', 1)}"
 
 
 @pytest.fixture(scope="module")
