@@ -12,7 +12,7 @@ from nccsf.simulation.protocol import Protocol
 from nccsf.simulation.report.render import render_simulation
 from tests.workflow.project import Project
 
-BLOCK = {"methods": ["oracle", "nccsf"], "cases": ["C01", "C09"], "settings": ["S01"]}
+BLOCK = {"methods": ["oracle", "nccsf"], "cases": "C01,C09", "settings": "S01", "targets": "rmst"}
 PROTOCOL = {"trees": 16, "nuisance_trees": 5, "n_test": 200, "plan": {"horizons": [BLOCK]}}
 
 
@@ -38,7 +38,7 @@ def test_a_run_in_parts_gives_the_bytes_of_one_batch(project, tmp_path):
     assert fitted(simulate(project)) == {"nccsf"}
     assert "Nothing to be done" in simulate(project)
     folder = project.results / "simulation"
-    assert pd.read_csv(folder / "tables" / "horizons.csv")["draws"].tolist() == [2] * 18
+    assert pd.read_csv(folder / "tables" / "horizons.csv")["draws"].tolist() == [2] * 10
 
     protocol = Protocol(**PROTOCOL)
     run_batch(selected_tasks(protocol)["horizons"][::-1], tmp_path / "all.parquet")

@@ -113,11 +113,12 @@ def line_figure(
         for place, method in enumerate(methods):
             own, style = panel.rows[panel.rows["method"] == method], look(method)
             shift = 0.06 * (place - (len(methods) - 1) / 2)
-            values, margin = own[panel.value], 1.96 * own[f"{panel.value}_se"].fillna(0)
+            values = own[panel.value].to_numpy()
+            margin = 1.96 * own[f"{panel.value}_se"].fillna(0).to_numpy()
             axes.errorbar(
                 [levels.index(level) + shift for level in own[across]],
                 values,
-                [margin.clip(upper=values - low), margin.clip(upper=high - values)],
+                np.minimum(margin, [values - low, high - values]),
                 color=style.colour,
                 marker=style.marker,
                 markersize=4,
