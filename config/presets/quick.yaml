@@ -1,6 +1,6 @@
 # A first look in minutes. Each report says where this falls short of the paper preset.
 trees: 500
-replicates: 40  # 39 is the least whose percentile limits reach 95%
+replicates: 40  # with fewer than 39, limits are ± t standard errors and not percentiles
 bootstrap_trees: 100
 bootstrap_nuisance_trees: 10
 chunk_size: 40

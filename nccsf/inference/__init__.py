@@ -2,7 +2,7 @@
 
 from nccsf.inference.checks import Check, checks_table
 from nccsf.inference.diagnostics import diagnose
-from nccsf.inference.intervals import paired_difference, percentile_interval
+from nccsf.inference.intervals import bootstrap_interval, paired_difference
 from nccsf.inference.projection import best_linear_projection, calibration_test
 from nccsf.inference.proxy_checks import proxy_correlations
 from nccsf.inference.ranking import held_out_ranking
@@ -41,6 +41,7 @@ __all__ = [
     "Replicate",
     "best_linear_projection",
     "bootstrap",
+    "bootstrap_interval",
     "bootstrap_replicate",
     "calibration_test",
     "checks_table",
@@ -55,7 +56,6 @@ __all__ = [
     "mean_prediction",
     "model_e_values",
     "paired_difference",
-    "percentile_interval",
     "proxy_correlations",
     "rank_weighted_effect",
     "split_checks",

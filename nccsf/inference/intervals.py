@@ -10,11 +10,12 @@ from nccsf.estimators.scores import Estimate, critical_value
 from nccsf.nuisance.clusters import cluster_totals
 
 
-def percentile_interval(estimate: float, draws: Any, level: float = 0.95) -> Estimate:
+def bootstrap_interval(estimate: float, draws: Any, level: float = 0.95) -> Estimate:
     """Percentile limits from bootstrap draws; NaN draws (failed replicates) are left out.
 
     The p-quantile of B draws is read at rank (B + 1) p. NumPy's default lies further in, and
-    gives intervals that are too short when B is small. Fewer than two draws give NaN limits.
+    gives intervals that are too short when B is small. Draws too few to reach that rank (under
+    39 at 95%) give the estimate ± t × their standard deviation, and fewer than two give NaN.
     """
     critical_value(level, 2)
     draws = np.asarray(draws, dtype=float)
@@ -23,17 +24,21 @@ def percentile_interval(estimate: float, draws: Any, level: float = 0.95) -> Est
     draws = draws[np.isfinite(draws)]
     if len(draws) < 2:
         return Estimate(float(estimate), np.nan, np.nan, np.nan, "bootstrap_percentile")
-    lower, upper = np.quantile(draws, [(1 - level) / 2, (1 + level) / 2], method="weibull")
     spread = float(draws.std(ddof=1))
+    if (len(draws) + 1) * (1 - level) < 2 - 1e-9:
+        margin = critical_value(level, len(draws)) * spread
+        limits = float(estimate - margin), float(estimate + margin)
+        return Estimate(float(estimate), spread, *limits, "bootstrap_t")
+    lower, upper = np.quantile(draws, [(1 - level) / 2, (1 + level) / 2], method="weibull")
     return Estimate(float(estimate), spread, float(lower), float(upper), "bootstrap_percentile")
 
 
 def paired_difference(
     estimate_a: float, draws_a: Any, estimate_b: float, draws_b: Any, level: float = 0.95
 ) -> Estimate:
-    """a − b, with percentile limits from the replicates in which both were had."""
+    """a − b, with bootstrap limits from the replicates in which both were had."""
     a, b = paired(draws_a, draws_b)
-    return percentile_interval(estimate_a - estimate_b, a - b, level)
+    return bootstrap_interval(estimate_a - estimate_b, a - b, level)
 
 
 def paired(draws_a: Any, draws_b: Any) -> tuple[np.ndarray, np.ndarray]:

@@ -16,7 +16,7 @@ from nccsf.estimators.base import EffectEstimator
 from nccsf.estimators.scores import Estimate
 from nccsf.estimators.validation import checked_sample
 from nccsf.inference.checks import Check
-from nccsf.inference.intervals import percentile_interval
+from nccsf.inference.intervals import bootstrap_interval
 from nccsf.inference.summaries import effect_summaries
 
 Statistic = Callable[[Any], Mapping[str, float]]
@@ -56,13 +56,13 @@ class Bootstrap:
     def interval(self, quantity: str, level: float = 0.95) -> Estimate:
         if quantity not in self.estimates:
             raise InputError(f"There is no quantity {quantity!r}; see .estimates for the names.")
-        return percentile_interval(self.estimates[quantity], self.draws[quantity], level)
+        return bootstrap_interval(self.estimates[quantity], self.draws[quantity], level)
 
     def table(self, level: float = 0.95) -> pd.DataFrame:
-        """Every quantity with its percentile limits, and the replicates that they rest on."""
+        """Every quantity with its limits, and the replicates that they rest on."""
         return pd.DataFrame(
             {"quantity": name}
-            | asdict(percentile_interval(self.estimates[str(name)], draws, level))
+            | asdict(bootstrap_interval(self.estimates[str(name)], draws, level))
             | {"replicates": draws.count()}
             for name, draws in self.draws.items()
         )

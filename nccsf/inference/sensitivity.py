@@ -11,10 +11,10 @@ from nccsf.estimators.base import EffectEstimator
 from nccsf.estimators.scores import Estimate, critical_value, mean_estimate
 from nccsf.estimators.validation import subset_weight
 from nccsf.inference.intervals import (
+    bootstrap_interval,
     margin_of_difference,
     mean_correlation,
     paired,
-    percentile_interval,
 )
 from nccsf.inference.summaries import scores_of
 
@@ -86,7 +86,7 @@ def e_values(
         The value of the outcome that is the adverse event; 0 for ``target="survival"``.
     draws : pair of arrays, optional
         Bootstrap draws of the effect and of the control outcome, for percentile limits. Without
-        them the ratio's limits are Fieller's, in a form that takes lopsided limits.
+        enough, the ratio's limits are Fieller's, in a form that takes lopsided limits.
     """
     if adverse not in (0, 1):
         raise InputError(f"adverse must be 0 or 1, the adverse outcome's value; got {adverse!r}.")
@@ -98,7 +98,7 @@ def e_values(
     ratio = float(1 + excess / risk)
     if np.isnan([effect.lower, effect.upper]).any():
         return EValues(float(risk), ratio, e_value=e_value(ratio))
-    if draws is None:
+    if draws is None or effect.interval == "bootstrap_t":
         limits = sorted((sign * effect.lower, sign * effect.upper))
         margin = special.ndtri((1 + level) / 2) * control.std_error
         lower, upper = (
@@ -108,7 +108,7 @@ def e_values(
     else:
         effects, controls = paired(*draws)
         risks = np.maximum(1 - adverse + sign * controls, 1 / _HUGE_RATIO)
-        found = percentile_interval(ratio, np.maximum(1 + sign * effects / risks, 0), level)
+        found = bootstrap_interval(ratio, np.maximum(1 + sign * effects / risks, 0), level)
         lower, upper = found.lower, found.upper
     if effect.lower <= 0 <= effect.upper or lower <= 1 <= upper:
         limit_value = 1.0

@@ -155,12 +155,9 @@ def _small_run(results: Results) -> list[Caution]:
     ]
     reasons = []
     if usable < FEW_REPLICATES:
-        # The extremes of B draws enclose a further draw with probability (B − 1) / (B + 1).
-        coverage = max(usable - 1, 0) / (usable + 1)
-        short = f" and cover at most about {coverage:.0%}" if coverage < study.level else ""
         reasons.append(
             f"Bootstrap intervals rest on only {counted(int(usable), 'replicate')}, so they are "
-            f"rough{short}. Other intervals are not affected."
+            "rough. Other intervals are not affected."
         )
     if trees and trees[0] and trees[0] < FEW_TREES:
         reasons.append(f"With only {counted(trees[0], 'tree')}, predictions change with the seed.")

@@ -15,7 +15,7 @@ from nccsf.report.tables import Table
 from nccsf.report.words import counted, listed
 
 _INTERVALS = {
-    "bootstrap": "bootstrap percentile intervals",
+    "bootstrap": "bootstrap intervals",
     "Wald": "Wald intervals from robust standard errors",
     "Anderson–Rubin": "Anderson–Rubin intervals (valid with weak proxies, and possibly unbounded)",
     "posterior": "posterior credible intervals",
@@ -136,6 +136,11 @@ def _bootstrap(results: Results) -> Iterator[str]:
     count = counted(most, "resample") if fewest == most else f"{fewest:,} to {most:,} resamples"
     seed = "" if study.bootstrap_seed is None else f" (seed {study.bootstrap_seed})"
     yield f"The bootstrap refitted every model on {count}{seed}."
+    kinds = set(results.tables["effects"]["interval"])
+    if "bootstrap_percentile" in kinds:
+        yield "Its limits are percentiles of the refits."
+    if "bootstrap_t" in kinds:
+        yield "With too few refits for percentiles, limits are the estimate ± t standard errors."
     limits = {"the final": study.bootstrap_trees, "each nuisance": study.bootstrap_nuisance_trees}
     if smaller := [f"{counted(n, 'tree')} in {which} forest" for which, n in limits.items() if n]:
         yield f"Refits had at most {listed(smaller)}, which adds noise, above all to profile bands."

@@ -46,7 +46,7 @@ class Fitted:
     def with_limits(self, own: Row, name: str) -> Estimate:
         if not self.replicates:
             return Estimate(**own)
-        return inference.percentile_interval(own["estimate"], self.draws(name))
+        return inference.bootstrap_interval(own["estimate"], self.draws(name))
 
     def estimate(self, subgroup: str, summary: str) -> Estimate:
         own = self.result["groups"][subgroup][summary]

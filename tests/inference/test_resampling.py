@@ -152,9 +152,18 @@ def test_bad_data_is_an_error_and_not_a_failed_replicate():
 
 
 def test_percentile_limits_are_order_statistics():
-    found = inference.percentile_interval(100, [*range(1, 200), np.nan])
+    found = inference.bootstrap_interval(100, [*range(1, 200), np.nan])
     assert [found.lower, found.upper] == pytest.approx([5, 195])
-    assert np.isnan(inference.percentile_interval(1, [1, np.nan]).lower)
+    assert np.isnan(inference.bootstrap_interval(1, [1, np.nan]).lower)
+
+
+def test_too_few_draws_for_percentiles_still_cover():
+    draws = np.random.default_rng(0).normal(size=(2000, 9))
+    found = [inference.bootstrap_interval(row[0], row[0] + row[1:]) for row in draws]
+    assert {each.interval for each in found} == {"bootstrap_t"}
+    assert np.mean([each.lower < 0 < each.upper for each in found]) == pytest.approx(
+        0.95, abs=0.015
+    )
 
 
 def test_pairing_removes_what_two_methods_share():

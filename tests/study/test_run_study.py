@@ -6,6 +6,7 @@ import warnings
 import numpy as np
 import pandas as pd
 import pytest
+from scipy import stats
 
 from nccsf import NCCSF, CausalSurvivalForest, inference
 from nccsf.errors import InputError
@@ -100,9 +101,9 @@ def limits(rows):
     return pytest.approx(list(row), rel=1e-5)
 
 
-def extremes(estimate, draws):
-    """With so few replicates, the percentile limits are the least and the greatest."""
-    return [estimate, draws.min(), draws.max()]
+def t_limits(estimate, draws):
+    margin = stats.t.ppf(0.975, len(draws) - 1) * np.std(draws, ddof=1)
+    return [estimate, estimate - margin, estimate + margin]
 
 
 def test_effects_have_the_documented_columns_and_one_row_an_estimate(full):
@@ -114,7 +115,7 @@ def test_effects_have_the_documented_columns_and_one_row_an_estimate(full):
     assert not effects.duplicated(["split", "method", "target", "subgroup", "summary"]).any()
     kinds = effects.query("summary == 'mean_prediction'").groupby("method")["interval"].agg(set)
     assert kinds.to_dict() == {"bart": {"posterior"}} | {
-        method: {"bootstrap_percentile"} for method in ("nccsf", "nccsf_moment", "csf", "rsf_t")
+        method: {"bootstrap_t"} for method in ("nccsf", "nccsf_moment", "csf", "rsf_t")
     }
     robust = set(effects.query("summary == 'doubly_robust'")["method"])
     assert robust == {"nccsf", "nccsf_moment", "csf", "aipw", "proximal_2sls"}
@@ -125,7 +126,7 @@ def test_effects_are_those_of_the_library(full, by_hand):
     ours, effects = by_hand[0], table(full, "effects", OURS)
     for group, mask in (("all", None), ("old", trial().age >= 55)):
         rows = effects[effects.subgroup == group].set_index("summary")
-        expected = extremes(ours.estimates[group], ours.draws[group])
+        expected = t_limits(ours.estimates[group], ours.draws[group])
         assert limits(rows.loc[["mean_prediction"]]) == expected
         average = ours.model.average_effect(mask)
         assert limits(rows.loc[["doubly_robust"]]) == [
@@ -138,13 +139,13 @@ def test_effects_are_those_of_the_library(full, by_hand):
 def test_contrasts_and_profile_differences_are_paired_by_replicate(full, by_hand):
     ours, theirs = by_hand
     contrast = table(full, "contrasts", f"{OURS} and summary == 'mean_prediction'")
-    assert limits(contrast) == extremes(
+    assert limits(contrast) == t_limits(
         ours.estimates["old"] - ours.estimates["all"], ours.draws["old"] - ours.draws["all"]
     )
     point = f"{OURS} and value == 40"
-    expected = extremes(ours.estimates["at 40"], ours.draws["at 40"])
+    expected = t_limits(ours.estimates["at 40"], ours.draws["at 40"])
     assert limits(table(full, "profiles", point)) == expected
-    assert limits(table(full, "profile_differences", point)) == extremes(
+    assert limits(table(full, "profile_differences", point)) == t_limits(
         ours.estimates["at 40"] - theirs.estimates["at 40"],
         ours.draws["at 40"] - theirs.draws["at 40"],
     )
