@@ -74,5 +74,7 @@ def read_yaml(path: str | os.PathLike[str]) -> Any:
         return yaml.load(Path(path).read_bytes(), Loader=_UniqueKeyLoader)
     except OSError as error:
         raise InputError(f"Cannot read {path}: {error.strerror}.") from None
+    except yaml.reader.ReaderError:
+        raise InputError(f"{path} is not plain UTF-8 text. Save it again as UTF-8.") from None
     except yaml.YAMLError as error:
         raise InputError(f"{path} is not valid YAML: {error}") from None

@@ -155,7 +155,7 @@ class NCCSF(ResidualForest):
         propensity = self._clipped(regressions.propensity)
         surface = EffectSurface.fit(
             sample,
-            self.corrected_.steadied - regressions.mixture(propensity),
+            moment.steadied - regressions.mixture(propensity),
             sample.treatment - propensity,
             Terms.fit(sample, moment.link, self._learners, self.final_features),
             self._new_forest(),

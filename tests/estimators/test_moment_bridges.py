@@ -154,3 +154,9 @@ def test_curved_proxies_of_one_confounder_do_not_count_as_two():
         clean = data[role] + 0.1 * rng.normal(size=(3000, 1))
         data[role] = np.hstack([data[role], clean**2 / 6 + 3 * rng.normal(size=(3000, 1))])
     assert np.isfinite(fit(data).average_effect().upper)
+
+
+def test_one_wild_outcome_does_not_swamp_the_per_patient_effects():
+    data, effect = confounded(3000)
+    data["time"][0] = 3000
+    assert np.sqrt(np.mean((fit(data).oob_effect_ - effect) ** 2)) < 0.5

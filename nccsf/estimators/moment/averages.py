@@ -8,10 +8,11 @@ from scipy.special import expit, logit
 from nccsf.estimators.moment.anderson_rubin import robust_mean
 from nccsf.estimators.moment.correction import Correction
 from nccsf.estimators.scores import Estimate, Scores, aipw_scores, mean_estimate
+from nccsf.nuisance.clipping import clip_tails
 from nccsf.nuisance.learners import Learners
 from nccsf.nuisance.moment.bridges import CONTROL, EFFECT, Estimands, MomentBridges, choose_bridges
 from nccsf.nuisance.moment.equations import Equations
-from nccsf.nuisance.moment.prognosis import choose_link
+from nccsf.nuisance.moment.prognosis import UNBOUNDED, choose_link
 from nccsf.nuisance.moment.proxies import ProxyResiduals, covariate_sieve, ranks
 from nccsf.nuisance.moment.regressions import Regressions, cross_fit_regressions
 from nccsf.nuisance.moment.sieve import Sieve, covariate_shapes, own_arm
@@ -33,12 +34,15 @@ def steady_floor(sample: Sample) -> float:
 class MomentFit:
     """Everything that ``bridge="moment"`` learns before its final stage.
 
+    `steadied` is the outcome that per-patient effects are learned from: Γ under `steady_floor`, or
+    an uncensored outcome with its residual's tails clipped.
     Without proxies of both kinds there are no equations to solve, and `bridges` and `correction`
     are None.
     """
 
     link: str
     regressions: Regressions
+    steadied: np.ndarray
     scores: Scores
     penalty: float
     bridges: MomentBridges | None = None
@@ -65,11 +69,16 @@ class MomentFit:
         link = choose_link(sample, standardised(features.everything, weight))
         regressions = cross_fit_regressions(sample, outcome.steadied, sieve, link, learners, tail)
         scores = _scores(sample, outcome.pseudo_outcome, regressions.by_role, clip)
-        start = cls(link, regressions, scores, penalty)
-        return start._solved(sample, outcome, sieve, clip) if has_proxies else start
+        steadied = outcome.steadied
+        if link in UNBOUNDED:
+            values = regressions.on_everything
+            fitted = own_arm(sample.treatment, (values.control, values.treated))
+            steadied = fitted + clip_tails(steadied - fitted, weight, tail)
+        start = cls(link, regressions, steadied, scores, penalty)
+        return start._solved(sample, outcome.pseudo_outcome, sieve, clip) if has_proxies else start
 
     def _solved(
-        self, sample: Sample, outcome: CorrectedOutcome, sieve: Sieve, clip: float
+        self, sample: Sample, outcome: np.ndarray, sieve: Sieve, clip: float
     ) -> "MomentFit":
         start, treatment, scores = self.regressions.by_role, sample.treatment, self.scores
         propensity, prognosis = _covariate_indexes(start, sieve)
@@ -78,7 +87,7 @@ class MomentFit:
         fitted, nothing = own_arm(treatment, (start.control, start.treated)), sieve.x[:, :0]
         steadied = Equations(
             np.array([scores.effect, scores.control, overlap * scores.effect]),
-            outcome.steadied - fitted,
+            self.steadied - fitted,
             estimands.basis(nothing, (nothing, nothing)),
             sample.weight / sample.weight.sum(),
             sample.cluster,
@@ -86,11 +95,11 @@ class MomentFit:
         modifiers = (_modifiers(propensity, prognosis), covariate_shapes(sieve.x, sample.weight))
         proxies = ProxyResiduals.fit(sample, sieve)
         bridges = choose_bridges(steadied, estimands, proxies, modifiers, sieve.fold)
-        gap = _scores(sample, outcome.steadied, start, clip).effect
-        gap -= _adjusted(sample, outcome.steadied, self.regressions.on_everything, overlap)
+        gap = _scores(sample, self.steadied, start, clip).effect
+        gap -= _adjusted(sample, self.steadied, self.regressions.on_everything, overlap)
         correction = Correction.fit(bridges, gap, overlap, prognosis, self.penalty)
-        # Averages use Γ as the user's floor defines it.
-        equations = replace(bridges.equations, residual=outcome.pseudo_outcome - fitted)
+        # Averages use Γ itself.
+        equations = replace(bridges.equations, residual=outcome - fitted)
         bridges = replace(bridges, equations=equations)
         solved = bridges.solve(self.penalty).scores
         scores = replace(scores, effect=solved[EFFECT], control=solved[CONTROL])

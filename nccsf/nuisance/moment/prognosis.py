@@ -11,6 +11,8 @@ from nccsf.nuisance.newton import maximise
 from nccsf.nuisance.pseudo_outcome import expected_outcome
 from nccsf.nuisance.sample import Sample
 
+# The links of outcomes that can hold outliers.
+UNBOUNDED = ("identity", "log")
 _PENALTY = 5.0
 # Scaled up so that the ridge penalty leaves the coefficient of treatment almost alone.
 _ARM_SCALE = 4.0

@@ -8,7 +8,7 @@ from scipy.special import expit, logit
 from nccsf.nuisance.clipping import clip_tails
 from nccsf.nuisance.folds import fold_rows
 from nccsf.nuisance.learners import Learners
-from nccsf.nuisance.moment.prognosis import fit_prognosis
+from nccsf.nuisance.moment.prognosis import UNBOUNDED, fit_prognosis
 from nccsf.nuisance.moment.sieve import Arms, Quadratic, Sieve, own_arm
 from nccsf.nuisance.regression_bridges import BridgeValues, outcome_side, treatment_side
 from nccsf.nuisance.sample import Sample
@@ -88,7 +88,10 @@ def _outcomes(
             control[held_out, column], treated[held_out, column] = model.expected(
                 model.index(x[held_out])
             )
-    smooth = sieve.given_arm(outcome[:, None] - own_arm(treatment, (control, treated)))
+    missed = outcome[:, None] - own_arm(treatment, (control, treated))
+    if link in UNBOUNDED:
+        missed = np.column_stack([clip_tails(column, weight, tail) for column in missed.T])
+    smooth = sieve.given_arm(missed)
     control, treated = control + smooth[0], treated + smooth[1]
     residual = outcome - own_arm(treatment, (control, treated))[:, 0]
     # The trees see (X, W) alone, so that one set of them can serve both regressions.
