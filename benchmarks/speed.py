@@ -47,9 +47,9 @@ def study_case(name: str) -> tuple[dict[str, Any], dict[str, Any]]:
     return {"target": target.target, "horizon": target.horizon}, data
 
 
-def synthetic_case(n: int) -> tuple[dict[str, Any], dict[str, Any]]:
+def synthetic_case(n: int, setting: str = "S03") -> tuple[dict[str, Any], dict[str, Any]]:
     """The paper's simulation design, whose times are continuous."""
-    patients = paper_design("C01", "S03", seed=0, n=n).train
+    patients = paper_design("C01", setting, seed=0, n=n).train
     data = {"time": patients.time, "treatment": patients.treatment, "event": patients.event}
     horizon = min(3.0, patients.time.max())
     return {"horizon": horizon}, {"X": patients.covariates, **data, **patients.proxies}

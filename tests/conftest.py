@@ -7,6 +7,9 @@ from hypothesis import settings
 settings.register_profile("seeded", derandomize=True, deadline=None, database=None)
 settings.load_profile("seeded")
 
+# No test may download anything, except from a server that it starts itself.
+os.environ["NCCSF_OFFLINE"] = "1"
+
 # Tests change folder, so a relative data folder has to be pinned down first.
 if os.environ.get("NCCSF_DATA"):
     os.environ["NCCSF_DATA"] = str(Path(os.environ["NCCSF_DATA"]).resolve())

@@ -17,12 +17,12 @@ studies:
     bootstrap_trees: 48
     estimator: {nuisance_trees: 30}
   rhc_followup:
-    replicates: 10
+    replicates: 8
     bootstrap_trees: 32
     bootstrap_nuisance_trees: 6
     estimator: {nuisance_trees: 24, n_folds: 3}
   mimic_synthetic: &synthetic
-    replicates: 20
+    replicates: 16
     bootstrap_trees: 48
     estimator: {nuisance_trees: 40}
   mimic_synthetic_inert: *synthetic

@@ -8,11 +8,12 @@ from scipy import linalg
 Derivatives = Callable[[np.ndarray], tuple[float, np.ndarray, np.ndarray]]
 
 
-def maximise(derivatives: Derivatives, penalty: np.ndarray, tolerance: float = 1e-7) -> np.ndarray:
+def maximise(derivatives: Derivatives, penalty: np.ndarray, tolerance: float = 1e-4) -> np.ndarray:
     """The β that maximises ℓ(β) − Σ penalty β² / 2.
 
     `derivatives` returns ℓ, its gradient and minus its Hessian. A positive penalty makes the
-    maximum exist under collinearity and separation; steps are halved until they improve.
+    maximum exist under collinearity and separation; steps are halved until they improve. The
+    last step is taken when it would gain less than `tolerance`, and leaves about its square.
     """
     coefficients = np.zeros(len(penalty))
     value, gradient, information = derivatives(coefficients)

@@ -62,7 +62,7 @@ def fit_log_linear(x: np.ndarray, y: np.ndarray, weight: np.ndarray) -> np.ndarr
         information = design.T @ ((weight * np.maximum(ratio, 0.1))[:, None] * design)
         return -weight @ (ratio + score), (weight * (ratio - 1)) @ design, information
 
-    found = maximise(derivatives, _penalties(x), tolerance=1e-4)
+    found = maximise(derivatives, _penalties(x))
     found[0] += np.log(scale)
     return found
 

@@ -109,7 +109,7 @@ class FoldRidge:
         """Each column of `y` gets the penalty with the least held-out squared error."""
         grams, moments = [], []
         for held_out in range(fold.max() + 1):
-            rows = fold == held_out
+            rows = (fold == held_out) & (weight > 0)
             root = np.sqrt(weight[rows] / weight.sum())[:, None]
             scaled = root * design[rows]
             grams.append(scaled.T @ scaled)
