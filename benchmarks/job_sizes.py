@@ -18,6 +18,9 @@ from pathlib import Path
 import yaml
 
 from nccsf.resources import bundled_root
+from nccsf.simulation.plan import batches
+from nccsf.simulation.protocol import load_protocol
+from nccsf.study.config import config_files
 from nccsf.study.plan import Plan, replicates_of
 from nccsf.study.run import plan_run
 
@@ -83,6 +86,13 @@ def job_seconds(plan: Plan, sizes: dict[str, Size], chunk_size: int | None = Non
     return seconds
 
 
+def simulation_seconds() -> list[float]:
+    """The time of each simulation job, by the cost model that sizes its batches."""
+    files = config_files("simulation", Path(), bundled_root())
+    protocol = load_protocol({}, files, "paper", None, None, None)
+    return [batch.cpu_seconds for batch in batches(protocol)]
+
+
 def makespan(seconds: list[float], cores: int) -> float:
     """When the last job ends, if each in turn takes the first free core."""
     ends = [0.0] * cores
@@ -133,9 +143,13 @@ def main() -> None:
         print("|---|" + "--:|" * (2 + len(CORES)))
         for name, plan in run.plans.items():
             print(projection(f"`{name}`", job_seconds(plan, sizes[name])))
-        for label, chunk in (("All", None), (f"All, `chunk_size={SMALL_CHUNK}`", SMALL_CHUNK)):
+        for label, chunk in (
+            ("All studies", None),
+            (f"With `chunk_size={SMALL_CHUNK}`", SMALL_CHUNK),
+        ):
             each = [job_seconds(plan, sizes[name], chunk) for name, plan in run.plans.items()]
             print(projection(label, [job for study in each for job in study]))
+        print(projection("`simulation`", simulation_seconds()))
 
 
 if __name__ == "__main__":

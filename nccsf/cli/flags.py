@@ -75,7 +75,8 @@ def subgroups(rules: list[tuple[str, str, str]], frame: pd.DataFrame) -> dict[st
         cells = frame[find_column(column, frame, "--subgroups")]
         for words, definition in _definitions(cells, sign, value):
             stem = re.sub(r"[^A-Za-z0-9]+", "_", f"{column} {words}").strip("_")[:60] or "group"
-            name = stem if stem not in (*groups, *frame.columns, "all") else f"{stem}_{len(groups) + 1}"
+            taken = (*groups, *frame.columns, "all")
+            name = stem if stem not in taken else f"{stem}_{len(groups) + 1}"
             groups[name] = {"column": column, **definition}
     return groups
 

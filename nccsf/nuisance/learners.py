@@ -123,7 +123,7 @@ class Learners:
         # Positive times that keep the grid's spacing, and each cell's events ahead of censorings.
         gap = np.diff(follow_up.grid).min(initial=follow_up.grid[-1]) / 2
         time = follow_up.grid[follow_up.cell] + gap * (1 - follow_up.event / 2)
-        y = np.rec.fromarrays([ended, time], names="event,time")
+        y = np.rec.fromarrays([ended, time], dtype=[("event", bool), ("time", float)])
         return StepCurves(fit_copy(model, x, y, weight, self.seed), follow_up.grid + gap)
 
     def causal_forest(self, **settings: Any) -> Any:

@@ -117,7 +117,7 @@ def test_an_awkward_file_with_awkward_names_gives_the_clean_estimates(clean, tmp
         (["--methods", "ncsf"], "Did you mean 'nccsf'"),
         (["--horizon", "99999"], "past all follow-up"),
         (["--horizon", "nan"], "horizon"),
-        (["--horizon", "soon"], "soon"),
+        (["--horizon", "soon"], "--horizon"),
         (["--target", "mean"], "takes no --event"),
         (["--trees", "0"], "trees"),
         (["--threads", "0"], "--threads"),
