@@ -62,13 +62,7 @@ class AIPW(EffectEstimator):
 
     def _scores(self, sample: Sample, propensity: np.ndarray) -> Scores:
         return aipw_scores(
-            self.pseudo_outcome_,
-            sample.treatment,
-            propensity,
-            self.bridges_.control,
-            self.bridges_.treated,
-            sample.weight,
-            sample.cluster,
+            sample, self.pseudo_outcome_, propensity, self.bridges_.control, self.bridges_.treated
         )
 
     def _effect(self, features: Features) -> np.ndarray:

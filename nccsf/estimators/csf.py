@@ -108,13 +108,11 @@ class CausalSurvivalForest(EffectEstimator):
         limit = max(self.propensity_clip, 1e-6)
         control = expected - self.propensity_ * self.oob_effect_
         self.scores_ = aipw_scores(
+            sample,
             self.pseudo_outcome_,
-            sample.treatment,
             np.clip(self.propensity_, limit, 1 - limit),
             control,
             control + self.oob_effect_,
-            sample.weight,
-            sample.cluster,
         )
 
     def _nuisance_settings(self, n_trees: int, node_size: int, stream: int) -> dict[str, Any]:

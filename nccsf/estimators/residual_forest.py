@@ -117,13 +117,11 @@ class ResidualForest(EffectEstimator):
         )
         self.propensity_ = self.bridges_.propensity
         self.scores_ = aipw_scores(
+            sample,
             self.pseudo_outcome_,
-            sample.treatment,
             self._clipped(self.propensity_),
             self.bridges_.control,
             self.bridges_.treated,
-            sample.weight,
-            sample.cluster,
         )
 
     def _fit_final_stage(self, sample: Sample) -> None:

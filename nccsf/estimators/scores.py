@@ -7,6 +7,7 @@ from scipy import special
 
 from nccsf.errors import InputError
 from nccsf.nuisance.clusters import cluster_totals
+from nccsf.nuisance.sample import Sample
 
 
 @dataclass(frozen=True)
@@ -38,18 +39,17 @@ class Scores:
 
 
 def aipw_scores(
+    sample: Sample,
     outcome: np.ndarray,
-    treatment: np.ndarray,
     propensity: np.ndarray,
     control: np.ndarray,
     treated: np.ndarray,
-    weight: np.ndarray,
-    cluster: np.ndarray,
 ) -> Scores:
     """f_a + 1{A = a} (Γ − f_a) / P(A = a) in each arm, with f_0 `control` and f_1 `treated`."""
+    treatment = sample.treatment
     control = control + (1 - treatment) * (outcome - control) / (1 - propensity)
     treated = treated + treatment * (outcome - treated) / propensity
-    return Scores(treated - control, control, weight, cluster)
+    return Scores(treated - control, control, sample.weight, sample.cluster)
 
 
 def critical_value(level: float, n_clusters: int) -> float:

@@ -44,15 +44,7 @@ class TMLE(AIPW):
             targeted[:, arm] = expit(start + _tilt(start[rows], outcome, weight))
         self.targeted_outcome_, self.pseudo_outcome_ = low + width * targeted, low + width * pseudo
         control, treated = self.targeted_outcome_.T
-        return aipw_scores(
-            self.pseudo_outcome_,
-            sample.treatment,
-            propensity,
-            control,
-            treated,
-            sample.weight,
-            sample.cluster,
-        )
+        return aipw_scores(sample, self.pseudo_outcome_, propensity, control, treated)
 
     def _target_follow_up(
         self, sample: Sample, arm: int, rows: np.ndarray, weight: np.ndarray, width: float

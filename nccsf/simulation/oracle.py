@@ -50,15 +50,7 @@ class Oracle(EffectEstimator):
         self.propensity_ = propensity
         # Nothing is cross-fitted, but the heterogeneity tests learn their ranking by fold.
         self.fold_ = assign_folds(sample, ResidualForest.n_folds, self.seed_)
-        self.scores_ = aipw_scores(
-            self.pseudo_outcome_,
-            sample.treatment,
-            propensity,
-            control,
-            treated,
-            sample.weight,
-            sample.cluster,
-        )
+        self.scores_ = aipw_scores(sample, self.pseudo_outcome_, propensity, control, treated)
         residual = self.pseudo_outcome_ - (control + propensity * (treated - control))
         learners = Learners(engine=self.engine, seed=self.seed_, n_jobs=self._threads)
         self.forest_ = learners.causal_forest(

@@ -114,7 +114,7 @@ class MomentFit:
 
 def _scores(sample: Sample, outcome: np.ndarray, values: BridgeValues, clip: float) -> Scores:
     propensity, arms = np.clip(values.propensity, clip, 1 - clip), (values.control, values.treated)
-    return aipw_scores(outcome, sample.treatment, propensity, *arms, sample.weight, sample.cluster)
+    return aipw_scores(sample, outcome, propensity, *arms)
 
 
 def _adjusted(
