@@ -11,12 +11,16 @@ import gzip
 import json
 import resource
 import shutil
+import struct
 import subprocess
 import sys
 import tempfile
 import time
-from concurrent.futures import ThreadPoolExecutor
+import zlib
+from collections.abc import Iterable, Iterator
+from itertools import chain
 from pathlib import Path
+from typing import BinaryIO
 
 import duckdb
 
@@ -33,6 +37,8 @@ ROWS = {
 TACROLIMUS_PATIENTS = 6000
 GIGABYTES = {"csv.gz": 6, "csv": 24}
 BLOCK = 1_000_000
+# Filler is written this many times over, which is as slow to read and far quicker to make.
+COPIES = {"labevents": 16, "prescriptions": 8, "diagnoses_icd": 4}
 
 
 def pick(salt: int, *values: object) -> str:
@@ -125,24 +131,42 @@ def generate(folder: Path, fraction: float, form: str) -> None:
     core = {t: gzip.decompress((folder / f"core/hosp/{t}.csv.gz").read_bytes()) for t in ROWS}
     rows = {t: round(ROWS[t] * fraction) - (core[t].count(b"\n") - 1) for t in ROWS}
     (folder / "hosp").mkdir()
-    block = folder / "block.csv"
     for table in ROWS:
-        path = folder / "hosp" / f"{table}.{form}"
         columns = core[table].split(b"\n", 1)[0].decode().split(",")
-        with (
-            gzip.open(path, "wb", compresslevel=1) if form == "csv.gz" else path.open("wb") as file,
-            ThreadPoolExecutor(1) as writer,
-            duckdb.connect(config={"threads": 1}) as connection,
-        ):
-            connection.execute("SET enable_progress_bar = false")
-            written = writer.submit(file.write, core[table])
-            for start in range(0, rows[table], BLOCK):
-                sql = filler_sql(table, columns, rows, start, min(start + BLOCK, rows[table]))
-                parameters = {"block": str(block)} | (own if "$own" in sql else {})
-                connection.execute(f"COPY ({sql}) TO $block (HEADER false)", parameters)
-                written.result()
-                written = writer.submit(file.write, block.read_bytes())
-            written.result()
+        copies = COPIES.get(table, 1)
+        distinct = rows | {table: rows[table] // copies}
+        blocks = filler_blocks(table, columns, distinct, own, folder / "block.csv")
+        pieces = chain([(core[table], 1)], ((block, copies) for block in blocks))
+        with (folder / "hosp" / f"{table}.{form}").open("wb") as file:
+            if form == "csv.gz":
+                write_gzip(file, pieces)
+            else:
+                file.writelines(piece * count for piece, count in pieces)
+
+
+def filler_blocks(
+    table: str, columns: list[str], rows: dict[str, int], own: dict[str, list[int]], scratch: Path
+) -> Iterator[bytes]:
+    with duckdb.connect() as connection:
+        connection.execute("SET enable_progress_bar = false")
+        for start in range(0, rows[table], BLOCK):
+            sql = filler_sql(table, columns, rows, start, min(start + BLOCK, rows[table]))
+            parameters = {"block": str(scratch)} | (own if "$own" in sql else {})
+            connection.execute(f"COPY ({sql}) TO $block (HEADER false)", parameters)
+            yield scratch.read_bytes()
+
+
+def write_gzip(file: BinaryIO, pieces: Iterable[tuple[bytes, int]]) -> None:
+    """One ordinary gzip stream of each piece so many times over, compressing it only once."""
+    deflate, checksum, size = zlib.compressobj(1, wbits=-15), 0, 0
+    file.write(gzip.compress(b"", mtime=0)[:10])
+    for piece, count in pieces:
+        # A full flush leaves no reference to earlier bytes, so the result can be repeated.
+        packed = deflate.compress(piece) + deflate.flush(zlib.Z_FULL_FLUSH)
+        for _ in range(count):
+            file.write(packed)
+            checksum, size = zlib.crc32(piece, checksum), size + len(piece)
+    file.write(deflate.flush() + struct.pack("<II", checksum, size % 2**32))
 
 
 def scan(folder: Path, threads: int) -> dict[str, int]:

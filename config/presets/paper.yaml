@@ -5,3 +5,7 @@ chunk_size: 50
 batch_fits: false
 seed: 42
 bootstrap_seed: 2026
+# These two only average their trees' curves, and gain nothing from more.
+per_method:
+  rsf_s: {n_estimators: 2000}
+  rsf_t: {n_estimators: 2000}
