@@ -20,9 +20,9 @@ import yaml
 from nccsf.resources import bundled_root
 from nccsf.simulation.plan import batches
 from nccsf.simulation.protocol import load_protocol
-from nccsf.study.config import config_files
-from nccsf.study.plan import Plan, replicates_of
-from nccsf.study.run import plan_run
+from nccsf.study.pipeline.plan import Plan, replicates_of
+from nccsf.study.pipeline.run import plan_run
+from nccsf.study.spec.config import config_files
 
 CORES = (2, 64, 512)
 SMALL_CHUNK = 5
@@ -51,8 +51,8 @@ def peak_megabytes() -> float:
 def probe(plan: Plan, batch: str) -> Size:
     from threadpoolctl import threadpool_limits
 
-    from nccsf.study.fitting import estimator_of, fit_batch
-    from nccsf.study.resampling import bootstrap_chunk
+    from nccsf.study.steps.bootstrap import bootstrap_chunk
+    from nccsf.study.steps.fit import estimator_of, fit_batch
 
     job, bootstrap = plan.fits[batch], plan.bootstraps.get(batch)
     estimator_of(job.task.fits[0], 1)
@@ -66,7 +66,8 @@ def probe(plan: Plan, batch: str) -> Size:
 
 
 def prepare(plan: Plan) -> None:
-    from nccsf.study.cohort import extract_cohort, load_database
+    from nccsf.study.steps.extract import extract_cohort
+    from nccsf.study.steps.load import load_database
 
     load_database(plan.load, plan.database, 1, 2000)
     extract_cohort(plan.extract, plan.database, plan.cohort, 1, 2000)

@@ -180,7 +180,7 @@ def scan(folder: Path, threads: int) -> dict[str, int]:
 def extract(folder: Path, threads: int) -> dict[str, int]:
     from nccsf.cohorts import mimic
     from nccsf.resources import bundled_root
-    from nccsf.study.spec import read_study
+    from nccsf.study.spec.study import read_study
 
     spec = read_study(bundled_root() / "config" / "studies" / "mimic_cyp3a.yaml").cohort.mimic
     mimic.load(spec, folder, folder / "loaded.duckdb", threads, memory_mb=3000)

@@ -19,8 +19,8 @@ import numpy as np
 from nccsf import NCCSF, EstimationWarning, cohorts
 from nccsf.resources import bundled_root
 from nccsf.simulation import paper_design
-from nccsf.study.config import default_data_dir
-from nccsf.study.spec import read_study
+from nccsf.study.spec.config import default_data_dir
+from nccsf.study.spec.study import read_study
 
 TREES = {"actg175": 10_000, "rhc": 2000, "synthetic": 2000}
 LEAST_RATIO = 10

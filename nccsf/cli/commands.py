@@ -186,7 +186,7 @@ def verify(
     ] = 0.0,
 ) -> None:
     """Name what differs between two folders of results; exit with 1 if anything does."""
-    from nccsf.study.verify import compare
+    from nccsf.results.verify import compare
 
     differences = compare(a, b, rtol)
     same = f"The results agree within {rtol:g}." if rtol else "The results are identical."

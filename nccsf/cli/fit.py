@@ -17,7 +17,7 @@ from nccsf.data.reader import read_cells
 from nccsf.errors import InputError
 from nccsf.schema import parse
 from nccsf.study import Study
-from nccsf.study.cohort import why_too_small
+from nccsf.study.steps.extract import why_too_small
 
 Flags = dict[str, Any]
 _ORIGIN = "nccsf fit"

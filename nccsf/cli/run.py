@@ -7,8 +7,8 @@ from pathlib import Path
 from nccsf.errors import InputError
 from nccsf.files import write_text
 from nccsf.study import Study, run_study, study_yaml
-from nccsf.study.config import Config, read_preset, resolved
-from nccsf.study.spec import NAME_PATTERN
+from nccsf.study.spec.config import Config, read_preset, resolved
+from nccsf.study.spec.study import NAME_PATTERN
 
 _FIRST_LINE = "# Written by nccsf, which replaces it with the results beside it."
 _NO_CAP = 1_000_000

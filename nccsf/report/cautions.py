@@ -7,8 +7,8 @@ import numpy as np
 
 from nccsf.report.effects import estimated_targets, interval_label
 from nccsf.report.methods import method_label
-from nccsf.report.results import Results, select
 from nccsf.report.words import counted, listed, sentence_case
+from nccsf.results.folder import Results, select
 
 FEW_REPLICATES = 100
 FEW_TREES = 500

@@ -6,8 +6,8 @@ import pandas as pd
 
 from nccsf.report import numbers
 from nccsf.report.methods import method_label
-from nccsf.report.results import Results
 from nccsf.report.tables import Table
+from nccsf.results.folder import Results
 
 _COUNTS = {"n", "events", "censored", "at_risk", "control", "treated", "replicates", "failed"}
 _CAPTIONS = {

@@ -14,11 +14,11 @@ from nccsf.report.effects import (
     subgroup_label,
     summary_label,
 )
-from nccsf.report.inputs import FIT, WHOLE_COHORT
 from nccsf.report.methods import method_label
-from nccsf.report.results import Results
 from nccsf.report.tables import Table
 from nccsf.report.words import sentence_case
+from nccsf.results.folder import Results
+from nccsf.results.schema import FIT, WHOLE_COHORT
 
 _MOST_IMPORTANT = 10
 _TESTS = {

@@ -9,8 +9,8 @@ import numpy as np
 import pandas as pd
 
 from nccsf.report import numbers
-from nccsf.report.inputs import WHOLE_COHORT, StudyDescription
-from nccsf.report.results import Results
+from nccsf.results.folder import Results
+from nccsf.results.schema import WHOLE_COHORT, StudyDescription
 
 #: In the order of preference for a headline.
 SUMMARIES = {"doubly_robust": "doubly robust", "mean_prediction": "mean prediction"}

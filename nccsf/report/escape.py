@@ -1,12 +1,8 @@
-"""Keeping users' text as text in spreadsheets, Markdown, LaTeX and file names."""
+"""Keeping users' text as text in Markdown, LaTeX and file names."""
 
 import re
 import unicodedata
 import zlib
-
-# Apostrophes before a formula character are guarded too, so that the guard can be undone.
-_FORMULA = re.compile(r"'*(?:\s*[=+\-@]|[\t\r])")
-_NUMBER = re.compile(r"[+-]?(?:\d+\.?\d*|\.\d+)(?:[eE][+-]?\d+)?")
 
 # Unicode spells lambda without its b, and LaTeX has no omicron.
 _GREEK = {
@@ -41,17 +37,6 @@ _LATEX = {
     "Δ": r"$\Delta$",
     "Γ": r"$\Gamma$",
 }
-
-
-def spreadsheet_text(text: str) -> str:
-    """`text` behind an apostrophe if a spreadsheet would run it as a formula."""
-    return f"'{text}" if _FORMULA.match(text) and not _NUMBER.fullmatch(text) else text
-
-
-def from_spreadsheet_text(text: str) -> str:
-    """The inverse of `spreadsheet_text`."""
-    guarded = text.startswith("'") and spreadsheet_text(text[1:]) == text
-    return text[1:] if guarded else text
 
 
 def markdown_text(text: str) -> str:

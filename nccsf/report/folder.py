@@ -9,9 +9,10 @@ import pandas as pd
 from nccsf.files import write_text
 from nccsf.report import cohort_tables, effect_tables, published
 from nccsf.report.effects import estimated_targets, synthetic_banner
-from nccsf.report.inputs import ALWAYS_WRITTEN, TABLES, StudyDescription
-from nccsf.report.results import Results, read_tables
-from nccsf.report.tables import Table, write_csv, write_formatted
+from nccsf.report.tables import Table, write_formatted
+from nccsf.results.csv_files import write_csv
+from nccsf.results.folder import Results, read_tables
+from nccsf.results.schema import ALWAYS_WRITTEN, TABLES, StudyDescription
 
 #: Tables that rearrange the others as a paper would print them.
 DERIVED_TABLES = ("main_effects", "subgroup_effects", "published_comparison")

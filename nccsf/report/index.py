@@ -7,8 +7,8 @@ from nccsf.report import summary
 from nccsf.report.cautions import cautions
 from nccsf.report.effects import estimated_targets, synthetic_banner
 from nccsf.report.page import Block, Callout, Lead, Link, Section, write_page
-from nccsf.report.results import read_results
 from nccsf.report.words import counted
+from nccsf.results.folder import read_results
 
 
 def render_index(

@@ -10,9 +10,9 @@ from nccsf.report.cautions import FEW_REPLICATES, FEW_TREES
 from nccsf.report.cohort_tables import privacy_note
 from nccsf.report.effects import estimated_targets, interval_label, summary_label
 from nccsf.report.methods import look, method_label
-from nccsf.report.results import Results
 from nccsf.report.tables import Table
 from nccsf.report.words import counted, listed
+from nccsf.results.folder import Results
 
 _INTERVALS = {
     "bootstrap": "bootstrap intervals",

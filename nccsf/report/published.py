@@ -8,8 +8,8 @@ import pandas as pd
 
 from nccsf.report import numbers
 from nccsf.report.effects import Effects, estimated_targets
-from nccsf.report.inputs import TABLES, WHOLE_COHORT
-from nccsf.report.results import Results, select
+from nccsf.results.folder import Results, select
+from nccsf.results.schema import TABLES, WHOLE_COHORT
 
 _OURS = ("our_method", "our_split", "our_summary", "our_estimate", "our_lower", "our_upper")
 

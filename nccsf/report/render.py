@@ -10,10 +10,10 @@ from nccsf.report.effects import Effects, estimated_targets, synthetic_banner
 from nccsf.report.figures import Drawing, cohort, estimates, variation
 from nccsf.report.page import Block, Bullets, Callout, Details, Heading, Lead, Section, write_page
 from nccsf.report.published import published_for
-from nccsf.report.results import Results, read_results
 from nccsf.report.style import figure_style, save_figure
 from nccsf.report.tables import Table
 from nccsf.report.words import counted, sentence_case
+from nccsf.results.folder import Results, read_results
 
 _OWN_FIGURE = re.compile(
     r"(cohort_flow|follow_up|kaplan_meier|overlap|(profile|splits)_.+"

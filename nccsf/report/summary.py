@@ -18,10 +18,10 @@ from nccsf.report.effects import (
     summary_label,
     synthetic_banner,
 )
-from nccsf.report.inputs import ARMS, MAX_CURVE_POINTS, WHOLE_COHORT
 from nccsf.report.methods import method_label
-from nccsf.report.results import Results, read_results, select
 from nccsf.report.words import counted, listed, sentence_case
+from nccsf.results.folder import Results, read_results, select
+from nccsf.results.schema import ARMS, MAX_CURVE_POINTS, WHOLE_COHORT
 
 TWO_SUMMARIES = (
     "The doubly robust average corrects the model's predictions with the outcomes observed, and is "

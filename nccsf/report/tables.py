@@ -1,8 +1,6 @@
 """Writing tables: CSV at full precision, Markdown and LaTeX as a paper would print them."""
 
-import csv
 import re
-from collections.abc import Collection
 from dataclasses import dataclass
 from itertools import groupby
 from pathlib import Path
@@ -12,6 +10,7 @@ import pandas as pd
 from nccsf.files import write_text
 from nccsf.report import escape
 from nccsf.report.numbers import number
+from nccsf.results.csv_files import write_csv
 
 _NUMERIC = re.compile(
     r"[\[(<>≤≥+−\-\s]*[\d∞][\d\s.,%±∞\[\]()+−\-e]*(to [\d.,∞+−e]+\)?)?|withheld|–|"
@@ -107,35 +106,6 @@ def _latex_groups(table: Table) -> list[str]:
             rules.append(rf"\cmidrule(lr){{{first}-{first + span - 1}}}")
         first += span
     return [" & ".join(cells) + r" \\", "".join(rules)] if cells else []
-
-
-def write_csv(frame: pd.DataFrame, path: Path) -> None:
-    """Write every digit of `frame`, with no text that a spreadsheet would run as a formula."""
-
-    def guard(value: object) -> object:
-        return escape.spreadsheet_text(value) if isinstance(value, str) else value
-
-    guarded = frame.rename(columns=guard)
-    for position, dtype in enumerate(frame.dtypes):
-        if not pd.api.types.is_numeric_dtype(dtype):
-            cells = [guard(value) for value in frame.iloc[:, position]]
-            guarded.isetitem(position, pd.array(cells, dtype=object))
-    text = guarded.to_csv(index=False, lineterminator="\n")
-    if "\r" in text:
-        # A bare carriage return ends a row for readers, but is not quoted unless asked.
-        text = guarded.to_csv(index=False, lineterminator="\n", quoting=csv.QUOTE_NONNUMERIC)
-    write_text(path, text)
-
-
-def read_csv(path: Path, text_columns: Collection[str]) -> pd.DataFrame:
-    """Read back what `write_csv` wrote. Empty text is "", and an empty number is NaN."""
-    frame = pd.read_csv(path, dtype=str, keep_default_na=False)
-    for column in frame:
-        if column in text_columns:
-            frame[column] = frame[column].map(escape.from_spreadsheet_text)
-        else:
-            frame[column] = frame[column].replace("", "nan").astype(float)
-    return frame
 
 
 def write_formatted(table: Table, folder: Path, name: str) -> None:

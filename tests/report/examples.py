@@ -4,9 +4,10 @@ import numpy as np
 import pandas as pd
 
 from nccsf.report.folder import write_study
-from nccsf.report.inputs import StudyDescription
-from nccsf.report.results import read_results
-from nccsf.study import describe, privacy
+from nccsf.results import privacy
+from nccsf.results.folder import read_results
+from nccsf.results.schema import StudyDescription
+from nccsf.study.tables import describe
 
 RMST = {"target": "rmst", "horizon": 30.0}
 MAIN = {"split": "main", "method": "nccsf"}

@@ -11,6 +11,7 @@ from hypothesis import strategies as st
 from nccsf.report import escape, tables
 from nccsf.report.page import Bullets, Callout, Details, Heading, Lead, Link, Section, write_page
 from nccsf.report.style import plot_text
+from nccsf.results.csv_files import read_csv, write_csv
 
 AWKWARD = ["<b>x</b>", "_a_b", "5% & #1", "$x^2$", 'it\'s "so"', "../up", "a|b", "=1+1", "[x]{y}\\"]
 texts = st.text(st.sampled_from("=+-@'\"\t\r\n ,1.eNA肝"), max_size=6)
@@ -19,18 +20,18 @@ texts = st.text(st.sampled_from("=+-@'\"\t\r\n ,1.eNA肝"), max_size=6)
 @given(st.lists(texts, min_size=1, max_size=5))
 def test_csv_text_reads_back_and_is_never_a_formula(tmp_path_factory, cells):
     path = tmp_path_factory.getbasetemp() / "cells.csv"
-    tables.write_csv(pd.DataFrame({"text": cells, "number": -0.1 - 0.2}), path)
+    write_csv(pd.DataFrame({"text": cells, "number": -0.1 - 0.2}), path)
     with path.open(newline="", encoding="utf-8") as file:
         for text, number in list(csv.reader(file))[1:]:
             assert number == "-0.30000000000000004"
             if text.lstrip().startswith(("=", "+", "-", "@")):
                 assert np.isfinite(float(text))
-    assert tables.read_csv(path, {"text"})["text"].tolist() == cells
+    assert read_csv(path, {"text"})["text"].tolist() == cells
 
 
 def test_csv_guards_headers_and_categories_and_keeps_infinities(tmp_path):
     frame = pd.DataFrame({"=a": pd.Categorical(["@x", None]), "b": [-np.inf, np.nan]})
-    tables.write_csv(frame, tmp_path / "t.csv")
+    write_csv(frame, tmp_path / "t.csv")
     assert (tmp_path / "t.csv").read_text() == "'=a,b\n'@x,-inf\n,\n"
 
 

@@ -7,7 +7,7 @@ from lifelines.utils import restricted_mean_survival_time
 from nccsf.report import methods_text, published, summary
 from nccsf.report.cautions import cautions
 from nccsf.report.effects import estimated_targets
-from nccsf.study.describe import describe_cohort
+from nccsf.study.tables.describe import describe_cohort
 from tests.report.examples import MAIN, RMST, effect, results
 
 

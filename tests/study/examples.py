@@ -5,7 +5,7 @@ import pandas as pd
 
 from nccsf.schema import parse
 from nccsf.study import Study
-from nccsf.study.settings import overlay
+from nccsf.study.spec.settings import overlay
 
 
 def trial(n=400, seed=3):

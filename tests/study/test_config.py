@@ -6,9 +6,9 @@ import yaml
 
 from nccsf.errors import InputError
 from nccsf.resources import bundled_root
-from nccsf.study.config import Config, check_parameters, read_config, read_preset
-from nccsf.study.run import plan_run
-from nccsf.study.spec import Study
+from nccsf.study.pipeline.run import plan_run
+from nccsf.study.spec.config import Config, check_parameters, read_config, read_preset
+from nccsf.study.spec.study import Study
 from tests.study.examples import content, trial
 
 

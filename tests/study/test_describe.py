@@ -3,7 +3,7 @@ import pandas as pd
 import pytest
 from sksurv.nonparametric import kaplan_meier_estimator
 
-from nccsf.study.describe import describe_cohort, effect_distribution, overlap
+from nccsf.study.tables.describe import describe_cohort, effect_distribution, overlap
 
 
 def test_baseline_table_by_hand():

@@ -8,10 +8,10 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from nccsf.study import fingerprint
-from nccsf.study.config import Config, read_preset, resolved
-from nccsf.study.plan import Plan, chunk_files, replicates_of
-from nccsf.study.sizing import fitting_minutes, scaled
+from nccsf.study.pipeline import hashing
+from nccsf.study.pipeline.plan import Plan, chunk_files, replicates_of
+from nccsf.study.pipeline.sizing import fitting_minutes, scaled
+from nccsf.study.spec.config import Config, read_preset, resolved
 from tests.study.examples import SWAPPED, study, trial
 
 
@@ -107,9 +107,9 @@ def test_changed_sql_reruns_all_but_the_load():
 )
 def test_changed_code_reruns_what_imports_it(module, expected, tmp_path, monkeypatch):
     copy = tmp_path / "nccsf"
-    shutil.copytree(fingerprint.PACKAGE, copy, ignore=shutil.ignore_patterns("__pycache__"))
-    monkeypatch.setattr(fingerprint, "PACKAGE", copy)
-    monkeypatch.setattr("nccsf.study.plan.code_hash", fingerprint.code_hash.__wrapped__)
+    shutil.copytree(hashing.PACKAGE, copy, ignore=shutil.ignore_patterns("__pycache__"))
+    monkeypatch.setattr(hashing, "PACKAGE", copy)
+    monkeypatch.setattr("nccsf.study.pipeline.plan.code_hash", hashing.code_hash.__wrapped__)
     before = outputs(plan(methods=["nccsf", "csf", "bart"]))
     with (copy / module).open("a") as source:
         source.write("CHANGED = True\n")

@@ -11,8 +11,8 @@ from scipy import stats
 from nccsf import NCCSF, CausalSurvivalForest, inference
 from nccsf.errors import InputError
 from nccsf.study import run_study
-from nccsf.study.design import members
-from nccsf.study.spec import Subgroup
+from nccsf.study.spec.study import Subgroup
+from nccsf.study.steps.design import members
 from tests.study.examples import SWAPPED, published_files, study, trial
 
 REPLICATES = 4

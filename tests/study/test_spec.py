@@ -4,7 +4,7 @@ import yaml
 from nccsf.errors import InputError
 from nccsf.resources import bundled_root
 from nccsf.study import read_study, study_yaml
-from nccsf.study.spec import Profile
+from nccsf.study.spec.study import Profile
 from tests.study.examples import content, study
 
 BUNDLED = sorted((bundled_root() / "config" / "studies").glob("*.yaml"))

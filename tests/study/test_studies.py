@@ -5,7 +5,7 @@ import pytest
 
 from nccsf.resources import bundled_root
 from nccsf.study import read_study, run_study
-from nccsf.study.settings import Settings
+from nccsf.study.spec.settings import Settings
 
 SMALL = Settings.model_validate({"trees": 24, "replicates": 0, "estimator": {"nuisance_trees": 8}})
 

@@ -11,7 +11,7 @@ import time
 import pytest
 
 from nccsf.errors import InputError
-from nccsf.study import recovery
+from nccsf.study.pipeline import recovery
 from tests.study.examples import published_files
 from tests.workflow.project import Project
 
@@ -58,7 +58,8 @@ def test_a_plain_rerun_after_kills_and_a_full_disk_gives_the_same_bytes(tmp_path
 
 def test_a_second_run_is_kept_out_until_the_first_ends(tmp_path):
     code = (
-        "import sys, pathlib; from nccsf.study import recovery; folder = pathlib.Path(sys.argv[1]);"
+        "import sys, pathlib; from nccsf.study.pipeline import recovery;"
+        "folder = pathlib.Path(sys.argv[1]);"
         "recovery.claim(folder, folder / '_work'); print(flush=True); sys.stdin.read()"
     )
     command = [sys.executable, "-c", code, str(tmp_path)]
@@ -73,7 +74,7 @@ def test_a_second_run_is_kept_out_until_the_first_ends(tmp_path):
 def test_planning_imports_no_heavy_library(tmp_path):
     code = (
         "import sys; from nccsf.resources import bundled_root;"
-        "from nccsf.study.run import plan_run;"
+        "from nccsf.study.pipeline.run import plan_run;"
         "[plan.results for plan in plan_run({}, bundled_root()).plans.values()];"
         "print(*{'pandas', 'duckdb', 'sklearn', 'numba', 'matplotlib'} & set(sys.modules))"
     )

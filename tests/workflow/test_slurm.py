@@ -9,7 +9,7 @@ import pandas as pd
 import pytest
 
 from nccsf.resources import bundled_root
-from nccsf.study.verify import compare
+from nccsf.results.verify import compare
 
 ROOT = bundled_root()
 SLURM = ROOT / ".ci" / "slurm"

@@ -1,12 +1,13 @@
 import sys
 
 from nccsf.errors import InputError
-from nccsf.study import recovery
-from nccsf.study.fingerprint import code_hash
-from nccsf.study.plan import replicates_of
-from nccsf.study.run import WORK, plan_run, report_code, summary_code
-from nccsf.study.sizing import fitting_minutes, scaled, threads_for
-from nccsf.study.spec import NAME_PATTERN
+from nccsf.results.schema import WORK
+from nccsf.study.pipeline import recovery
+from nccsf.study.pipeline.hashing import code_hash
+from nccsf.study.pipeline.plan import replicates_of
+from nccsf.study.pipeline.run import plan_run, report_code, summary_code
+from nccsf.study.pipeline.sizing import fitting_minutes, scaled, threads_for
+from nccsf.study.spec.study import NAME_PATTERN
 
 
 def without_traceback(function, *arguments):

@@ -2,7 +2,7 @@ import functools
 
 from nccsf.simulation.plan import batches
 from nccsf.simulation.protocol import load_protocol
-from nccsf.study.config import config_files
+from nccsf.study.spec.config import config_files
 
 SIMULATION = RESULTS / "simulation"
 PROTOCOL = without_traceback(

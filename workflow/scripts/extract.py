@@ -1,9 +1,9 @@
 # ruff: noqa: F821  (Snakemake defines `snakemake`)
 from pathlib import Path
 
-from nccsf.study.cohort import extract_cohort
-from nccsf.study.job import job
-from nccsf.study.tasks import ExtractTask
+from nccsf.study.steps.extract import extract_cohort
+from nccsf.study.steps.job import job
+from nccsf.study.steps.tasks import ExtractTask
 
 with job(snakemake):
     task = ExtractTask.model_validate_json(snakemake.params.task)

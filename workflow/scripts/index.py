@@ -2,7 +2,7 @@
 from pathlib import Path
 
 from nccsf.report.index import render_index
-from nccsf.study.job import job
+from nccsf.study.steps.job import job
 
 with job(snakemake):
     params = snakemake.params

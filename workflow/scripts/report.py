@@ -2,7 +2,7 @@
 from pathlib import Path
 
 from nccsf.report.render import render_study
-from nccsf.study.job import job
+from nccsf.study.steps.job import job
 
 with job(snakemake):
     companion = next((Path(path).parent for path in snakemake.input.companion), None)

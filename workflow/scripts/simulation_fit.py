@@ -1,7 +1,7 @@
 # ruff: noqa: F821  (Snakemake defines `snakemake`)
 from pathlib import Path
 
-from nccsf.study.job import job
+from nccsf.study.steps.job import job
 
 with job(snakemake) as progress:
     from nccsf.simulation.cells import Task

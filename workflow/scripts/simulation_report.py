@@ -1,7 +1,7 @@
 # ruff: noqa: F821  (Snakemake defines `snakemake`)
 from pathlib import Path
 
-from nccsf.study.job import job
+from nccsf.study.steps.job import job
 
 with job(snakemake):
     from nccsf.simulation.protocol import Protocol

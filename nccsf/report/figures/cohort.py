@@ -13,8 +13,8 @@ from nccsf.report import numbers
 from nccsf.report.cohort_tables import arm_names, privacy_note
 from nccsf.report.figures import Drawing
 from nccsf.report.methods import ARM_COLOURS, method_label
-from nccsf.report.results import Results, select
 from nccsf.report.style import PAGE_WIDTH, legend_below, new_figure, plot_text
+from nccsf.results.folder import Results, select
 
 _INK = "#333333"
 _LINE = 0.145

@@ -8,10 +8,10 @@ from nccsf.report.effect_tables import published_label, subgroup_rows
 from nccsf.report.effects import Effects, confidence, subgroup_label, summary_label
 from nccsf.report.figures import Drawing
 from nccsf.report.figures.forest import Mark, Row, forest_plot
-from nccsf.report.inputs import WHOLE_COHORT
 from nccsf.report.methods import PUBLISHED_COLOUR, look
 from nccsf.report.published import published_for
-from nccsf.report.results import select
+from nccsf.results.folder import select
+from nccsf.results.schema import WHOLE_COHORT
 
 _MAX_SUBGROUP_METHODS = 2
 

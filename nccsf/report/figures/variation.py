@@ -16,8 +16,8 @@ from nccsf.report.figures.estimates import axis_label
 from nccsf.report.figures.forest import axis_range
 from nccsf.report.methods import TRUTH_COLOUR, look
 from nccsf.report.published import published_for
-from nccsf.report.results import select
 from nccsf.report.style import legend_below, new_figure, plot_text
+from nccsf.results.folder import select
 
 _DASHES = ("-", (0, (5, 2)), (0, (1, 1.2)), (0, (6, 1.5, 1, 1.5)), (0, (3, 1, 1, 1, 1, 1)))
 _CUT_BANDS = " Bands that reach the frame continue beyond it."

@@ -8,7 +8,7 @@ import pandas as pd
 
 from nccsf.report.page import Bullets, Callout, Section, write_page
 from nccsf.report.style import figure_style
-from nccsf.report.tables import write_csv
+from nccsf.results.csv_files import write_csv
 from nccsf.simulation.plan import selected_tasks
 from nccsf.simulation.protocol import Protocol
 from nccsf.simulation.report import accuracy, averages, variants

@@ -9,7 +9,7 @@ from nccsf.cohorts import mimic
 from nccsf.cohorts.mimic.synthetic.tables import HEADERS
 from nccsf.resources import bundled_root
 from nccsf.schema import parse
-from nccsf.study.spec import read_study
+from nccsf.study.spec.study import read_study
 
 FIRST_ORDER = datetime(2150, 6, 10, 8)  # A Wednesday.
 MINUTE = 1 / 60

@@ -12,9 +12,9 @@ from typing import Any, Generic, TypeVar
 
 from nccsf import cohorts
 from nccsf.estimators.registry import METHODS
-from nccsf.study.fingerprint import code_hash, digest, files_hash, versions
-from nccsf.study.spec import Study, Target
-from nccsf.study.tasks import (
+from nccsf.study.pipeline.hashing import code_hash, digest, files_hash, versions
+from nccsf.study.spec.study import Study, Target
+from nccsf.study.steps.tasks import (
     Batch,
     BootstrapTask,
     ExtractTask,
@@ -87,7 +87,7 @@ class Plan:
             self.database.name,
             self.extract.model_dump(mode="json"),
             files_hash(cohorts.extract_code(self.study.cohort)),
-            code_hash("nccsf.study.cohort", without=_NOT_FITTING),
+            code_hash("nccsf.study.steps.extract", without=_NOT_FITTING),
         )
         return self.work_dir / self.name / f"cohort.{state}.parquet"
 
@@ -164,7 +164,7 @@ class Plan:
                 post_treatment=study.post_treatment,
                 **self._shared,
             )
-            name = f"{batch}.{self._state(task, 'nccsf.study.fitting')}.json"
+            name = f"{batch}.{self._state(task, 'nccsf.study.steps.fit')}.json"
             jobs[batch] = Job(task, self.work_dir / self.name / "fits" / name)
         return jobs
 
@@ -178,7 +178,7 @@ class Plan:
                 seed = self.study.settings.bootstrap_seed
                 assert seed is not None  # resolving a study fills in every default
                 task = BootstrapTask(fits=refits, seed=seed, **self._shared)
-                name = f"{batch}.{self._state(task, 'nccsf.study.resampling')}"
+                name = f"{batch}.{self._state(task, 'nccsf.study.steps.bootstrap')}"
                 jobs[batch] = Job(task, self.work_dir / self.name / "bootstrap" / name)
         return jobs
 

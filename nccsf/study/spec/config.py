@@ -11,9 +11,9 @@ from nccsf.errors import InputError
 from nccsf.estimators.registry import METHODS, make_estimator
 from nccsf.resources import bundled_root
 from nccsf.schema import parse, read_yaml, suggestion
-from nccsf.study.fingerprint import files_hash
-from nccsf.study.settings import DEFAULTS, MethodName, Settings, distinct, layered
-from nccsf.study.spec import Study
+from nccsf.study.pipeline.hashing import files_hash
+from nccsf.study.spec.settings import DEFAULTS, MethodName, Settings, distinct, layered
+from nccsf.study.spec.study import Study
 
 
 def _split_at_commas(value: Any) -> Any:

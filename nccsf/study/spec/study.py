@@ -11,11 +11,11 @@ from pydantic import AfterValidator, BeforeValidator, Field, model_validator
 from nccsf.cohorts import CohortSpec
 from nccsf.errors import InputError
 from nccsf.resources import bundled_root
+from nccsf.results.schema import WHOLE_COHORT
 from nccsf.schema import Schema, parse, read_yaml, suggestion
-from nccsf.study.settings import MethodName, Names, Settings, Whole, distinct, overlay
+from nccsf.study.spec.settings import MethodName, Names, Settings, Whole, distinct, overlay
 
 FORMAT = 1
-WHOLE_COHORT = "all"
 NAME_PATTERN = r"[A-Za-z0-9][A-Za-z0-9_-]{0,79}"
 MAX_PROFILE_POINTS = 1000
 

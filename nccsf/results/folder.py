@@ -9,8 +9,8 @@ from typing import Any
 import pandas as pd
 
 from nccsf.errors import InputError
-from nccsf.report.inputs import TABLES, TEXT_COLUMNS, StudyDescription
-from nccsf.report.tables import read_csv
+from nccsf.results.csv_files import read_csv
+from nccsf.results.schema import TABLES, TEXT_COLUMNS, StudyDescription
 from nccsf.schema import parse
 
 

@@ -10,9 +10,10 @@ import numpy as np
 from nccsf import inference
 from nccsf.estimators.registry import METHODS
 from nccsf.estimators.scores import Estimate
-from nccsf.study.resampling import profile_key
-from nccsf.study.spec import WHOLE_COHORT, Study
-from nccsf.study.tasks import Fit
+from nccsf.results.schema import WHOLE_COHORT
+from nccsf.study.spec.study import Study
+from nccsf.study.steps.bootstrap import profile_key
+from nccsf.study.steps.tasks import Fit
 
 Row = dict[str, Any]
 SUMMARIES = ("mean_prediction", "doubly_robust")

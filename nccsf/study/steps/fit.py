@@ -15,10 +15,10 @@ from nccsf.errors import EstimationWarning, InputError
 from nccsf.estimators.registry import METHODS, make_estimator
 from nccsf.estimators.scores import Estimate
 from nccsf.inference import Check
-from nccsf.study.design import Design, design_of
-from nccsf.study.spec import WHOLE_COHORT
-from nccsf.study.store import read_pair, write_pair
-from nccsf.study.tasks import Fit, FitTask
+from nccsf.results.schema import WHOLE_COHORT
+from nccsf.results.store import read_pair, write_pair
+from nccsf.study.steps.design import Design, design_of
+from nccsf.study.steps.tasks import Fit, FitTask
 
 
 def estimator_of(fit: Fit, threads: int) -> Any:

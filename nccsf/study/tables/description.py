@@ -5,10 +5,10 @@ from typing import Any
 import pandas as pd
 
 from nccsf import cohorts
-from nccsf.report.inputs import SplitDescription, StudyDescription, TargetDescription
-from nccsf.study.effects import Fitted
-from nccsf.study.spec import Study
-from nccsf.study.tasks import SummaryTask
+from nccsf.results.schema import SplitDescription, StudyDescription, TargetDescription
+from nccsf.study.spec.study import Study
+from nccsf.study.steps.tasks import SummaryTask
+from nccsf.study.tables.effects import Fitted
 
 
 def description_of(

@@ -7,10 +7,10 @@ from pathlib import Path
 from typing import Any
 
 from nccsf import inference
-from nccsf.study.design import Design, design_of
-from nccsf.study.fitting import estimator_of
-from nccsf.study.store import read_pair, write_json
-from nccsf.study.tasks import BootstrapTask
+from nccsf.results.store import read_pair, write_json
+from nccsf.study.steps.design import Design, design_of
+from nccsf.study.steps.fit import estimator_of
+from nccsf.study.steps.tasks import BootstrapTask
 
 
 def bootstrap_chunk(

@@ -8,7 +8,7 @@ from functools import cache
 from importlib import metadata
 from pathlib import Path
 
-PACKAGE = Path(__file__).resolve().parents[1]
+PACKAGE = Path(__file__).resolve().parents[2]
 # Reading a larger file on every start would be slow, so its size and date stand in for its content.
 LARGEST_HASHED_BYTES = 64 * 2**20
 

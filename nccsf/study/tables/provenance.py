@@ -7,9 +7,9 @@ from pathlib import PurePath
 from typing import Any
 
 import nccsf
-from nccsf.study.fingerprint import PACKAGE, versions
-from nccsf.study.plan import NUMERICAL_PACKAGES
-from nccsf.study.tasks import SummaryTask
+from nccsf.study.pipeline.hashing import PACKAGE, versions
+from nccsf.study.pipeline.plan import NUMERICAL_PACKAGES
+from nccsf.study.steps.tasks import SummaryTask
 
 FORMAT = 1
 _PATH_KEYS = ("file", "database", "sql", "source")

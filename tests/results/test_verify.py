@@ -3,7 +3,7 @@ import json
 import pytest
 
 from nccsf.errors import InputError
-from nccsf.study.verify import compare
+from nccsf.results.verify import compare
 
 EFFECTS = "split,method,n,estimate,upper\nmain,nccsf,1083,5.1249999,inf\nmain,csf,1083,0.0,\n"
 PROVENANCE = {"inputs": {"trial.csv": "aa"}, "packages": {"numpy": "2.4"}, "config": {"clip": 0.01}}

@@ -11,7 +11,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
-from nccsf.report.inputs import ARMS, OTHER_LEVELS, WHOLE_COHORT
+from nccsf.results.schema import ARMS, OTHER_LEVELS, WHOLE_COHORT
 
 _ESTIMATES = ["n", "estimate", "std_error", "lower", "upper", "e_value", "e_value_limit", "p_value"]
 _PERCENTAGE = re.compile(r"\d+(?:\.\d+)?%(?= of )")
@@ -63,7 +63,7 @@ def pool_levels(counts: np.ndarray, min_count: int, max_levels: int) -> np.ndarr
 def suppress(tables: Mapping[str, pd.DataFrame], min_count: int) -> dict[str, pd.DataFrame]:
     """A study's tables as they may be published.
 
-    Those of `nccsf.study.describe` must have been made with the same `min_count`.
+    Those of `nccsf.study.tables.describe` must have been made with the same `min_count`.
     """
     safe = dict(tables)
     if not min_count:

@@ -4,8 +4,8 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from nccsf.study.describe import describe_cohort, effect_distribution, overlap
-from nccsf.study.privacy import count_text, suppress
+from nccsf.results.privacy import count_text, suppress
+from nccsf.study.tables.describe import describe_cohort, effect_distribution, overlap
 
 
 def assert_none_small(*counts):

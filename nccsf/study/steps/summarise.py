@@ -12,18 +12,18 @@ import pandas as pd
 
 from nccsf.files import write_text
 from nccsf.report.folder import write_study
-from nccsf.report.inputs import TABLES
-from nccsf.report.tables import write_csv
-from nccsf.study import describe, effects
-from nccsf.study.description import description_of
-from nccsf.study.design import members
-from nccsf.study.effects import Fitted, Row
-from nccsf.study.findings import diagnostic_rows
-from nccsf.study.privacy import suppress
-from nccsf.study.provenance import provenance
-from nccsf.study.spec import WHOLE_COHORT, Study
-from nccsf.study.store import read_json, read_pair
-from nccsf.study.tasks import SummaryTask
+from nccsf.results.csv_files import write_csv
+from nccsf.results.privacy import suppress
+from nccsf.results.schema import TABLES, WHOLE_COHORT
+from nccsf.results.store import read_json, read_pair
+from nccsf.study.spec.study import Study
+from nccsf.study.steps.design import members
+from nccsf.study.steps.tasks import SummaryTask
+from nccsf.study.tables import describe, effects
+from nccsf.study.tables.description import description_of
+from nccsf.study.tables.diagnostics import diagnostic_rows
+from nccsf.study.tables.effects import Fitted, Row
+from nccsf.study.tables.provenance import provenance
 
 
 def summarise(task: SummaryTask, folder: Path) -> None:

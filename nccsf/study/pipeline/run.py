@@ -7,8 +7,11 @@ from pathlib import Path
 from typing import Any
 
 from nccsf.errors import InputError
+from nccsf.results.schema import WORK
 from nccsf.schema import suggestion
-from nccsf.study.config import (
+from nccsf.study.pipeline.hashing import PACKAGE, code_hash, digest, files_hash, versions
+from nccsf.study.pipeline.plan import Plan
+from nccsf.study.spec.config import (
     Config,
     check_parameters,
     config_files,
@@ -16,11 +19,8 @@ from nccsf.study.config import (
     read_preset,
     resolved,
 )
-from nccsf.study.fingerprint import PACKAGE, code_hash, digest, files_hash, versions
-from nccsf.study.plan import Plan
-from nccsf.study.spec import NAME_PATTERN, read_study
+from nccsf.study.spec.study import NAME_PATTERN, read_study
 
-WORK = "_work"
 _RESERVED = ("simulation",)
 
 
@@ -102,7 +102,7 @@ def _study_files(config: Config, root: Path) -> dict[str, Path]:
 
 
 def summary_code() -> str:
-    return code_hash("nccsf.study.summary", without=("nccsf.data", "nccsf.forest"))
+    return code_hash("nccsf.study.steps.summarise", without=("nccsf.data", "nccsf.forest"))
 
 
 def report_code() -> str:

@@ -11,7 +11,7 @@ from pathlib import Path
 from typing import Any
 
 from nccsf.errors import InputError
-from nccsf.study.run import WORK
+from nccsf.results.schema import WORK
 
 MOST_SHOWN = 10
 # Below this, a relative tolerance would call the rounding error of an exact zero a difference.

@@ -8,11 +8,17 @@ from pathlib import Path
 from threadpoolctl import threadpool_limits
 
 from nccsf.errors import InputError
-from nccsf.study.config import Config, check_parameters, default_data_dir, read_preset, resolved
-from nccsf.study.job import Progress, occasionally
-from nccsf.study.placing import check_destination, move_into_place
-from nccsf.study.plan import Plan, replicates_of
-from nccsf.study.spec import Study
+from nccsf.study.pipeline.placing import check_destination, move_into_place
+from nccsf.study.pipeline.plan import Plan, replicates_of
+from nccsf.study.spec.config import (
+    Config,
+    check_parameters,
+    default_data_dir,
+    read_preset,
+    resolved,
+)
+from nccsf.study.spec.study import Study
+from nccsf.study.steps.job import Progress, occasionally
 
 _MEMORY_MB = 4000
 
@@ -59,10 +65,11 @@ def _cores() -> int:
 
 def _run_steps(plan: Plan, folder: Path, threads: int, progress: Progress) -> None:
     from nccsf.report.render import render_study
-    from nccsf.study.cohort import extract_cohort, load_database
-    from nccsf.study.fitting import fit_batch
-    from nccsf.study.resampling import bootstrap_chunk
-    from nccsf.study.summary import summarise
+    from nccsf.study.steps.bootstrap import bootstrap_chunk
+    from nccsf.study.steps.extract import extract_cohort
+    from nccsf.study.steps.fit import fit_batch
+    from nccsf.study.steps.load import load_database
+    from nccsf.study.steps.summarise import summarise
 
     load_database(plan.load, plan.database, threads, _MEMORY_MB)
     extract_cohort(plan.extract, plan.database, plan.cohort, threads, _MEMORY_MB)

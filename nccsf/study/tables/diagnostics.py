@@ -10,8 +10,9 @@ from nccsf import inference
 from nccsf.estimators.registry import METHODS
 from nccsf.inference import Check
 from nccsf.report.methods import look
-from nccsf.study.effects import Fitted, Row
-from nccsf.study.spec import WHOLE_COHORT, Study
+from nccsf.results.schema import WHOLE_COHORT
+from nccsf.study.spec.study import Study
+from nccsf.study.tables.effects import Fitted, Row
 
 
 def diagnostic_rows(fits: list[Fitted], study: Study, data_warnings: list[str]) -> Iterator[Row]:

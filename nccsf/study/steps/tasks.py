@@ -4,8 +4,8 @@ from pathlib import Path
 
 from nccsf.cohorts import CohortSpec
 from nccsf.schema import Schema
-from nccsf.study.settings import Parameter
-from nccsf.study.spec import Columns, Profile, Study, Subgroup, Target
+from nccsf.study.spec.settings import Parameter
+from nccsf.study.spec.study import Columns, Profile, Study, Subgroup, Target
 
 
 class LoadTask(Schema):

@@ -1,4 +1,4 @@
-"""What a report is made from: the tables of a study, and its description in ``study.json``."""
+"""What a study writes and a report reads: its tables, and its description in ``study.json``."""
 
 from typing import Any, Literal
 
@@ -6,6 +6,8 @@ from pydantic import Field
 
 from nccsf.schema import Schema
 
+#: The folder of caches and logs under ``results_dir``.
+WORK = "_work"
 WHOLE_COHORT = "all"
 ARMS = ("control", "treated")
 OTHER_LEVELS = "other levels"
@@ -42,7 +44,7 @@ TABLES: dict[str, tuple[str, ...]] = {
     ),
     # Synthetic studies only.
     "true_effects": ("target", "horizon", "subgroup", "estimate"),
-    # The rest are made by nccsf.study.describe.
+    # The rest are made by nccsf.study.tables.describe.
     "arms": ("arm", "n", "events", "outcome_mean"),
     "baseline": (
         *("variable", "level", "statistic", "control", "control_spread"),

@@ -1,4 +1,4 @@
-"""The first two steps: raw files to DuckDB, and DuckDB to the cohort."""
+"""The extraction step: DuckDB to the cohort."""
 
 from pathlib import Path
 
@@ -6,26 +6,13 @@ import pandas as pd
 
 from nccsf import cohorts
 from nccsf.cohorts.covariates import SOURCE_ROW
-from nccsf.study.spec import Columns
-from nccsf.study.store import read_json, write_json, write_pair
-from nccsf.study.tasks import ExtractTask, LoadTask
+from nccsf.results.store import read_json, write_pair
+from nccsf.study.spec.study import Columns
+from nccsf.study.steps.load import DUCKDB_SHARE
+from nccsf.study.steps.tasks import ExtractTask
 
 FEWEST_IN_AN_ARM = 15
 FEWEST_EVENTS = 5
-# DuckDB's limit covers its buffers only, and not Python or the rows it returns.
-_DUCKDB_SHARE = 0.6
-
-
-def load_database(task: LoadTask, database: Path, threads: int, memory_mb: int) -> None:
-    """Write the database, and beside it the checksums of what went in."""
-    key = database.stem.rpartition(".")[0]
-    for other in list(database.parent.glob("*")):
-        # A database can take gigabytes, so the one it replaces goes first.
-        if other.is_file() and other.stem.rpartition(".")[0] == key:
-            other.unlink()
-    memory = int(memory_mb * _DUCKDB_SHARE)
-    checksums = cohorts.load(task.cohort, task.data_dir, database, threads, memory)
-    write_json(database.with_suffix(".json"), checksums)
 
 
 def extract_cohort(
@@ -40,7 +27,7 @@ def extract_cohort(
         clusters=columns.cluster,
         weights=columns.weight,
     )
-    memory = int(memory_mb * _DUCKDB_SHARE)
+    memory = int(memory_mb * DUCKDB_SHARE)
     cohort = cohorts.extract(task.cohort, database, roles, threads, memory)
     usable, notes = cohorts.usable_covariates(task.cohort, cohort.frame, columns.variables, roles)
     design = [columns.time, columns.event, columns.treatment, columns.cluster, columns.weight]

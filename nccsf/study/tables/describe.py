@@ -9,8 +9,8 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
-from nccsf.report.inputs import ARMS, MAX_CURVE_POINTS, OTHER_LEVELS, TABLES
-from nccsf.study.privacy import is_small, pool_bins, pool_levels, splits_off_few
+from nccsf.results.privacy import is_small, pool_bins, pool_levels, splits_off_few
+from nccsf.results.schema import ARMS, MAX_CURVE_POINTS, OTHER_LEVELS, TABLES
 
 _MAX_LEVELS = 15
 

@@ -7,8 +7,8 @@ import numpy as np
 import pandas as pd
 
 from nccsf.errors import InputError
-from nccsf.study.spec import Subgroup
-from nccsf.study.tasks import Batch, Fit
+from nccsf.study.spec.study import Subgroup
+from nccsf.study.steps.tasks import Batch, Fit
 
 _TRUTH_WORDS = {"yes": 1, "true": 1, "no": 0, "false": 0}
 

@@ -8,7 +8,7 @@ from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
-from nccsf.study.tasks import Batch
+from nccsf.study.steps.tasks import Batch
 
 MOST_THREADS = 8
 _COHORT_MB_A_THREAD = 4

@@ -1,0 +1,1 @@
+"""The rows of a study's tables, its description and its provenance."""
