@@ -3,9 +3,12 @@
 from importlib import import_module
 from typing import Any
 
+from nccsf import _compat
 from nccsf.errors import EstimationWarning, InputError
 
 __version__ = "0.1.0"
+
+_compat.install()
 
 # Loaded on first use: every workflow job imports this package, and most fit nothing.
 _ESTIMATORS = {

@@ -18,6 +18,7 @@ from nccsf.errors import InputError
 from nccsf.schema import parse
 from nccsf.study import Study
 from nccsf.study.steps.extract import why_too_small
+from nccsf.targets import TARGETS
 
 Flags = dict[str, Any]
 _ORIGIN = "nccsf fit"
@@ -73,16 +74,16 @@ def prepare(flags: Flags) -> tuple[Study, str]:
 
 def _check_outcome_flags(flags: Flags) -> None:
     target, dated = flags["target"], bool(flags["start_date"] or flags["end_date"])
-    if target not in ("rmst", "survival", "mean"):
+    if target not in TARGETS:
         raise InputError(f"--target must be rmst, survival or mean, not {target!r}.")
     if dated == bool(flags["time"]) or bool(flags["start_date"]) != bool(flags["end_date"]):
         raise InputError("Give the follow-up as --time, or else as --start-date and --end-date.")
     for key in ("event", "horizon"):
-        if target != "mean" and flags[key] is None:
+        if TARGETS[target].censored and flags[key] is None:
             raise InputError(
                 f"--target {target} needs --{key}. For an uncensored outcome, use --target mean."
             )
-        if target == "mean" and flags[key] is not None:
+        if not TARGETS[target].censored and flags[key] is not None:
             raise InputError(f"--target mean is for an uncensored outcome, and takes no --{key}.")
 
 

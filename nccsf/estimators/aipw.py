@@ -1,7 +1,6 @@
 """Augmented inverse-probability weighting for an average effect on a censored outcome."""
 
 from dataclasses import dataclass
-from typing import ClassVar
 
 import numpy as np
 
@@ -28,8 +27,6 @@ class AIPW(EffectEstimator):
     n_folds, propensity_clip, censoring_floor, nuisance_trees
         As in `NCCSF`.
     """
-
-    per_patient: ClassVar[bool] = False
 
     n_folds: int = 5
     propensity_clip: float = 0.02

@@ -2,7 +2,7 @@
 
 import warnings
 from dataclasses import dataclass
-from typing import Any, ClassVar
+from typing import Any
 
 import numpy as np
 from scipy.special import ndtr
@@ -15,6 +15,7 @@ from nccsf.estimators.support import warn
 from nccsf.nuisance.pseudo_outcome import row_blocks
 from nccsf.nuisance.sample import Features, Sample
 from nccsf.nuisance.standardise import Standardiser
+from nccsf.targets import TARGETS
 
 # The prior chance that a split is on treatment, and likewise on time. As one column among
 # dozens, treatment would seldom be proposed, and its effect would be shrunk towards zero.
@@ -65,7 +66,7 @@ class Periods:
     def outcome(self, hazard: np.ndarray, target: str, horizon: float) -> np.ndarray:
         """Survival or the restricted mean, from hazards with periods along the last axis."""
         survival = np.cumprod(1 - hazard, axis=-1)
-        if target == "survival":
+        if not TARGETS[target].is_time:
             return survival[..., -1]
         return self.typical[0] + (survival * np.diff(self.typical, append=horizon)).sum(axis=-1)
 
@@ -89,8 +90,6 @@ class SurvivalBART(EffectEstimator):
     n_periods : int
         The most periods into which follow-up is cut.
     """
-
-    doubly_robust: ClassVar[bool] = False
 
     n_trees: int = 50
     n_burn_in: int = 200
@@ -124,7 +123,7 @@ class SurvivalBART(EffectEstimator):
                 "be too narrow. Rely on the intervals of the other methods, or bootstrap it."
             )
         self.standardise_ = Standardiser.fit(sample.features.everything, sample.weight)
-        self.periods_ = None if sample.target == "mean" else Periods.of(sample, self.n_periods)
+        self.periods_ = Periods.of(sample, self.n_periods) if sample.estimand.censored else None
         patient = _drawn_by_weight(sample.weight, self.seed_)
         if self.periods_:
             patient, period, y = self.periods_.rows(sample, patient)

@@ -15,9 +15,11 @@ from sklearn.utils.validation import check_is_fitted
 from threadpoolctl import ThreadpoolController
 
 from nccsf.errors import InputError
+from nccsf.estimators.registry import METHODS
 from nccsf.estimators.scores import Estimate, Scores, critical_value, mean_estimate
 from nccsf.estimators.validation import checked_sample, subset_weight
 from nccsf.nuisance.sample import Features, Sample
+from nccsf.targets import TARGETS
 
 
 @cache
@@ -44,13 +46,23 @@ class EffectEstimator(BaseEstimator):
     per_patient: ClassVar[bool] = True
     uses_proxy_roles: ClassVar[bool] = False
     doubly_robust: ClassVar[bool] = True
-    targets: ClassVar[tuple[str, ...]] = ("rmst", "survival", "mean")
+    targets: ClassVar[tuple[str, ...]] = tuple(TARGETS)
 
     target: str = "rmst"
     horizon: float | None = None
     _: KW_ONLY
     random_state: int | None = None
     n_jobs: int | None = None
+
+    def __init_subclass__(cls, **options: Any) -> None:
+        super().__init_subclass__(**options)
+        for record in METHODS.values():
+            if (cls.__module__, cls.__name__) == (
+                f"{__package__}.{record.module}",
+                record.class_name,
+            ):
+                for flag in ("per_patient", "uses_proxy_roles", "doubly_robust", "targets"):
+                    setattr(cls, flag, getattr(record, flag))
 
     def fit(
         self,

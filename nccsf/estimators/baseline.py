@@ -25,7 +25,11 @@ class MatchedBaseline(ResidualForest):
         super()._fit_bridges(sample.without_roles())
 
     def _fit_final_stage(self, sample: Sample) -> None:
-        if self.engine != "econml" or sample.target != "mean" or sample.shared_clusters is not None:
+        if (
+            self.engine != "econml"
+            or sample.estimand.censored
+            or sample.shared_clusters is not None
+        ):
             super()._fit_final_stage(sample)
             return
         self.forest_ = self._fit_dml(sample)

@@ -81,7 +81,7 @@ class CausalSurvivalForest(EffectEstimator):
     def _fit(self, sample: Sample) -> None:
         self.propensity_ = self._regress(sample, sample.treatment, stream=1)
         events = None
-        if sample.target == "mean":
+        if not sample.estimand.censored:
             self.pseudo_outcome_, self.censoring_survival_ = sample.time, np.ones(len(sample))
             expected = self._regress(sample, sample.time, stream=2)
         else:
@@ -93,7 +93,7 @@ class CausalSurvivalForest(EffectEstimator):
             min_samples_leaf=self.min_samples_leaf,
             min_arm_size=self.min_samples_leaf,
             min_share=MIN_SHARE,
-            local_intercept=sample.target == "mean",
+            local_intercept=not sample.estimand.censored,
             random_state=self.seed_,
             n_jobs=self._threads,
         ).fit(
@@ -134,7 +134,7 @@ class CausalSurvivalForest(EffectEstimator):
         """Set Γ and S_C(Y−), and return m."""
         follow_up, treatment = sample.follow_up, sample.treatment
         x = np.column_stack([sample.features.everything, treatment])
-        if sample.target == "rmst":
+        if sample.estimand.is_time:
             # Follow-up is cut at the horizon, where everyone left counts as an event for the
             # purpose of splitting. The restricted mean does not use the curve at that time.
             time, event = follow_up.cell, ~follow_up.censored

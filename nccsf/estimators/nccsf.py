@@ -1,7 +1,6 @@
 """Negative Control Causal Survival Forests."""
 
 from dataclasses import dataclass
-from typing import ClassVar
 
 import numpy as np
 
@@ -86,8 +85,6 @@ class NCCSF(ResidualForest):
     True
     """
 
-    uses_proxy_roles: ClassVar[bool] = True
-
     bridge: str = "regression"
     final_features: str = "all"
     bridge_penalty: float = 2.0
@@ -142,7 +139,7 @@ class NCCSF(ResidualForest):
         )
         rows, learners = np.flatnonzero(sample.weight), self._learners
         self.survival_models_ = None
-        if sample.target != "mean":
+        if sample.estimand.censored:
             marginal = self.censoring == "marginal"
             self.survival_models_ = SurvivalModels.fit(sample, rows, learners, marginal)
         tail = safe_tail(sample, self.outcome_clip)

@@ -1,7 +1,6 @@
 """Linear proximal two-stage least squares on the pseudo-outcome."""
 
 from dataclasses import dataclass
-from typing import ClassVar
 
 import numpy as np
 from scipy import linalg
@@ -31,9 +30,6 @@ class ProximalTwoStage(EffectEstimator):
     n_folds, censoring_floor
         For the pseudo-outcome, as in `NCCSF`.
     """
-
-    per_patient: ClassVar[bool] = False
-    uses_proxy_roles: ClassVar[bool] = True
 
     n_folds: int = 5
     censoring_floor: float = 0.05

@@ -1,4 +1,4 @@
-"""Method names, as config and tables spell them, and the estimators behind them."""
+"""One record a method, under the name that config and tables give it."""
 
 from dataclasses import dataclass, field
 from importlib import import_module
@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING, Any
 
 from nccsf.errors import InputError
 from nccsf.schema import suggestion
+from nccsf.targets import TARGETS
 
 if TYPE_CHECKING:
     from nccsf.estimators.base import EffectEstimator
@@ -13,10 +14,11 @@ if TYPE_CHECKING:
 
 @dataclass(frozen=True)
 class Method:
-    """Where a method's class lives, and the parameters that its name fixes.
+    """Where a method's class lives, the parameters that its name fixes, and how it appears.
 
-    The flags repeat the class's own, so that a workflow can be planned without importing it.
-    `posterior` marks a method whose intervals need no bootstrap.
+    The class takes its flags from here, so that a workflow can be planned without importing it.
+    `posterior` marks a method whose intervals need no bootstrap. The colours are Okabe and Ito's,
+    extended with Paul Tol's muted ones; markers differ too, for print.
     """
 
     module: str
@@ -25,23 +27,51 @@ class Method:
     per_patient: bool = True
     uses_proxy_roles: bool = False
     posterior: bool = False
-    targets: tuple[str, ...] = ("rmst", "survival", "mean")
+    targets: tuple[str, ...] = tuple(TARGETS)
+    doubly_robust: bool = True
+    label: str = ""
+    colour: str = ""
+    marker: str = ""
+    description: str = ""
 
 
+# fmt: off
 METHODS = {
-    "nccsf": Method("nccsf", "NCCSF", {"bridge": "regression"}, uses_proxy_roles=True),
-    "nccsf_moment": Method("nccsf", "NCCSF", {"bridge": "moment"}, uses_proxy_roles=True),
-    "baseline": Method("baseline", "MatchedBaseline"),
-    "csf": Method("csf", "CausalSurvivalForest"),
-    "rsf_s": Method("rsf", "SurvivalForestSLearner"),
-    "rsf_t": Method("rsf", "SurvivalForestTLearner"),
-    "bart": Method("bart", "SurvivalBART", posterior=True),
-    "aipw": Method("aipw", "AIPW", per_patient=False),
-    "tmle": Method("tmle", "TMLE", per_patient=False),
+    "nccsf": Method(
+        "nccsf", "NCCSF", {"bridge": "regression"}, uses_proxy_roles=True,
+        label="NC-CSF", colour="#0072B2", marker="o", description="the negative control causal "
+        "survival forest as published, with regressions for bridges"),
+    "nccsf_moment": Method(
+        "nccsf", "NCCSF", {"bridge": "moment"}, uses_proxy_roles=True,
+        label="NC-CSF (moment)", colour="#D55E00", marker="s",
+        description="NC-CSF with bridges that solve their moment equations"),
+    "baseline": Method(
+        "baseline", "MatchedBaseline", label="Matched baseline", colour="#009E73", marker="^",
+        description="the same pipeline with the proxies as covariates"),
+    "csf": Method(
+        "csf", "CausalSurvivalForest", label="CSF", colour="#E69F00", marker="D",
+        description="a causal survival forest"),
+    "rsf_s": Method(
+        "rsf", "SurvivalForestSLearner", doubly_robust=False, label="RSF-S", colour="#56B4E9",
+        marker="v", description="one random survival forest for both arms"),
+    "rsf_t": Method(
+        "rsf", "SurvivalForestTLearner", doubly_robust=False, label="RSF-T", colour="#332288",
+        marker="P", description="one random survival forest for each arm"),
+    "bart": Method(
+        "bart", "SurvivalBART", posterior=True, doubly_robust=False, label="BART",
+        colour="#CC79A7", marker="X", description="Bayesian additive regression trees"),
+    "aipw": Method(
+        "aipw", "AIPW", per_patient=False, label="AIPW", colour="#999933", marker="p",
+        description="augmented inverse probability weighting"),
+    "tmle": Method(
+        "tmle", "TMLE", per_patient=False, label="TMLE", colour="#882255", marker="h",
+        description="targeted maximum likelihood estimation"),
     "proximal_2sls": Method(
-        "proximal_2sls", "ProximalTwoStage", per_patient=False, uses_proxy_roles=True
-    ),
+        "proximal_2sls", "ProximalTwoStage", per_patient=False, uses_proxy_roles=True,
+        label="Proximal 2SLS", colour="#44AA99", marker="d",
+        description="linear proximal two-stage least squares"),
 }
+# fmt: on
 
 
 def estimator_class(method: str) -> "type[EffectEstimator]":

@@ -18,6 +18,7 @@ from nccsf.nuisance.learners import ENGINES, Learners
 from nccsf.nuisance.regression_bridges import cross_fit_bridges
 from nccsf.nuisance.sample import Features, Sample
 from nccsf.nuisance.survival import correct_for_censoring
+from nccsf.targets import TARGETS
 
 _MODEL_METHODS = {
     "propensity_model": "fit",
@@ -76,7 +77,7 @@ class ResidualForest(EffectEstimator):
                 continue
             if not (hasattr(model, "get_params") and hasattr(model, method)):
                 raise InputError(f"{name} must be a scikit-learn estimator with a {method} method.")
-            if name == "outcome_model" and is_classifier(model) and self.target != "mean":
+            if name == "outcome_model" and is_classifier(model) and TARGETS[self.target].censored:
                 raise InputError("outcome_model must be a regressor for a censored outcome.")
             if is_classifier(model) and not hasattr(model, "predict_proba"):
                 raise InputError(f"{name} is a classifier without predict_proba.")

@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass
 from functools import partial
-from typing import Any, ClassVar
+from typing import Any
 
 import numpy as np
 
@@ -29,8 +29,6 @@ def ranked_times(sample: Sample) -> np.ndarray:
 
 @dataclass(eq=False, repr=False, kw_only=True)
 class _SurvivalForestLearner(EffectEstimator):
-    doubly_robust: ClassVar[bool] = False
-
     n_estimators: int = 500
     min_samples_leaf: int = 15
     max_features: int | None = None
@@ -55,13 +53,13 @@ class _SurvivalForestLearner(EffectEstimator):
             "random_state": self.seed_ + stream * 2**30,
             "n_jobs": self._threads,
         }
-        if sample.target == "mean":
+        if not sample.estimand.censored:
             return RegressionForest(**settings).fit(x, sample.time, weight, sample.shared_clusters)
         forest = SurvivalForest(product_limit=True, **settings)
         return forest.fit(x, ranked_times(sample), sample.event, weight, sample.shared_clusters)
 
     def _expected(self, forest: Any, x: np.ndarray, training_rows: Any = None) -> np.ndarray:
-        if self.sample_.target == "mean":
+        if not self.sample_.estimand.censored:
             return forest.predict(x, training_rows)
         grid = self.sample_.follow_up.grid
         mean = partial(expected_outcome, grid=grid, target=self.sample_.target)

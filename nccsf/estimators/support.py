@@ -29,7 +29,7 @@ def warn_of_poor_overlap(sample: Sample, propensity: np.ndarray) -> None:
 
 
 def warn_of_heavy_censoring(sample: Sample, censoring_survival: np.ndarray) -> None:
-    if sample.target == "mean":
+    if not sample.estimand.censored:
         return
     share = np.average(censoring_survival < LOW_CENSORING_SURVIVAL, weights=sample.weight)
     followed = min(followed_to_horizon(sample, arm) for arm in (0, 1))

@@ -26,16 +26,16 @@ class TMLE(AIPW):
     """
 
     def _scores(self, sample: Sample, propensity: np.ndarray) -> Scores:
-        if sample.target == "mean":
+        if not sample.estimand.censored:
             seen = sample.time[sample.weight > 0]
             low, width = seen.min(), np.ptp(seen) or 1.0
         else:
-            low, width = 0.0, sample.follow_up.grid[-1] if sample.target == "rmst" else 1.0
+            low, width = sample.estimand.bounds(sample.horizon)
         targeted, pseudo = np.empty((len(sample), 2)), np.empty(len(sample))
         for arm, initial in enumerate((self.bridges_.control, self.bridges_.treated)):
             rows = np.flatnonzero(sample.treatment == arm)
             weight = (sample.weight / (propensity if arm else 1 - propensity))[rows]
-            if sample.target == "mean":
+            if not sample.estimand.censored:
                 outcome = pseudo[rows] = (sample.time[rows] - low) / width
             else:
                 outcome, pseudo[rows] = self._target_follow_up(sample, arm, rows, weight, width)
@@ -67,7 +67,7 @@ class TMLE(AIPW):
                 risk[kind, fold == number] = np.exp(cox.score(designs[kind]))
                 cumulative[kind, 1:, number] = cox.cumulative_hazard
         jumps, floor = np.diff(cumulative[0], axis=0), max(self.censoring_floor, 1e-12)
-        if_event = follow_up.grid / width * (sample.target == "rmst")
+        if_event = follow_up.grid / width * sample.estimand.is_time
         expected, correction = np.ones(len(rows)), np.zeros(len(rows))
         for time in reversed(range(n_times)):
             at_risk = follow_up.cell >= time

@@ -11,6 +11,7 @@ import pandas as pd
 from nccsf.errors import InputError
 from nccsf.estimators.encoding import Encoder, as_frame, has_names
 from nccsf.nuisance.sample import Features, Sample
+from nccsf.targets import TARGETS
 
 ROLES = ("X", "outcome_proxies", "treatment_proxies")
 MIN_ARM_SIZE = 5
@@ -47,7 +48,7 @@ def checked_sample(
     if not features.names:
         raise InputError("X has no columns that vary; at least one covariate or proxy is needed.")
     time = checked_numbers(columns["time"], "time", n_rows)
-    event = np.ones(n_rows) if target == "mean" else _binary(columns["event"], "event", n_rows)
+    event = np.ones(n_rows) if horizon is None else _binary(columns["event"], "event", n_rows)
     sample = Sample(
         features=features,
         time=time,
@@ -103,7 +104,7 @@ def _check_alignment(arguments: dict[str, Any]) -> None:
 
 
 def _check_target(target: str, horizon: Any, event: Any) -> None:
-    if target == "mean":
+    if not TARGETS[target].censored:
         for name, value in (("event", event), ("horizon", horizon)):
             if value is not None:
                 raise InputError(
@@ -198,7 +199,7 @@ def _check_follow_up(sample: Sample, horizon: float) -> None:
             "Choose an earlier horizon, in the units of time."
         )
     # An event exactly at the horizon changes survival there, but not the restricted mean.
-    counts = time <= horizon if sample.target == "survival" else time < horizon
+    counts = time < horizon if sample.estimand.is_time else time <= horizon
     if not (event & counts).any():
         raise InputError(
             f"There are no events before horizon={horizon:g}. Choose a later horizon, and check "

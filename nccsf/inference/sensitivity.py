@@ -132,18 +132,19 @@ def model_e_values(
     model of the same rows and target, to give the risk under control.
     """
     effect, sample = model.average_effect(subset, level), model.sample_
-    if sample.target == "rmst" or (sample.target == "mean" and set(sample.time) - {0, 1}):
+    target = sample.estimand
+    if target.is_time or (not target.censored and set(sample.time) - {0, 1}):
         raise InputError("E-values need target='survival', or an outcome that is 0 or 1.")
-    if sample.target == "mean" and adverse is None:
+    if target.adverse is None and adverse is None:
         raise InputError("Say which value of the outcome is the adverse event: adverse=0 or 1.")
-    if sample.target == "survival" and adverse:
-        raise InputError("For target='survival' the event is the adverse outcome; omit adverse.")
+    if target.adverse is not None and adverse not in (None, target.adverse):
+        raise InputError(f"For target={target.name!r} the event is what is adverse; omit adverse.")
     reference = model if reference is None else reference
     control, other = control_outcome(reference, subset), reference.sample_
     same_target = (other.target, other.horizon) == (sample.target, sample.horizon)
     if not (same_target and np.array_equal(other.time, sample.time)):
         raise InputError("reference must be fitted on the same rows, target and horizon as model.")
-    return e_values(effect, control, adverse or 0, level=level)
+    return e_values(effect, control, adverse or target.adverse or 0, level=level)
 
 
 def _ratio_limit(

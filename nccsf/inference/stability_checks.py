@@ -34,7 +34,7 @@ def clipping_checks(model: Any) -> list[Check]:
             "cohort to those who could have had either.",
         )
     ]
-    if model.sample_.target != "mean" and hasattr(model, "corrected_"):
+    if model.sample_.estimand.censored and hasattr(model, "corrected_"):
         floors = (model.censoring_floor / 4, min(max(2 * model.censoring_floor, 0.1), 0.95))
         checks.append(
             _move_check(

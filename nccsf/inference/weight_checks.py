@@ -61,7 +61,7 @@ def overlap_checks(model: EffectEstimator) -> list[Check]:
 
 def censoring_checks(model: EffectEstimator) -> list[Check]:
     followed, sample = getattr(model, "censoring_survival_", None), model.sample_
-    if followed is None or sample.target == "mean":
+    if followed is None or not sample.estimand.censored:
         return []
     known = ~sample.follow_up.censored
     advice = "Choose an earlier horizon."

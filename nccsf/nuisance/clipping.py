@@ -19,7 +19,7 @@ def clip_tails(values: np.ndarray, weight: np.ndarray, tail: float) -> np.ndarra
 
 def safe_tail(sample: Sample, tail: float) -> float:
     """`tail`, reduced for a rare outcome so that clipping cannot erase the events themselves."""
-    if sample.target == "mean":
+    if not sample.estimand.censored:
         _, value = np.unique(sample.time, return_inverse=True)
         unusual = 1 - np.bincount(value, sample.weight).max() / sample.weight.sum()
     else:

@@ -4,6 +4,8 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from nccsf.targets import TARGETS
+
 EXACT_GRID_LIMIT = 512
 
 
@@ -51,7 +53,7 @@ class FollowUp:
         end = np.minimum(time, horizon)
         happened = event.astype(bool) & (time <= horizon)
         censored = ~happened & (time < horizon)
-        outcome = np.where(censored, 0.0, end if target == "rmst" else ~happened)
+        outcome = np.where(censored, 0.0, TARGETS[target].outcome(end, happened))
         # On a thinned grid, rounding every censoring up would credit event-free time never seen.
         nearest = np.searchsorted((grid[:-2] + grid[1:-1]) / 2, end)
         cell = np.where(censored, nearest, np.searchsorted(grid, end))

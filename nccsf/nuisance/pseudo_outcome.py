@@ -9,6 +9,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from nccsf.nuisance.follow_up import FollowUp
+from nccsf.targets import TARGETS
 
 
 def row_blocks(n_rows: int, size: int = 256) -> Iterator[slice]:
@@ -17,22 +18,11 @@ def row_blocks(n_rows: int, size: int = 256) -> Iterator[slice]:
 
 
 def expected_outcome(survival: np.ndarray, grid: np.ndarray, target: str) -> np.ndarray:
-    """The restricted mean, or the survival at the horizon, of each curve."""
-    if target == "survival":
-        return survival[:, -1].copy()
-    return grid[0] + (survival[:, :-1] * np.diff(grid)).sum(axis=1)
+    return TARGETS[target].expected(survival, grid)
 
 
 def continuation(survival: np.ndarray, grid: np.ndarray, target: str) -> np.ndarray:
-    """ρ(t) = E[outcome | T > t] at each grid time.
-
-    Where a curve has reached zero, the event is taken to follow at once.
-    """
-    at_risk = np.maximum(survival, np.finfo(float).tiny)
-    if target == "survival":
-        return survival[:, -1:] / at_risk
-    area = survival * np.diff(grid, append=grid[-1])
-    return grid + np.cumsum(area[:, ::-1], axis=1)[:, ::-1] / at_risk
+    return TARGETS[target].continuation(survival, grid)
 
 
 def survival_before(survival: np.ndarray, cell: np.ndarray) -> np.ndarray:

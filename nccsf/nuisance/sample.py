@@ -2,13 +2,12 @@
 
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import Literal
 
 import numpy as np
 
 from nccsf.nuisance.follow_up import FollowUp
+from nccsf.targets import TARGETS, Target
 
-Target = Literal["rmst", "survival", "mean"]
 Rows = np.ndarray | slice
 
 
@@ -77,11 +76,15 @@ class Sample:
     treatment: np.ndarray
     weight: np.ndarray
     cluster: np.ndarray
-    target: Target
+    target: str
     horizon: float | None
 
     def __len__(self) -> int:
         return len(self.time)
+
+    @property
+    def estimand(self) -> Target:
+        return TARGETS[self.target]
 
     @cached_property
     def follow_up(self) -> FollowUp:

@@ -109,7 +109,7 @@ def correct_for_censoring(
 ) -> CorrectedOutcome:
     """Cross-fit the censoring and event models, and form Γ for every row."""
     n_rows = len(sample)
-    if sample.target == "mean":
+    if not sample.estimand.censored:
         return CorrectedOutcome(
             sample.time, sample.time, np.ones(n_rows), np.empty((n_rows, 0)), ()
         )

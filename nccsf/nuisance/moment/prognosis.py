@@ -82,7 +82,7 @@ def _penalties(x: np.ndarray) -> np.ndarray:
 
 def choose_link(sample: Sample, x: np.ndarray) -> str:
     """Cox for follow-up, logit for two values; else log or identity, whichever fits closer."""
-    if sample.target != "mean":
+    if sample.estimand.censored:
         return "cox"
     rows = np.flatnonzero(sample.weight)
     y = sample.time[rows]

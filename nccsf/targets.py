@@ -1,0 +1,76 @@
+"""What an effect can be on. Other modules ask a target's fields, and never its name."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+
+@dataclass(frozen=True)
+class Target:
+    """An outcome, as a summary of each patient's curve P(T > t) on a grid ending at the horizon.
+
+    Attributes
+    ----------
+    label : a short name that can stand inside a sentence.
+    phrase, quantity : its name at a horizon, and the same without jargon, to be filled with
+        `when` ("365 days"), `state` ("alive"), `event` ("death") and `survival` (or "event-free
+        survival"); for an uncensored outcome, with `outcome` and `average` ("probability").
+    censored : it needs an event and a horizon; otherwise the outcome is seen as it is.
+    is_time : it is the area under the curve, and not the curve's value at the horizon.
+    benefit : +1 if more is better, −1 if less is, 0 if only the user can say.
+    """
+
+    name: str
+    label: str
+    phrase: str
+    quantity: str
+    censored: bool = True
+    is_time: bool = False
+    benefit: int = 1
+
+    @property
+    def is_probability(self) -> bool:
+        return self.censored and not self.is_time
+
+    @property
+    def adverse(self) -> int | None:
+        """The outcome's adverse value, which an E-value needs; None unless it is a probability."""
+        return int(self.benefit < 0) if self.is_probability else None
+
+    def bounds(self, horizon: float | None) -> tuple[float, float]:
+        """The range of one patient's outcome."""
+        if horizon is None:
+            return -np.inf, np.inf
+        return 0.0, horizon if self.is_time else 1.0
+
+    def outcome(self, end: np.ndarray, happened: np.ndarray) -> np.ndarray:
+        """The outcome of follow-up that is complete at `end`, the event's time or the horizon."""
+        return end if self.is_time else ~happened
+
+    def expected(self, survival: np.ndarray, grid: np.ndarray) -> np.ndarray:
+        """The expected outcome of each row's curve."""
+        if self.is_time:
+            return grid[0] + (survival[:, :-1] * np.diff(grid)).sum(axis=1)
+        return survival[:, -1].copy()
+
+    def continuation(self, survival: np.ndarray, grid: np.ndarray) -> np.ndarray:
+        """ρ(t) = E[outcome | T > t]. Where a curve has reached zero, the event follows at once."""
+        at_risk = np.maximum(survival, np.finfo(float).tiny)
+        if not self.is_time:
+            return survival[:, -1:] / at_risk
+        area = survival * np.diff(grid, append=grid[-1])
+        return grid + np.cumsum(area[:, ::-1], axis=1)[:, ::-1] / at_risk
+
+
+RMST = Target(
+    "rmst",
+    "RMST",
+    "RMST at {when}",
+    "the average time spent {state} in the first {when}",
+    is_time=True,
+)
+SURVIVAL = Target(
+    "survival", "survival", "{survival} at {when}", "the probability of being {state} at {when}"
+)
+MEAN = Target("mean", "mean", "{outcome}", "the {average} of {outcome}", censored=False, benefit=0)
+TARGETS = {target.name: target for target in (RMST, SURVIVAL, MEAN)}
