@@ -11,6 +11,7 @@ import pandas as pd
 from nccsf.report import numbers
 from nccsf.results.folder import Results
 from nccsf.results.schema import WHOLE_COHORT, StudyDescription
+from nccsf.targets import TARGETS, Target
 
 #: In the order of preference for a headline.
 SUMMARIES = {"doubly_robust": "doubly robust", "mean_prediction": "mean prediction"}
@@ -102,47 +103,45 @@ class Effects:
         return self._truths.get(subgroup, math.nan)
 
     @property
+    def kind(self) -> Target:
+        return TARGETS[self.target]
+
+    @property
     def is_probability(self) -> bool:
-        return self.target == "survival" or (self.target == "mean" and self.study.binary_outcome)
+        return self.kind.is_probability if self.kind.censored else self.study.binary_outcome
 
     @property
     def unit(self) -> str:
         if self.is_probability:
             return "probability"
-        return self.study.time_unit if self.target == "rmst" else self.study.outcome_unit
+        return self.study.time_unit if self.kind.is_time else self.study.outcome_unit
 
-    @property
-    def _when(self) -> str:
-        unit = self.study.time_unit
-        horizon = self.horizon or 0
-        return f"{numbers.plain(horizon)} {unit.removesuffix('s') if horizon == 1 else unit}"
+    def _worded(self, template: str) -> str:
+        study, horizon = self.study, self.horizon or 0
+        unit = study.time_unit.removesuffix("s") if horizon == 1 else study.time_unit
+        is_death = study.event.casefold() in ("death", "died", "dead", "mortality")
+        return template.format(
+            when=f"{numbers.plain(horizon)} {unit}",
+            event=study.event or "the event",
+            state="alive" if is_death else f"free of {study.event or 'the event'}",
+            survival="survival" if is_death else "event-free survival",
+            outcome=study.outcome or "the outcome",
+            average="probability" if self.is_probability else "mean",
+        )
 
     @property
     def name(self) -> str:
         """A short name that can stand inside a sentence."""
-        if self.target == "mean":
-            return self.study.outcome or "the outcome"
-        if self.target == "rmst":
-            return f"RMST at {self._when}"
-        return f"{'survival' if self._is_death else 'event-free survival'} at {self._when}"
+        return self._worded(self.kind.phrase)
 
     @property
     def name_with_unit(self) -> str:
         return f"{self.name} ({self.unit})" if self.unit else self.name
 
     @property
-    def _is_death(self) -> bool:
-        return self.study.event.casefold() in ("death", "died", "dead", "mortality")
-
-    @property
     def quantity(self) -> str:
         """What is compared between the arms, without jargon."""
-        state = "alive" if self._is_death else f"free of {self.study.event or 'the event'}"
-        if self.target == "rmst":
-            return f"the average time spent {state} in the first {self._when}"
-        if self.target == "survival":
-            return f"the probability of being {state} at {self._when}"
-        return f"the {'probability' if self.is_probability else 'mean'} of {self.name}"
+        return self._worded(self.kind.quantity)
 
     @property
     def file_suffix(self) -> str:

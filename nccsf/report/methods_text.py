@@ -37,8 +37,7 @@ def paragraphs(results: Results) -> list[str]:
 def _design(results: Results) -> Iterator[str]:
     study, targets = results.study, estimated_targets(results)
     outcomes = listed(
-        e.quantity + (" (restricted mean survival time, RMST)" if e.target == "rmst" else "")
-        for e in targets
+        e.quantity + " (restricted mean survival time, RMST)" * ("RMST" in e.name) for e in targets
     )
     yield f"We estimated the effect of {study.treated}, against {study.control}, on {outcomes}."
     methods = results.tables["effects"]["method"].unique()
@@ -89,7 +88,7 @@ def _fitting(results: Results) -> Iterator[str]:
         yield f"Probabilities of treatment were clipped to between {clip:g} and {1 - clip:g}."
     if clip := settings.get("outcome_clip"):
         yield f"Extreme outcomes and residuals were clipped, by at most {100 * clip:g}% a tail."
-    if main.target != "mean" and "censoring" in settings:
+    if main.kind.censored and "censoring" in settings:
         model = "one Kaplan–Meier curve" if settings["censoring"] == "marginal" else "a Cox model"
         floor = settings.get("censoring_floor")
         floored = (

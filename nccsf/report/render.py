@@ -90,9 +90,7 @@ def _summary(results: Results, targets: list[Effects]) -> list[Block]:
         findings: Block = Bullets(summary.findings(effects))
         if effects is not targets[0]:
             findings = Details("How this was estimated, and what other methods give", [findings])
-        title = sentence_case(effects.name)
-        if effects.target == "rmst":
-            title = title.replace("RMST", "Restricted mean survival time (RMST)", 1)
+        title = sentence_case(effects.name.replace("RMST", "restricted mean survival time (RMST)"))
         blocks.append(Callout("result", title, [summary.headline(effects), findings]))
     if found := cautions(results):
         warnings = _warnings([caution for caution in found if caution.about_main_split])

@@ -76,7 +76,7 @@ def _verdict(effects: Effects, row: Any) -> str:
 
 def headline(effects: Effects) -> str:
     study, row = effects.study, effects.best(effects.main_method)
-    up, down = ("longer", "shorter") if effects.target == "rmst" else ("higher", "lower")
+    up, down = ("longer", "shorter") if effects.kind.is_time else ("higher", "lower")
     size = f"{effects.spoken(abs(row.estimate))} {up if row.estimate > 0 else down}"
     size, than = (size, "than") if row.estimate else ("the same", "as")
     return (
@@ -163,7 +163,7 @@ def unadjusted_difference(effects: Effects) -> float:
             return math.nan
         curve = curve[curve["time"] <= effects.horizon]
         area = np.diff([*curve["time"], effects.horizon]) @ curve["survival"]
-        values.append(area if effects.target == "rmst" else curve["survival"].iloc[-1])
+        values.append(area if effects.kind.is_time else curve["survival"].iloc[-1])
     return float(values[1] - values[0])
 
 

@@ -15,6 +15,7 @@ from nccsf.nuisance.learners import Learners
 from nccsf.nuisance.pseudo_outcome import pseudo_outcome, row_blocks
 from nccsf.nuisance.sample import Features, Sample
 from nccsf.simulation.designs.draw import Patients
+from nccsf.targets import TARGETS
 
 
 @dataclass(eq=False, repr=False, kw_only=True)
@@ -45,7 +46,7 @@ class Oracle(EffectEstimator):
             raise InputError("population must be that of a design with a hidden confounder.")
 
     def _fit(self, sample: Sample) -> None:
-        self.pseudo_outcome_ = sample.time if self.target == "mean" else self._corrected(sample)
+        self.pseudo_outcome_ = self._corrected(sample)
         propensity, control, treated = self._nuisances(sample.features)
         self.propensity_ = propensity
         # Nothing is cross-fitted, but the heterogeneity tests learn their ranking by fold.
@@ -69,6 +70,8 @@ class Oracle(EffectEstimator):
 
     def _corrected(self, sample: Sample) -> np.ndarray:
         """Γ from the true event and censoring curves."""
+        if not TARGETS[self.target].censored:
+            return sample.time
         blocks = []
         for rows in row_blocks(len(sample)):
             patients = self._patients(sample.features.covariates[rows], sample.treatment[rows])
@@ -91,7 +94,7 @@ class Oracle(EffectEstimator):
     def _forest_features(self, features: Features) -> np.ndarray:
         propensity, control, treated = self._nuisances(features)
         summaries = [propensity, treated, control, control + propensity * (treated - control)]
-        if self.target != "mean":
+        if TARGETS[self.target].censored:
             summaries.append(treated - control)
         return np.column_stack([features.covariates, *summaries])
 

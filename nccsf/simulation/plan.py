@@ -12,6 +12,7 @@ from nccsf.simulation.cells import Cell, Fit, Task, digest
 from nccsf.simulation.costs import cpu_seconds, memory_mb
 from nccsf.simulation.experiments import EXPERIMENTS
 from nccsf.simulation.protocol import Block, Protocol
+from nccsf.targets import TARGETS
 
 _SIZES = ("n_test", "trees", "nuisance_trees")
 
@@ -134,7 +135,7 @@ def _block_fits(protocol: Protocol, name: str, block: Block) -> Iterator[Fit]:
         experiment.proxy_maps,
         block.targets or experiment.targets,
     ):
-        censored = target != "mean"
+        censored = TARGETS[target].censored
         cell = Cell(case, setting, replicate, protocol.seed, n_test, effect, censored, proxy_map)
         for horizon, censoring, method in product(
             experiment.horizons(case, target), experiment.censoring, block.methods

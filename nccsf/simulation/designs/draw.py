@@ -12,6 +12,7 @@ import numpy as np
 
 from nccsf.errors import InputError
 from nccsf.schema import suggestion
+from nccsf.targets import TARGETS
 
 if TYPE_CHECKING:
     from nccsf.estimators.base import EffectEstimator
@@ -91,10 +92,10 @@ class Draw:
 
     def horizon(self, target: str) -> float | None:
         """The design's own horizon for `target`."""
-        check_name("target", target, ("rmst", "survival", "mean"))
-        if target == "survival":
+        check_name("target", target, TARGETS)
+        if TARGETS[target].is_probability:
             return self.survival_horizon or float(np.quantile(self.train.time, 0.9))
-        return self.rmst_horizon if target == "rmst" else None
+        return self.rmst_horizon if TARGETS[target].censored else None
 
     def true_effect(
         self,
@@ -122,13 +123,13 @@ class Draw:
         is then fitted up to the longest follow-up. The true effects keep the full horizon, so
         what is lost counts as error.
         """
-        train, uncensored = self.train, model.target == "mean"
-        if uncensored and not train.event.all():
+        train, target = self.train, TARGETS[model.target]
+        if not target.censored and not train.event.all():
             raise InputError("target='mean' needs uncensored times; pass censored=False.")
         model = copy.copy(model)
-        if model.target == "rmst" and model.horizon is not None:
+        if target.is_time and model.horizon is not None:
             model.horizon = min(model.horizon, float(train.time.max()))
-        event = None if uncensored else train.event
+        event = train.event if target.censored else None
         x, proxies = _visible(train, model)
         return model.fit(x, train.time, treatment=train.treatment, event=event, **proxies)
 

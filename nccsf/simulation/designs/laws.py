@@ -8,16 +8,18 @@ from functools import cache
 import numpy as np
 from scipy import special
 
+from nccsf.targets import TARGETS
+
 _STEPS_A_UNIT = 1024
 _LOG_HAZARD_RANGE = (-24, 4)
 
 
 def weibull_outcome(log_rate: np.ndarray, shape: float, target: str, horizon: float) -> np.ndarray:
     """E[G] when the cumulative hazard is exp(`log_rate`) t^`shape`."""
-    if target == "mean":
+    if not TARGETS[target].censored:
         return special.gamma(1 + 1 / shape) * np.exp(-log_rate / shape)
     log_hazard = log_rate + shape * np.log(horizon)
-    if target == "survival":
+    if TARGETS[target].is_probability:
         return np.exp(-np.exp(np.minimum(log_hazard, 50)))
     # Interpolating the incomplete gamma function is ten times as fast, and within 1e-7 of it.
     low, high = _LOG_HAZARD_RANGE
@@ -43,22 +45,22 @@ def lognormal_outcome(
 ) -> np.ndarray:
     """E[G] when log T is normal with mean `location` and standard deviation `spread`."""
     mean = np.exp(location + spread**2 / 2)
-    if target == "mean":
+    if not TARGETS[target].censored:
         return mean
     distance = (np.log(horizon) - location) / spread
     survival = special.ndtr(-distance)
-    if target == "survival":
+    if TARGETS[target].is_probability:
         return survival
     return mean * special.ndtr(distance - spread) + horizon * survival
 
 
 def poisson_outcome(rate: np.ndarray, target: str, horizon: float) -> np.ndarray:
     """E[G] when T is a Poisson count."""
-    if target == "mean":
+    if not TARGETS[target].censored:
         return rate
     whole = np.floor(horizon)
     survival = special.pdtrc(whole, rate)
-    if target == "survival":
+    if TARGETS[target].is_probability:
         return survival
     return horizon * survival + (rate * special.pdtr(whole - 1, rate) if whole else 0)
 

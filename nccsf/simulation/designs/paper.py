@@ -11,6 +11,7 @@ from nccsf.simulation.designs.draw import Draw, Patients, check_count, check_nam
 from nccsf.simulation.designs.grid import CASES, PROXY_MAPS, SETTINGS, Case
 from nccsf.simulation.designs.laws import even_nodes, gauss_hermite, weibull_outcome, weighted_sum
 from nccsf.simulation.designs.proxies import Proxies
+from nccsf.targets import TARGETS
 
 EVENT_SHAPE = 1.5
 EVENT_SCALE = 0.4
@@ -125,7 +126,7 @@ class WeibullPopulation:
         return np.sum(weights * self._contrast(self._log_rate(x, nodes), target, horizon), axis=1)
 
     def average_effect(self, target: str, horizon: float) -> float:
-        if target == "mean":
+        if not TARGETS[target].censored:
             return self._average_of_means()
         # Only X0, X1 and U can enter nonlinearly; the other covariates sum to one normal.
         nodes, weights = even_nodes(0.25)

@@ -9,7 +9,7 @@ from nccsf.simulation.metrics import SMALLEST_SUBGROUP, SUBGROUPS
 from nccsf.simulation.monte_carlo import summarise
 from nccsf.simulation.report import published
 from nccsf.simulation.report.figures import box_figure
-from nccsf.simulation.report.output import TARGET_LABELS, Output, beside, with_ratio
+from nccsf.simulation.report.output import TARGET_WORDS, Output, beside, with_ratio
 
 ERRORS = {"rmse": "RMSE", "mae": "MAE", "bias": "Bias"}
 PAPER_NOTE = "The paper's figures are over all 264 cells, and its tuning is not stated."
@@ -106,15 +106,11 @@ def _error_table(name: str, results: pd.DataFrame, out: Output, caption: str) ->
 def _boxes(name: str, results: pd.DataFrame, out: Output, error: str) -> list[Any]:
     figures = []
     for target, rows in results.groupby("target", observed=True):
-        quantity = f"{ERRORS[error]} of the effect on {_in_words(target)}"
+        quantity = f"{ERRORS[error]} of the effect on {TARGET_WORDS[str(target)]}"
         caption = f"{quantity}, over the cases of each setting; truth given (X, W, Z). {_BOXES}"
         figure = box_figure(rows, error, quantity)
         figures.append(out.figure(f"{name}_{error}_{target}", figure, caption))
     return figures
-
-
-def _in_words(target: Any) -> str:
-    return "RMST" if target == "rmst" else TARGET_LABELS[target].lower()
 
 
 def _subgroups(results: pd.DataFrame, out: Output) -> list[Any]:
@@ -141,7 +137,7 @@ def _subgroups(results: pd.DataFrame, out: Output) -> list[Any]:
     figures = []
     for target, rows in long.groupby("target", observed=True):
         for family, words in _FAMILIES.items():
-            quantity = f"Subgroup bias of the effect on {_in_words(target)}"
+            quantity = f"Subgroup bias of the effect on {TARGET_WORDS[str(target)]}"
             caption = f"{quantity} in {words}, over groups and cases; truth given (X, W, Z)."
             figure = box_figure(rows[rows["subgroup"].isin(SUBGROUPS[family])], "bias", quantity)
             figure.axes[0].set_title(f"Groups: {words}")

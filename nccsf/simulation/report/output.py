@@ -13,12 +13,15 @@ from nccsf.report.methods import method_label
 from nccsf.report.numbers import MISSING, decimals_for, number
 from nccsf.report.style import SavedFigure, save_figure
 from nccsf.report.tables import Table, write_table
+from nccsf.report.words import sentence_case
 from nccsf.simulation.monte_carlo import compare
+from nccsf.targets import TARGETS
 
 BANNER = "Synthetic data"
 OBSERVED_TRUTH = "the effect given (X, W, Z)"
 AVERAGE_TRUTH = "the population's average effect"
-TARGET_LABELS = {"rmst": "RMST", "survival": "Survival", "mean": "Mean time"}
+TARGET_WORDS = {name: t.label + " time" * (not t.censored) for name, t in TARGETS.items()}
+TARGET_LABELS = {name: sentence_case(words) for name, words in TARGET_WORDS.items()}
 _LABELS: dict[str, Mapping[Any, str]] = {
     "target": TARGET_LABELS,
     "effect": {True: "yes", False: "none"},

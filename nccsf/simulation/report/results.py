@@ -10,6 +10,7 @@ from nccsf.simulation.cells import Task
 from nccsf.simulation.experiments import ABLATIONS, HORIZONS
 from nccsf.simulation.metrics import SUBGROUPS
 from nccsf.simulation.protocol import SIMULATED_METHODS
+from nccsf.targets import TARGETS
 
 TESTS = ["calibration", "autoc", "qini", "projection", "subgroups"]
 _VALUES = [
@@ -20,7 +21,7 @@ _VALUES = [
 ]
 _ORDERS = {
     "method": SIMULATED_METHODS,
-    "target": ("rmst", "survival", "mean"),
+    "target": tuple(TARGETS),
     "horizon": ("", *HORIZONS["rmst"], *HORIZONS["survival"]),
     "measure": ("effects", *ABLATIONS, "average", "heterogeneity"),
 }
