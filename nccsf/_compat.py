@@ -7,7 +7,22 @@ from importlib.machinery import ModuleSpec
 from types import ModuleType
 
 # Below `nccsf`: each old module or package, and the modules that now hold what it held.
-MOVED: dict[str, str] = {}
+MOVED = {
+    "nuisance.regression_bridges": "bridges.regression",
+    "estimators.scores": "bridges.scores",
+    "inference.checks": "inference.diagnostics.checks",
+    "inference.moment_checks": "inference.diagnostics.moment",
+    "inference.proxy_checks": "inference.diagnostics.proxies",
+    "inference.stability_checks": "inference.diagnostics.stability",
+    "inference.timing_checks": "inference.diagnostics.timing",
+    "inference.weight_checks": "inference.diagnostics.weights",
+}
+_MOMENT = {
+    "nuisance": ".bridges .equations .prognosis .proxies .regressions .sieve",
+    "estimators": ".anderson_rubin .averages .correction .group_ridge .surface .terms",
+}
+for _package, _parts in _MOMENT.items():
+    MOVED |= {f"{_package}.moment{part}": f"bridges.moment{part}" for part in ["", *_parts.split()]}
 
 
 class _OldPaths(MetaPathFinder, Loader):

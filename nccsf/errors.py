@@ -1,5 +1,7 @@
 """The errors and warnings that are addressed to users."""
 
+import warnings
+
 
 class InputError(ValueError):
     """Data, arguments or config that cannot be used; the message names the cause and the cure."""
@@ -7,3 +9,7 @@ class InputError(ValueError):
 
 class EstimationWarning(UserWarning):
     """A fit succeeded, but the data support it poorly; the message says what to change."""
+
+
+def warn(message: str) -> None:
+    warnings.warn(message, EstimationWarning, stacklevel=2)

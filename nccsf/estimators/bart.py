@@ -8,10 +8,10 @@ import numpy as np
 from scipy.special import ndtr
 from sklearn.utils.validation import check_is_fitted
 
+from nccsf.bridges.scores import Estimate, critical_value
+from nccsf.errors import warn
 from nccsf.estimators.bart_draws import PERIOD, TreeDraws
 from nccsf.estimators.base import EffectEstimator, single_threaded_blas
-from nccsf.estimators.scores import Estimate, critical_value
-from nccsf.estimators.support import warn
 from nccsf.nuisance.pseudo_outcome import row_blocks
 from nccsf.nuisance.sample import Features, Sample
 from nccsf.nuisance.standardise import Standardiser
@@ -110,11 +110,6 @@ class SurvivalBART(EffectEstimator):
         with single_threaded_blas():
             lower, upper = _limits(self._effect_draws(features), level)
         return lower, upper
-
-    def _check_settings(self) -> None:
-        super()._check_settings()
-        for name, least in (("n_trees", 1), ("n_burn_in", 0), ("n_draws", 2), ("n_periods", 1)):
-            self._check_count(name, least)
 
     def _fit(self, sample: Sample) -> None:
         if sample.shared_clusters is not None:

@@ -14,12 +14,26 @@ from sklearn.base import BaseEstimator
 from sklearn.utils.validation import check_is_fitted
 from threadpoolctl import ThreadpoolController
 
+from nccsf.bridges.scores import Estimate, Scores, critical_value, mean_estimate
 from nccsf.errors import InputError
 from nccsf.estimators.registry import METHODS
-from nccsf.estimators.scores import Estimate, Scores, critical_value, mean_estimate
-from nccsf.estimators.validation import checked_sample, subset_weight
+from nccsf.estimators.support import warn_of_heavy_censoring
+from nccsf.estimators.validation import check_count, checked_sample, subset_weight
+from nccsf.nuisance.folds import assign_folds
+from nccsf.nuisance.learners import Learners
 from nccsf.nuisance.sample import Features, Sample
+from nccsf.nuisance.survival import correct_for_censoring
 from nccsf.targets import TARGETS
+
+# The limits of the settings that are counts or fractions, in whichever estimator has them.
+_LEAST = {"n_estimators": 1, "min_samples_leaf": 1, "nuisance_trees": 1, "n_folds": 2}
+_LEAST |= {"n_trees": 1, "n_burn_in": 0, "n_draws": 2, "n_periods": 1}
+_BELOW = {
+    "propensity_clip": 0.5,
+    "outcome_clip": 0.5,
+    "censoring_floor": 1,
+    "bridge_penalty": np.inf,
+}
 
 
 @cache
@@ -99,7 +113,7 @@ class EffectEstimator(BaseEstimator):
         """
         # A refit that fails must not leave the earlier fit answering for the new data.
         for name in [name for name in vars(self) if name.endswith("_")]:
-            delattr(self, name)
+            del vars(self)[name]
         self._check_choice("target", self.targets)
         self._check_settings()
         columns = {
@@ -165,9 +179,12 @@ class EffectEstimator(BaseEstimator):
         raise NotImplementedError
 
     def _effect(self, features: Features) -> np.ndarray:
-        raise NotImplementedError
+        """A method that is not `per_patient` gives everyone the average."""
+        return np.full(len(features), self.oob_effect_[0])
 
     def _effect_variance(self, features: Features) -> np.ndarray:
+        if not self.per_patient:
+            return np.full(len(features), self.average_effect().std_error ** 2)
         raise InputError(f"{type(self).__name__} has no pointwise intervals; use the bootstrap.")
 
     def _average_effect(self, weight: np.ndarray, level: float) -> Estimate:
@@ -185,6 +202,10 @@ class EffectEstimator(BaseEstimator):
         wanted = -1 if self.n_jobs is None else int(self.n_jobs)
         return wanted if wanted > 0 else max(1, (cores or 1) + 1 + wanted)
 
+    @property
+    def _clip(self) -> float:
+        return max(self.propensity_clip, 1e-6)
+
     def _draw_seed(self) -> int:
         state: Any = self.random_state
         if isinstance(state, np.random.RandomState):
@@ -194,21 +215,37 @@ class EffectEstimator(BaseEstimator):
     def _check_settings(self) -> None:
         """Refuse parameters that make no sense; subclasses add their own."""
         if not isinstance(self.random_state, np.random.RandomState | np.random.Generator | None):
-            self._check_count("random_state", 0)
+            check_count("random_state", self.random_state, 0)
         if self.n_jobs is not None and (not isinstance(self.n_jobs, Integral) or not self.n_jobs):
             raise InputError(f"n_jobs must be a number of threads, or -1; got {self.n_jobs!r}.")
+        for name, value in self.get_params(deep=False).items():
+            if name in _LEAST:
+                check_count(name, value, _LEAST[name])
+            if name in _BELOW and not (
+                isinstance(value, Real) and 0 <= float(value) < _BELOW[name]
+            ):
+                raise InputError(
+                    f"{name} must be at least 0 and below {_BELOW[name]}; got {value!r}."
+                )
 
     def _check_choice(self, name: str, choices: Collection[str]) -> None:
         value = getattr(self, name)
         if not isinstance(value, str) or value not in choices:
             raise InputError(f"{name} must be one of {list(choices)}; got {value!r}.")
 
-    def _check_count(self, name: str, least: int) -> None:
-        value = getattr(self, name)
-        if isinstance(value, bool) or not isinstance(value, Integral) or int(value) < least:
-            raise InputError(f"{name} must be a whole number of at least {least}; got {value!r}.")
 
-    def _check_fraction(self, name: str, below: float) -> None:
-        value = getattr(self, name)
-        if not isinstance(value, Real) or not 0 <= float(value) < below:
-            raise InputError(f"{name} must be at least 0 and below {below}; got {value!r}.")
+@dataclass(eq=False, repr=False, kw_only=True)
+class CrossFitted(EffectEstimator):
+    """An estimator that accounts for censoring with models fitted on the other folds."""
+
+    n_folds: int = 5
+    censoring_floor: float = 0.05
+
+    def _cross_fit(
+        self, sample: Sample, learners: Learners, marginal: bool, *floors: float
+    ) -> None:
+        self.fold_ = assign_folds(sample, self.n_folds, self.seed_)
+        self.corrected_ = correct_for_censoring(sample, self.fold_, learners, marginal, *floors)
+        self.pseudo_outcome_ = self.corrected_.pseudo_outcome
+        self.censoring_survival_ = self.corrected_.censoring_survival
+        warn_of_heavy_censoring(sample, self.censoring_survival_)

@@ -6,6 +6,8 @@ from typing import Any
 
 import numpy as np
 
+from nccsf.bridges.base import Surface
+from nccsf.bridges.regression import ForestSurface
 from nccsf.estimators.residual_forest import ResidualForest
 from nccsf.nuisance.folds import fold_rows
 from nccsf.nuisance.sample import Sample
@@ -21,23 +23,19 @@ class MatchedBaseline(ResidualForest):
     unless there are clusters, which its forest cannot keep whole.
     """
 
-    def _fit_bridges(self, sample: Sample) -> None:
-        super()._fit_bridges(sample.without_roles())
-
-    def _fit_final_stage(self, sample: Sample) -> None:
+    def _new_surface(self) -> Surface:
+        sample = self.sample_
         if (
-            self.engine != "econml"
+            self.engine == "native"
             or sample.estimand.censored
             or sample.shared_clusters is not None
         ):
-            super()._fit_final_stage(sample)
-            return
-        self.forest_ = self._fit_dml(sample)
+            return super()._new_surface()
+        forest, x, rows = self._fit_dml(sample), sample.features.everything, sample.weight > 0
         # Rows of weight 0 trained nothing, so their ordinary predictions are out of bag.
-        self.oob_effect_ = self.forest_.predict(sample.features.everything)
-        rows = sample.weight > 0
-        out_of_bag = self.forest_.out_of_bag(sample.features.everything[rows])
-        self.oob_effect_[rows] = np.where(np.isnan(out_of_bag), self.oob_effect_[rows], out_of_bag)
+        effect, out_of_bag = forest.predict(x), forest.out_of_bag(x[rows])
+        effect[rows] = np.where(np.isnan(out_of_bag), effect[rows], out_of_bag)
+        return ForestSurface(forest, effect)
 
     def _fit_dml(self, sample: Sample) -> "_DoubleMLForest":
         from econml.dml import CausalForestDML

@@ -6,9 +6,9 @@ from typing import Any
 
 import numpy as np
 
+from nccsf.bridges.scores import aipw_scores
 from nccsf.estimators.base import EffectEstimator
 from nccsf.estimators.rsf import ranked_times
-from nccsf.estimators.scores import aipw_scores
 from nccsf.estimators.support import warn_of_heavy_censoring, warn_of_poor_overlap
 from nccsf.forest import CausalForest, RegressionForest, SurvivalForest
 from nccsf.nuisance.pseudo_outcome import (
@@ -72,12 +72,6 @@ class CausalSurvivalForest(EffectEstimator):
     def feature_importances_(self) -> np.ndarray:
         return self.forest_.feature_importances_
 
-    def _check_settings(self) -> None:
-        super()._check_settings()
-        self._check_count("n_estimators", 1)
-        self._check_count("min_samples_leaf", 1)
-        self._check_fraction("propensity_clip", 0.5)
-
     def _fit(self, sample: Sample) -> None:
         self.propensity_ = self._regress(sample, sample.treatment, stream=1)
         events = None
@@ -105,12 +99,11 @@ class CausalSurvivalForest(EffectEstimator):
             events,
         )
         self.oob_effect_ = self.forest_.oob_prediction_
-        limit = max(self.propensity_clip, 1e-6)
         control = expected - self.propensity_ * self.oob_effect_
         self.scores_ = aipw_scores(
             sample,
             self.pseudo_outcome_,
-            np.clip(self.propensity_, limit, 1 - limit),
+            np.clip(self.propensity_, self._clip, 1 - self._clip),
             control,
             control + self.oob_effect_,
         )

@@ -1,20 +1,15 @@
 """Negative Control Causal Survival Forests."""
 
 from dataclasses import dataclass
+from typing import Any
 
-import numpy as np
-
+from nccsf.bridges.base import Bridge, Surface
+from nccsf.bridges.moment.averages import MomentFit
+from nccsf.bridges.regression import RegressionFit
 from nccsf.errors import InputError
-from nccsf.estimators.moment.averages import MomentFit, steady_floor
-from nccsf.estimators.moment.surface import EffectSurface
-from nccsf.estimators.moment.terms import Terms
 from nccsf.estimators.residual_forest import ResidualForest
-from nccsf.estimators.scores import Estimate
-from nccsf.estimators.support import warn
-from nccsf.nuisance.clipping import safe_tail
-from nccsf.nuisance.regression_bridges import BridgeValues, RegressionBridges
-from nccsf.nuisance.sample import Features, Sample
-from nccsf.nuisance.survival import SurvivalModels
+
+BRIDGES: dict[str, type[Bridge]] = {"regression": RegressionFit, "moment": MomentFit}
 
 
 @dataclass(eq=False, repr=False, kw_only=True)
@@ -89,104 +84,28 @@ class NCCSF(ResidualForest):
     final_features: str = "all"
     bridge_penalty: float = 2.0
 
-    def _censoring_floors(self, sample: Sample) -> tuple[float, float]:
-        if self.bridge == "regression":
-            return super()._censoring_floors(sample)
-        return self.censoring_floor, steady_floor(sample)
+    @property
+    def moment_(self) -> MomentFit | None:
+        return self.bridge_ if isinstance(self.bridge_, MomentFit) else None
 
-    def _fit_bridges(self, sample: Sample) -> None:
-        self.moment_: MomentFit | None = None
-        if self.bridge == "regression":
-            super()._fit_bridges(sample)
-            return
-        self.moment_ = MomentFit.fit(
-            sample,
-            self.corrected_,
-            self.fold_,
-            self._learners,
-            clip=self._clip,
-            tail=safe_tail(sample, self.outcome_clip),
-            penalty=self.bridge_penalty,
-        )
-        self.bridges_ = self.moment_.regressions.by_role
-        self.propensity_ = self.bridges_.propensity
-        self.scores_ = self.moment_.scores
-        if np.isinf(self.moment_.average(sample.weight).upper):
-            warn(
-                "Weak proxies: given the covariates and treatment, the two kinds of proxy are too "
-                "loosely related to rule out any amount of hidden confounding, so the confidence "
-                "interval is unbounded and the estimate is only partly corrected. Choose proxies "
-                "that follow the confounder more closely, or use more patients."
-            )
+    @property
+    def survival_models_(self) -> Any:
+        return vars(self.surface_).get("survival_models")
+
+    @property
+    def bridge_models_(self) -> Any:
+        return vars(self.surface_).get("bridge_models")
+
+    @property
+    def _strategy(self) -> tuple[type[Bridge], float, str]:
+        return BRIDGES[self.bridge], self.bridge_penalty, self.final_features
 
     def _check_settings(self) -> None:
         super()._check_settings()
-        self._check_choice("bridge", ("regression", "moment"))
+        self._check_choice("bridge", BRIDGES)
         self._check_choice("final_features", ("all", "observed", "covariates"))
-        self._check_fraction("bridge_penalty", np.inf)
 
-    def _fit_final_stage(self, sample: Sample) -> None:
-        if self.final_features == "covariates" and not sample.features.covariates.shape[1]:
+    def _new_surface(self) -> Surface:
+        if self.final_features == "covariates" and not self.sample_.features.covariates.shape[1]:
             raise InputError("final_features='covariates' needs at least one column in X.")
-        if self.moment_:
-            self._fit_surface(sample, self.moment_)
-            return
-        if self.final_features != "all":
-            self._grow(sample, self._forest_features(sample.features))
-            return
-        self._grow(
-            sample, self._summarised(sample.features, self.bridges_, self.corrected_.expected)
-        )
-        rows, learners = np.flatnonzero(sample.weight), self._learners
-        self.survival_models_ = None
-        if sample.estimand.censored:
-            marginal = self.censoring == "marginal"
-            self.survival_models_ = SurvivalModels.fit(sample, rows, learners, marginal)
-        tail = safe_tail(sample, self.outcome_clip)
-        self.bridge_models_ = RegressionBridges.fit(
-            sample, rows, self.survival_models_, learners, self.censoring_floor, tail
-        )
-
-    def _fit_surface(self, sample: Sample, moment: MomentFit) -> None:
-        regressions = moment.regressions.on_everything
-        propensity = self._clipped(regressions.propensity)
-        surface = EffectSurface.fit(
-            sample,
-            moment.steadied - regressions.mixture(propensity),
-            sample.treatment - propensity,
-            Terms.fit(sample, moment.link, self._learners, self.final_features),
-            self._new_forest(),
-            safe_tail(sample, self.outcome_clip),
-        )
-        if moment.correction:
-            surface = surface.corrected(sample, moment.correction)
-        self.surface_, self.forest_, self.oob_effect_ = surface, surface.forest, surface.out_of_bag
-
-    def _effect(self, features: Features) -> np.ndarray:
-        return self.surface_.predict(features) if self.moment_ else super()._effect(features)
-
-    def _effect_variance(self, features: Features) -> np.ndarray:
-        if self.moment_:
-            return self.surface_.variance(features)
-        return super()._effect_variance(features)
-
-    def _average_effect(self, weight: np.ndarray, level: float) -> Estimate:
-        if self.moment_:
-            return self.moment_.average(weight, level)
-        return super()._average_effect(weight, level)
-
-    def _forest_features(self, features: Features) -> np.ndarray:
-        if self.final_features != "all":
-            return features.everything if self.final_features == "observed" else features.covariates
-        expected = np.empty((len(features), 0))
-        if self.survival_models_:
-            expected = self.survival_models_.expected(features.everything)
-        return self._summarised(features, self.bridge_models_.predict(features), expected)
-
-    def _summarised(
-        self, features: Features, bridges: BridgeValues, expected: np.ndarray
-    ) -> np.ndarray:
-        """(V, q, f_1, f_0, m), and (r_0, r_1, r_1 − r_0) for a censored outcome."""
-        propensity = self._clipped(bridges.propensity)
-        summaries = [propensity, bridges.treated, bridges.control, bridges.mixture(propensity)]
-        return np.column_stack([features.everything, *summaries, expected, np.diff(expected)])
+        return super()._new_surface()

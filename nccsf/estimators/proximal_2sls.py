@@ -5,19 +5,16 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import linalg
 
+from nccsf.bridges.scores import Estimate, Scores, critical_value
 from nccsf.errors import InputError
-from nccsf.estimators.base import EffectEstimator
-from nccsf.estimators.scores import Estimate, Scores, critical_value
-from nccsf.estimators.support import warn_of_heavy_censoring
-from nccsf.nuisance.folds import assign_folds
+from nccsf.estimators.base import CrossFitted
 from nccsf.nuisance.learners import Learners
-from nccsf.nuisance.sample import Features, Sample
+from nccsf.nuisance.sample import Sample
 from nccsf.nuisance.standardise import standardised
-from nccsf.nuisance.survival import correct_for_censoring
 
 
 @dataclass(eq=False, repr=False, kw_only=True)
-class ProximalTwoStage(EffectEstimator):
+class ProximalTwoStage(CrossFitted):
     """Regress Γ on (A, X, W), with Z as the instruments for W; an average effect only.
 
     The standard error is the usual sandwich (HC0, or its clustered form), which is too small
@@ -31,22 +28,8 @@ class ProximalTwoStage(EffectEstimator):
         For the pseudo-outcome, as in `NCCSF`.
     """
 
-    n_folds: int = 5
-    censoring_floor: float = 0.05
-
-    def _check_settings(self) -> None:
-        super()._check_settings()
-        self._check_count("n_folds", 2)
-        self._check_fraction("censoring_floor", 1)
-
     def _fit(self, sample: Sample) -> None:
-        self.fold_ = assign_folds(sample, self.n_folds, self.seed_)
-        corrected = correct_for_censoring(
-            sample, self.fold_, Learners(), False, self.censoring_floor
-        )
-        self.pseudo_outcome_ = corrected.pseudo_outcome
-        self.censoring_survival_ = corrected.censoring_survival
-        warn_of_heavy_censoring(sample, self.censoring_survival_)
+        self._cross_fit(sample, Learners(), False, self.censoring_floor)
         estimate, influence = _two_stage(sample, self.pseudo_outcome_, sample.weight)
         effect = estimate + influence
         treated_share = np.average(sample.treatment, weights=sample.weight)
@@ -61,12 +44,6 @@ class ProximalTwoStage(EffectEstimator):
         n_clusters = np.count_nonzero(np.bincount(self.sample_.cluster, weight))
         margin = critical_value(level, int(n_clusters)) * std_error
         return Estimate(estimate, std_error, estimate - margin, estimate + margin)
-
-    def _effect(self, features: Features) -> np.ndarray:
-        return np.full(len(features), self.oob_effect_[0])
-
-    def _effect_variance(self, features: Features) -> np.ndarray:
-        return np.full(len(features), self.average_effect().std_error ** 2)
 
 
 def _two_stage(sample: Sample, outcome: np.ndarray, weight: np.ndarray) -> tuple[float, np.ndarray]:

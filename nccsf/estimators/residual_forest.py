@@ -1,23 +1,22 @@
 """The published pipeline: cross-fitted residuals, then an honest causal forest."""
 
 import copy
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any, Self
 
 import numpy as np
 from sklearn.base import is_classifier
 from sklearn.utils.validation import check_is_fitted
 
+from nccsf.bridges.base import Bridge, Setup, Surface
+from nccsf.bridges.regression import ForestSurface, RegressionFit
+from nccsf.bridges.scores import Estimate
 from nccsf.errors import InputError
-from nccsf.estimators.base import EffectEstimator, single_threaded_blas
-from nccsf.estimators.scores import aipw_scores
-from nccsf.estimators.support import warn_of_heavy_censoring, warn_of_poor_overlap
-from nccsf.nuisance.clipping import clip_tails, safe_tail
-from nccsf.nuisance.folds import assign_folds
+from nccsf.estimators.base import CrossFitted, single_threaded_blas
+from nccsf.estimators.support import warn_of_poor_overlap
+from nccsf.nuisance.clipping import safe_tail
 from nccsf.nuisance.learners import ENGINES, Learners
-from nccsf.nuisance.regression_bridges import cross_fit_bridges
 from nccsf.nuisance.sample import Features, Sample
-from nccsf.nuisance.survival import correct_for_censoring
 from nccsf.targets import TARGETS
 
 _MODEL_METHODS = {
@@ -29,17 +28,15 @@ _MODEL_METHODS = {
 
 
 @dataclass(eq=False, repr=False, kw_only=True)
-class ResidualForest(EffectEstimator):
+class ResidualForest(CrossFitted):
     """What NC-CSF and its matched baseline share. The parameters are described in `NCCSF`."""
 
     engine: str = "native"
     n_estimators: int = 2000
     min_samples_leaf: int = 35
-    n_folds: int = 5
     censoring: str = "conditional"
     propensity_clip: float = 0.02
     outcome_clip: float = 0.01
-    censoring_floor: float = 0.05
     nuisance_trees: int = 100
     propensity_model: Any = None
     outcome_model: Any = None
@@ -58,19 +55,13 @@ class ResidualForest(EffectEstimator):
         other = copy.copy(self).set_params(**settings)
         other._check_settings()
         with single_threaded_blas():
-            other._fit_final_stage(other.sample_)
+            other._fit_final_stage()
         return other
 
     def _check_settings(self) -> None:
         super()._check_settings()
         self._check_choice("engine", ENGINES)
         self._check_choice("censoring", ("conditional", "marginal"))
-        for name in ("n_estimators", "min_samples_leaf", "nuisance_trees"):
-            self._check_count(name, 1)
-        self._check_count("n_folds", 2)
-        self._check_fraction("propensity_clip", 0.5)
-        self._check_fraction("outcome_clip", 0.5)
-        self._check_fraction("censoring_floor", 1)
         for name, method in _MODEL_METHODS.items():
             model = getattr(self, name)
             if model is None:
@@ -88,68 +79,57 @@ class ResidualForest(EffectEstimator):
         return Learners(self.engine, self.nuisance_trees, self.seed_, self._threads, **models)
 
     @property
-    def _clip(self) -> float:
-        return max(self.propensity_clip, 1e-6)
+    def _setup(self) -> Setup:
+        data = self.sample_, self.corrected_, self.fold_, self._learners
+        tail = safe_tail(self.sample_, self.outcome_clip)
+        return Setup(*data, self._clip, tail, self.censoring_floor, self._strategy[1])
 
-    def _clipped(self, propensity: np.ndarray) -> np.ndarray:
-        return np.clip(propensity, self._clip, 1 - self._clip)
+    @property
+    def _strategy(self) -> tuple[type[Bridge], float, str]:
+        """The kind of bridge, its penalty, and the final stage's features."""
+        return RegressionFit, 0.0, "observed"
 
     def _fit(self, sample: Sample) -> None:
-        self.fold_ = assign_folds(sample, self.n_folds, self.seed_)
-        marginal, floors = self.censoring == "marginal", self._censoring_floors(sample)
-        self.corrected_ = correct_for_censoring(
-            sample, self.fold_, self._learners, marginal, *floors
-        )
-        self.pseudo_outcome_ = self.corrected_.pseudo_outcome
-        self.censoring_survival_ = self.corrected_.censoring_survival
-        self._fit_bridges(sample)
+        floors = self.censoring_floor, self._strategy[0].steady_floor(sample)
+        self._cross_fit(sample, self._learners, self.censoring == "marginal", *floors)
+        self._fit_bridges()
         warn_of_poor_overlap(sample, self.propensity_)
-        warn_of_heavy_censoring(sample, self.censoring_survival_)
-        self._fit_final_stage(sample)
+        self._fit_final_stage()
 
-    def _censoring_floors(self, sample: Sample) -> tuple[float, float]:
-        """The floors of S_C in Γ and in its steadied twin."""
-        return self.censoring_floor, self.censoring_floor
-
-    def _fit_bridges(self, sample: Sample) -> None:
-        tail = safe_tail(sample, self.outcome_clip)
-        self.bridges_ = cross_fit_bridges(
-            sample, self.fold_, self.corrected_, self._learners, self.censoring_floor, tail
-        )
+    def _fit_bridges(self) -> None:
+        setup = self._setup
+        if not self.uses_proxy_roles:
+            setup = replace(setup, sample=setup.sample.without_roles())
+        self.bridge_ = self._strategy[0].fit(setup)
+        self.bridges_, self.scores_ = self.bridge_.values, self.bridge_.scores
         self.propensity_ = self.bridges_.propensity
-        self.scores_ = aipw_scores(
-            sample,
-            self.pseudo_outcome_,
-            self._clipped(self.propensity_),
-            self.bridges_.control,
-            self.bridges_.treated,
-        )
 
-    def _fit_final_stage(self, sample: Sample) -> None:
-        self._grow(sample, sample.features.everything)
+    def _fit_final_stage(self) -> None:
+        self.surface_ = self._new_surface()
+        self.forest_, self.oob_effect_ = self.surface_.forest, self.surface_.out_of_bag
 
-    def _grow(self, sample: Sample, forest_features: np.ndarray) -> None:
-        propensity = self._clipped(self.propensity_)
-        residual = self.pseudo_outcome_ - self.bridges_.mixture(propensity)
-        self.forest_ = self._new_forest().fit(
-            forest_features,
-            clip_tails(residual, sample.weight, safe_tail(sample, self.outcome_clip)),
-            sample.treatment - propensity,
-            sample_weight=sample.weight,
-            clusters=sample.shared_clusters,
-        )
-        self.oob_effect_ = self.forest_.oob_prediction_
-
-    def _new_forest(self) -> Any:
-        return self._learners.causal_forest(
+    def _new_surface(self) -> Surface:
+        forest = self._learners.causal_forest(
             n_estimators=self.n_estimators, min_samples_leaf=self.min_samples_leaf
         )
-
-    def _forest_features(self, features: Features) -> np.ndarray:
-        return features.everything
+        return self.bridge_.surface(self._setup, forest, self._strategy[2])
 
     def _effect(self, features: Features) -> np.ndarray:
-        return self.forest_.predict(self._forest_features(features))
+        return self.surface_.predict(features)
 
     def _effect_variance(self, features: Features) -> np.ndarray:
-        return self.forest_.predict_variance(self._forest_features(features))
+        return self.surface_.variance(features)
+
+    def _average_effect(self, weight: np.ndarray, level: float) -> Estimate:
+        return self.bridge_.average(weight, level)
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        """A model pickled by version 0.1 holds the parts of its bridge and surface directly."""
+        super().__setstate__(state)
+        if "layout_" in state and "bridge_" not in state:
+            self.bridge_ = state.get("moment_") or RegressionFit(state["scores_"], self.bridges_)
+            models = state.get("survival_models_"), state.get("bridge_models_")
+            features = self._strategy[2]
+            self.surface_ = state.get("surface_") or ForestSurface(
+                self.forest_, self.oob_effect_, features, self._clip, *models * (features == "all")
+            )

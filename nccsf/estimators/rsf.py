@@ -8,6 +8,7 @@ import numpy as np
 
 from nccsf.errors import InputError
 from nccsf.estimators.base import EffectEstimator
+from nccsf.estimators.validation import check_count
 from nccsf.forest import RegressionForest, SurvivalForest
 from nccsf.nuisance.pseudo_outcome import expected_outcome
 from nccsf.nuisance.sample import Features, Sample
@@ -36,10 +37,8 @@ class _SurvivalForestLearner(EffectEstimator):
 
     def _check_settings(self) -> None:
         super()._check_settings()
-        self._check_count("n_estimators", 1)
-        self._check_count("min_samples_leaf", 1)
         if self.max_features is not None:
-            self._check_count("max_features", 1)
+            check_count("max_features", self.max_features, 1)
         if not isinstance(self.honest, bool | np.bool_):
             raise InputError(f"honest must be True or False; got {self.honest!r}.")
 

@@ -5,10 +5,10 @@ from dataclasses import replace
 import numpy as np
 from scipy import linalg
 
+from nccsf.bridges.scores import BridgeValues
 from nccsf.nuisance.folds import fold_rows
 from nccsf.nuisance.learners import LOGISTIC_PENALTY, Learners
 from nccsf.nuisance.logistic import fit_logistic
-from nccsf.nuisance.regression_bridges import BridgeValues
 from nccsf.nuisance.sample import Sample
 from nccsf.nuisance.standardise import Standardiser
 from nccsf.nuisance.survival import CorrectedOutcome

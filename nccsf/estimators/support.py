@@ -1,19 +1,13 @@
 """Warnings for data that support an estimate poorly."""
 
-import warnings
-
 import numpy as np
 
-from nccsf.errors import EstimationWarning
+from nccsf.errors import warn
 from nccsf.nuisance.sample import Sample
 from nccsf.nuisance.survival import kaplan_meier
 
 EXTREME_PROPENSITY = 0.02
 LOW_CENSORING_SURVIVAL = 0.05
-
-
-def warn(message: str) -> None:
-    warnings.warn(message, EstimationWarning, stacklevel=2)
 
 
 def warn_of_poor_overlap(sample: Sample, propensity: np.ndarray) -> None:

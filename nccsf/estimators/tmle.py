@@ -7,8 +7,8 @@ import numpy as np
 from scipy import optimize
 from scipy.special import expit, logit
 
+from nccsf.bridges.scores import Scores, aipw_scores
 from nccsf.estimators.aipw import AIPW
-from nccsf.estimators.scores import Scores, aipw_scores
 from nccsf.nuisance.learners import CoxModel
 from nccsf.nuisance.sample import Sample
 

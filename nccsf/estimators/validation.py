@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass
 from itertools import combinations
-from numbers import Real
+from numbers import Integral, Real
 from typing import Any
 
 import numpy as np
@@ -64,6 +64,11 @@ def checked_sample(
         _check_follow_up(sample, float(horizon))
     _check_roles_by_value(sample)
     return sample, layout
+
+
+def check_count(name: str, value: Any, least: int) -> None:
+    if isinstance(value, bool) or not isinstance(value, Integral) or int(value) < least:
+        raise InputError(f"{name} must be a whole number of at least {least}; got {value!r}.")
 
 
 def subset_weight(sample: Sample, subset: Any) -> np.ndarray:

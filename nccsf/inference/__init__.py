@@ -1,10 +1,11 @@
 """Intervals, E-values, tests of heterogeneity and diagnostics for fitted estimators."""
 
-from nccsf.inference.checks import Check, checks_table
 from nccsf.inference.diagnostics import diagnose
+from nccsf.inference.diagnostics.checks import Check, checks_table
+from nccsf.inference.diagnostics.proxies import proxy_correlations
+from nccsf.inference.diagnostics.stability import split_checks
 from nccsf.inference.intervals import bootstrap_interval, paired_difference
 from nccsf.inference.projection import best_linear_projection, calibration_test
-from nccsf.inference.proxy_checks import proxy_correlations
 from nccsf.inference.ranking import held_out_ranking
 from nccsf.inference.resampling import (
     Bootstrap,
@@ -21,7 +22,6 @@ from nccsf.inference.sensitivity import (
     e_values,
     model_e_values,
 )
-from nccsf.inference.stability_checks import split_checks
 from nccsf.inference.subgroups import subgroup_differences, subgroup_effects
 from nccsf.inference.summaries import effect_summaries, mean_prediction
 from nccsf.inference.targeting import (

@@ -5,8 +5,8 @@ from typing import Any
 import numpy as np
 from scipy import special
 
+from nccsf.bridges.scores import Estimate, critical_value
 from nccsf.errors import InputError
-from nccsf.estimators.scores import Estimate, critical_value
 from nccsf.nuisance.clusters import cluster_totals
 
 

@@ -6,10 +6,10 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from nccsf.bridges.scores import Estimate
 from nccsf.errors import InputError
 from nccsf.estimators.base import EffectEstimator, single_threaded_blas
 from nccsf.estimators.encoding import Encoder, as_frame
-from nccsf.estimators.scores import Estimate
 from nccsf.inference.columns import columns_named
 from nccsf.inference.intervals import p_value_from_limits, upper_tail, wald
 from nccsf.inference.least_squares import robust_slopes

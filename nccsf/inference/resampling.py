@@ -4,18 +4,17 @@ import warnings
 from collections import Counter
 from collections.abc import Callable, Iterable, Mapping
 from dataclasses import asdict, dataclass
-from numbers import Integral
 from typing import Any
 
 import numpy as np
 import pandas as pd
 from sklearn.base import clone
 
+from nccsf.bridges.scores import Estimate
 from nccsf.errors import EstimationWarning, InputError
 from nccsf.estimators.base import EffectEstimator
-from nccsf.estimators.scores import Estimate
-from nccsf.estimators.validation import checked_sample
-from nccsf.inference.checks import Check
+from nccsf.estimators.validation import check_count, checked_sample
+from nccsf.inference.diagnostics.checks import Check
 from nccsf.inference.intervals import bootstrap_interval
 from nccsf.inference.summaries import effect_summaries
 
@@ -72,8 +71,8 @@ def resample_counts(
     cluster: np.ndarray, weight: np.ndarray, seed: int, replicate: int
 ) -> np.ndarray:
     """How often each row is drawn when the clusters with any weight are drawn with replacement."""
-    _check_count("seed", seed, 0)
-    _check_count("replicate", replicate, 0)
+    check_count("seed", seed, 0)
+    check_count("replicate", replicate, 0)
     present = np.flatnonzero(np.bincount(cluster, weight))
     drawn = np.random.default_rng([seed, replicate]).choice(present, len(present))
     return np.bincount(drawn, minlength=cluster.max() + 1)[cluster]
@@ -141,8 +140,8 @@ def bootstrap(
     >>> result = bootstrap(model, X, time, treatment=a, event=event)  # doctest: +SKIP
     >>> result.interval("mean_prediction:all")  # doctest: +SKIP
     """
-    _check_count("n_replicates", n_replicates, 2)
-    _check_count("seed", seed, 0)
+    check_count("n_replicates", n_replicates, 2)
+    check_count("seed", seed, 0)
     data = {"X": X, "time": time, **fit_arguments}
     model = clone(estimator).fit(**data)
     estimates = {name: float(value) for name, value in statistic(model).items()}
@@ -170,8 +169,3 @@ def failure_check(failures: Iterable[str | None]) -> Check:
         return Check("bootstrap_failures", "", float(failed), "ok", message)
     message += " With so many lost, the bootstrap intervals may be too narrow."
     return Check("bootstrap_failures", "", float(failed), "warning", message)
-
-
-def _check_count(name: str, value: Any, least: int) -> None:
-    if isinstance(value, bool) or not isinstance(value, Integral) or int(value) < least:
-        raise InputError(f"{name} must be a whole number of at least {least}; got {value!r}.")

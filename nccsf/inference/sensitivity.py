@@ -6,9 +6,9 @@ from typing import Any
 import numpy as np
 from scipy import optimize, special
 
+from nccsf.bridges.scores import Estimate, critical_value, mean_estimate
 from nccsf.errors import InputError
 from nccsf.estimators.base import EffectEstimator
-from nccsf.estimators.scores import Estimate, critical_value, mean_estimate
 from nccsf.estimators.validation import subset_weight
 from nccsf.inference.intervals import (
     bootstrap_interval,

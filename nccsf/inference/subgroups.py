@@ -7,9 +7,9 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from nccsf.bridges.scores import Estimate
 from nccsf.errors import InputError
 from nccsf.estimators.base import EffectEstimator
-from nccsf.estimators.scores import Estimate
 from nccsf.inference.intervals import difference, mean_correlation, p_value_from_limits
 from nccsf.inference.summaries import COHORT, named_masks, scores_of
 from nccsf.schema import suggestion

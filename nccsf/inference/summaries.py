@@ -6,9 +6,9 @@ from typing import Any
 import numpy as np
 from sklearn.utils.validation import check_is_fitted
 
+from nccsf.bridges.scores import Scores
 from nccsf.errors import InputError
 from nccsf.estimators.base import EffectEstimator
-from nccsf.estimators.scores import Scores
 from nccsf.estimators.validation import checked_numbers, subset_weight
 
 COHORT = "all"

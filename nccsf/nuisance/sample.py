@@ -9,6 +9,8 @@ from nccsf.nuisance.follow_up import FollowUp
 from nccsf.targets import TARGETS, Target
 
 Rows = np.ndarray | slice
+# Values under control and under treatment.
+Arms = tuple[np.ndarray, np.ndarray]
 
 
 @dataclass(frozen=True)
@@ -100,3 +102,8 @@ class Sample:
 
     def without_roles(self) -> "Sample":
         return replace(self, features=self.features.without_roles())
+
+
+def own_arm(treatment: np.ndarray, arms: Arms) -> np.ndarray:
+    """Each row's value under the treatment it had, from the values under control and treatment."""
+    return np.where(treatment.reshape(-1, *[1] * (arms[0].ndim - 1)) == 1, arms[1], arms[0])

@@ -14,7 +14,7 @@ from nccsf.nuisance.pseudo_outcome import (
     row_blocks,
     survival_before,
 )
-from nccsf.nuisance.sample import Sample
+from nccsf.nuisance.sample import Sample, own_arm
 from nccsf.nuisance.standardise import Standardiser
 
 
@@ -124,8 +124,8 @@ def correct_for_censoring(
             follow_up, treatment = sample.follow_up.take(rows), sample.treatment[rows]
             censoring = models.censoring_curves(raw[rows], treatment)
             arms = models.event_curves(raw[rows])
-            own_arm = np.where(treatment[:, None] == 1, arms[1], arms[0])
-            ahead = continuation(own_arm, follow_up.grid, follow_up.target)
+            own = own_arm(treatment, (arms[0], arms[1]))
+            ahead = continuation(own, follow_up.grid, follow_up.target)
             pseudo[rows] = augmented_outcome(follow_up, ahead, censoring, floor)
             if steady_floor > floor:
                 steadied[rows] = augmented_outcome(follow_up, ahead, censoring, steady_floor)

@@ -5,10 +5,10 @@ from typing import Any, ClassVar
 
 import numpy as np
 
+from nccsf.bridges.scores import aipw_scores
 from nccsf.errors import InputError
 from nccsf.estimators.base import EffectEstimator
 from nccsf.estimators.residual_forest import ResidualForest
-from nccsf.estimators.scores import aipw_scores
 from nccsf.nuisance.clipping import clip_tails, safe_tail
 from nccsf.nuisance.folds import assign_folds
 from nccsf.nuisance.learners import Learners

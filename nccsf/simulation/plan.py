@@ -46,7 +46,7 @@ class Batch:
     @property
     def unused_modules(self) -> tuple[str, ...]:
         """Code that those modules import, but that this method never runs."""
-        return () if self.method == "nccsf_moment" else ("nccsf.estimators.moment",)
+        return () if self.method == "nccsf_moment" else ("nccsf.bridges.moment",)
 
     @property
     def cpu_seconds(self) -> float:

@@ -4,8 +4,8 @@ from lifelines import KaplanMeierFitter
 from lifelines.utils import restricted_mean_survival_time
 
 from nccsf import AIPW, TMLE
+from nccsf.bridges.regression import BridgeValues
 from nccsf.estimators import aipw
-from nccsf.nuisance.regression_bridges import BridgeValues
 from tests.estimators.trials import HORIZON, exponential_study, inputs
 
 

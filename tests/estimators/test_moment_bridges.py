@@ -5,7 +5,7 @@ import pandas as pd
 import pytest
 
 from nccsf import NCCSF, EstimationWarning, ProximalTwoStage
-from nccsf.inference.moment_checks import moment_checks
+from nccsf.inference.diagnostics.moment import moment_checks
 from nccsf.simulation import paper_design
 from tests.estimators.trials import inputs, small_settings
 

@@ -2,8 +2,8 @@
 
 import numpy as np
 
+from nccsf.bridges.scores import Scores
 from nccsf.estimators.base import EffectEstimator
-from nccsf.estimators.scores import Scores
 
 
 class GivenScores(EffectEstimator):

@@ -11,9 +11,9 @@ import numpy as np
 import pandas as pd
 
 from nccsf import inference
+from nccsf.bridges.scores import Estimate
 from nccsf.errors import EstimationWarning, InputError
 from nccsf.estimators.registry import METHODS, make_estimator
-from nccsf.estimators.scores import Estimate
 from nccsf.inference import Check
 from nccsf.results.schema import WHOLE_COHORT
 from nccsf.results.store import read_pair, write_pair

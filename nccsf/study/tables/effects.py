@@ -8,8 +8,8 @@ from typing import Any
 import numpy as np
 
 from nccsf import inference
+from nccsf.bridges.scores import Estimate
 from nccsf.estimators.registry import METHODS
-from nccsf.estimators.scores import Estimate
 from nccsf.results.schema import WHOLE_COHORT
 from nccsf.study.spec.study import Study
 from nccsf.study.steps.bootstrap import profile_key

@@ -4,10 +4,10 @@ from dataclasses import replace
 
 import numpy as np
 
-from nccsf.estimators.scores import Estimate, critical_value, mean_estimate
+from nccsf.bridges.moment.bridges import MomentBridges
+from nccsf.bridges.moment.equations import Equations
+from nccsf.bridges.scores import Estimate, critical_value, mean_estimate
 from nccsf.nuisance.clusters import cluster_totals
-from nccsf.nuisance.moment.bridges import MomentBridges
-from nccsf.nuisance.moment.equations import Equations
 
 
 def robust_mean(

@@ -5,13 +5,14 @@ from dataclasses import dataclass, replace
 import numpy as np
 from scipy.special import expit, logit
 
+from nccsf.bridges.moment.prognosis import UNBOUNDED, fit_prognosis
+from nccsf.bridges.moment.sieve import Quadratic, Sieve
+from nccsf.bridges.regression import outcome_side, treatment_side
+from nccsf.bridges.scores import BridgeValues
 from nccsf.nuisance.clipping import clip_tails
 from nccsf.nuisance.folds import fold_rows
 from nccsf.nuisance.learners import Learners
-from nccsf.nuisance.moment.prognosis import UNBOUNDED, fit_prognosis
-from nccsf.nuisance.moment.sieve import Arms, Quadratic, Sieve, own_arm
-from nccsf.nuisance.regression_bridges import BridgeValues, outcome_side, treatment_side
-from nccsf.nuisance.sample import Sample
+from nccsf.nuisance.sample import Arms, Sample, own_arm
 
 
 @dataclass(frozen=True)
@@ -35,20 +36,21 @@ def cross_fit_regressions(
     features = sample.features
     has_roles = features.covariates.shape[1] < len(features.names)
 
-    def designs(by_role: np.ndarray) -> list[np.ndarray]:
-        tables = [by_role, features.everything] if has_roles else [by_role]
-        return [Quadratic.fit(raw, sample.weight)(raw) for raw in tables]
+    def expanded(raw: np.ndarray) -> tuple[np.ndarray, int]:
+        expand = Quadratic.fit(raw, sample.weight)
+        return expand(raw), len(expand.standardise.kept)
 
-    propensities = _propensities(sample, designs(treatment_side(features)), sieve, learners)
+    whole = [expanded(features.everything)[0]] if has_roles else []
+    with_w, n_linear = expanded(outcome_side(features))
+    with_z = expanded(treatment_side(features))[0] if has_roles else with_w
+    propensities, designs = (
+        _propensities(sample, [with_z, *whole], sieve, learners),
+        [with_w, *whole],
+    )
     if learners.outcome_model is None:
-        outcomes = _outcomes(
-            sample, outcome, designs(outcome_side(features)), sieve, link, learners, tail
-        )
+        outcomes = _outcomes(sample, outcome, designs, n_linear, sieve, link, learners, tail)
     else:
-        outcomes = [
-            _by_arm(sample, x, outcome, sieve.fold, learners)
-            for x in designs(outcome_side(features))
-        ]
+        outcomes = [_by_arm(sample, x, outcome, sieve.fold, learners) for x in designs]
     values = [BridgeValues(q, *arms) for q, arms in zip(propensities, outcomes, strict=True)]
     return Regressions(values[0], values[-1])
 
@@ -75,6 +77,7 @@ def _outcomes(
     sample: Sample,
     outcome: np.ndarray,
     designs: list[np.ndarray],
+    n_linear: int,
     sieve: Sieve,
     link: str,
     learners: Learners,
@@ -95,8 +98,7 @@ def _outcomes(
     control, treated = control + smooth[0], treated + smooth[1]
     residual = outcome - own_arm(treatment, (control, treated))[:, 0]
     # The trees see (X, W) alone, so that one set of them can serve both regressions.
-    columns = len(Quadratic.fit(outcome_side(sample.features), weight).standardise.kept)
-    x = np.column_stack([designs[0][:, :columns], control[:, 0] + treated[:, 0]])
+    x = np.column_stack([designs[0][:, :n_linear], control[:, 0] + treated[:, 0]])
     trees = _by_arm(sample, x, clip_tails(residual, weight, tail), sieve.fold, learners)
     own = own_arm(treatment, trees)
     size = weight @ own**2

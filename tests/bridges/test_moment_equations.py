@@ -2,12 +2,12 @@ import numpy as np
 import pytest
 from sklearn.linear_model import Ridge
 
-from nccsf.estimators.moment.anderson_rubin import anderson_rubin
-from nccsf.estimators.moment.group_ridge import GroupRidge
-from nccsf.estimators.scores import critical_value
-from nccsf.nuisance.moment.equations import Basis, Equations
-from nccsf.nuisance.moment.prognosis import fit_log_linear
-from nccsf.nuisance.moment.sieve import _PENALTIES, FoldRidge, Sieve, covariate_basis
+from nccsf.bridges.moment.anderson_rubin import anderson_rubin
+from nccsf.bridges.moment.equations import Basis, Equations
+from nccsf.bridges.moment.group_ridge import GroupRidge
+from nccsf.bridges.moment.prognosis import fit_log_linear
+from nccsf.bridges.moment.sieve import _PENALTIES, FoldRidge, Sieve, covariate_basis
+from nccsf.bridges.scores import critical_value
 
 
 def random_equations(n, size, strength, seed):
@@ -71,7 +71,8 @@ def test_fold_ridge_matches_scikit_learn_at_the_best_held_out_penalty():
             model = Ridge(penalty * weight.sum(), fit_intercept=False)
             row[held] = model.fit(x[~held], y[~held], weight[~held]).predict(x[held])
     best = candidates[((candidates - y) ** 2 @ weight).argmin()]
-    np.testing.assert_allclose(FoldRidge.fit(x, y[:, None], weight, fold).predict(x)[:, 0], best)
+    ridge = FoldRidge(x, weight, fold)
+    np.testing.assert_allclose(ridge.predict(ridge.fit(y[:, None]))[:, 0], best)
 
 
 def test_the_sieve_finds_a_few_bends_among_many_covariates():

@@ -6,12 +6,12 @@ from sklearn.utils.validation import check_is_fitted
 
 from nccsf.estimators.base import EffectEstimator, single_threaded_blas
 from nccsf.estimators.nccsf import NCCSF
-from nccsf.inference.checks import Check
-from nccsf.inference.moment_checks import moment_checks
-from nccsf.inference.proxy_checks import proxy_checks
-from nccsf.inference.stability_checks import clipping_checks
-from nccsf.inference.timing_checks import post_treatment_checks, response_checks
-from nccsf.inference.weight_checks import censoring_checks, overlap_checks
+from nccsf.inference.diagnostics.checks import Check
+from nccsf.inference.diagnostics.moment import moment_checks
+from nccsf.inference.diagnostics.proxies import proxy_checks
+from nccsf.inference.diagnostics.stability import clipping_checks
+from nccsf.inference.diagnostics.timing import post_treatment_checks, response_checks
+from nccsf.inference.diagnostics.weights import censoring_checks, overlap_checks
 
 
 def diagnose(

@@ -1,20 +1,19 @@
 """Smooth functions of the covariates, and cross-fitted ridge regression on them."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass
+from functools import cached_property
 from itertools import combinations
 
 import numpy as np
 from scipy import linalg
 
+from nccsf.bridges.moment.thresholds import MAX_CURVED_TERMS, MAX_INTERACTING
+from nccsf.nuisance.sample import Arms
 from nccsf.nuisance.standardise import Standardiser, standardised, whitening
-
-# Values under control and under treatment.
-Arms = tuple[np.ndarray, np.ndarray]
 
 # A ridge penalty holds a column back by the square of this, so straight lines come almost free.
 LINEAR_SCALE = 30.0
-MAX_CURVED_TERMS = 100
-MAX_INTERACTING = 12
 _KNOTS = (0.1, 0.3, 0.45, 0.55, 0.7, 0.9)
 _PENALTIES = 10.0 ** np.arange(-3, 4.5, 0.5)
 
@@ -95,42 +94,41 @@ def covariate_basis(x: np.ndarray, targets: np.ndarray, weight: np.ndarray) -> n
     return np.hstack([LINEAR_SCALE**2 * linear[:, :1], LINEAR_SCALE * x, curves])
 
 
-@dataclass(frozen=True)
 class FoldRidge:
-    """Ridge coefficients for each fold, fitted on the other folds; one column an outcome."""
+    """Cross-fitted ridge regression on one design, whose Gram matrices serve every outcome."""
 
-    coefficients: np.ndarray
-    fold: np.ndarray
+    def __init__(self, design: np.ndarray, weight: np.ndarray, fold: np.ndarray) -> None:
+        self.design, self.fold = design, fold
+        self.rows = [(fold == held_out) & (weight > 0) for held_out in range(fold.max() + 1)]
+        self.roots = [np.sqrt(weight[rows] / weight.sum())[:, None] for rows in self.rows]
+        self.grams = [scaled.T @ scaled for scaled in self._by_fold(design)]
+        whole = np.sum(self.grams, axis=0)
+        self.spectra = [linalg.eigh(whole - gram, driver="evd") for gram in self.grams]
 
-    @classmethod
-    def fit(
-        cls, design: np.ndarray, y: np.ndarray, weight: np.ndarray, fold: np.ndarray
-    ) -> "FoldRidge":
-        """Each column of `y` gets the penalty with the least held-out squared error."""
-        grams, moments = [], []
-        for held_out in range(fold.max() + 1):
-            rows = (fold == held_out) & (weight > 0)
-            root = np.sqrt(weight[rows] / weight.sum())[:, None]
-            scaled = root * design[rows]
-            grams.append(scaled.T @ scaled)
-            moments.append(scaled.T @ (root * y[rows]))
-        all_grams, all_moments = np.sum(grams, axis=0), np.sum(moments, axis=0)
-        paths, loss = [], np.zeros((len(_PENALTIES), y.shape[1]))
-        for gram, moment in zip(grams, moments, strict=True):
-            values, vectors = linalg.eigh(all_grams - gram, driver="evd")
+    def _by_fold(self, values: np.ndarray) -> Iterator[np.ndarray]:
+        return (root * values[rows] for root, rows in zip(self.roots, self.rows, strict=True))
+
+    def fit(self, y: np.ndarray) -> np.ndarray:
+        """Each fold's coefficients, at the penalty with each column's least held-out error."""
+        moments = [
+            x.T @ part for x, part in zip(*map(self._by_fold, (self.design, y)), strict=True)
+        ]
+        all_moments, paths = np.sum(moments, axis=0), []
+        loss = np.zeros((len(_PENALTIES), y.shape[1]))
+        for gram, moment, (values, vectors) in zip(self.grams, moments, self.spectra, strict=True):
             shrunk = np.maximum(values, 0)[:, None] + _PENALTIES[:, None, None]
             path = vectors @ (vectors.T @ (all_moments - moment) / shrunk)
             loss += np.sum(path * (gram @ path - 2 * moment), axis=1)
             paths.append(path)
         chosen = loss.argmin(axis=0)[None, None, None, :]
-        return cls(np.take_along_axis(np.array(paths), chosen, axis=1)[:, 0], fold)
+        return np.take_along_axis(np.array(paths), chosen, axis=1)[:, 0]
 
-    def predict(self, design: np.ndarray, columns: slice = slice(None)) -> np.ndarray:
+    def predict(self, coefficients: np.ndarray, columns: slice = slice(None)) -> np.ndarray:
         """Held-out predictions for the training rows, from those `columns` of the design."""
-        predicted = np.empty((len(design), self.coefficients.shape[2]))
-        for held_out, coefficients in enumerate(self.coefficients):
+        predicted = np.empty((len(self.fold), coefficients.shape[2]))
+        for held_out, slopes in enumerate(coefficients):
             rows = self.fold == held_out
-            predicted[rows] = design[rows] @ coefficients[columns]
+            predicted[rows] = self.design[rows, columns] @ slopes[columns]
         return predicted
 
 
@@ -144,20 +142,23 @@ class Sieve:
     weight: np.ndarray
     fold: np.ndarray
 
+    @cached_property
+    def _pooled(self) -> FoldRidge:
+        return FoldRidge(self.basis, self.weight, self.fold)
+
+    @cached_property
+    def _by_arm(self) -> FoldRidge:
+        by_arm = np.column_stack([np.full(len(self.x), LINEAR_SCALE), np.clip(self.x, -3, 3)])
+        sign = 2 * self.treatment[:, None] - 1
+        return FoldRidge(np.hstack([self.basis, sign * by_arm]), self.weight, self.fold)
+
     def given_covariates(self, y: np.ndarray) -> np.ndarray:
         """E[y | X] for each column of `y`."""
-        return FoldRidge.fit(self.basis, y, self.weight, self.fold).predict(self.basis)
+        return self._pooled.predict(self._pooled.fit(y))
 
     def given_arm(self, y: np.ndarray) -> Arms:
         """E[y | X, A = 0] and E[y | X, A = 1]."""
-        by_arm = np.column_stack([np.full(len(y), LINEAR_SCALE), np.clip(self.x, -3, 3)])
-        sign = 2 * self.treatment[:, None] - 1
-        ridge = FoldRidge.fit(np.hstack([self.basis, sign * by_arm]), y, self.weight, self.fold)
-        shared = ridge.predict(self.basis, slice(self.basis.shape[1]))
-        half_gap = ridge.predict(by_arm, slice(self.basis.shape[1], None))
+        slopes, size = self._by_arm.fit(y), self.basis.shape[1]
+        shared, own = (self._by_arm.predict(slopes, part) for part in np.s_[:size, size:])
+        half_gap = (2 * self.treatment[:, None] - 1) * own
         return shared - half_gap, shared + half_gap
-
-
-def own_arm(treatment: np.ndarray, arms: Arms) -> np.ndarray:
-    """Each row's value under the treatment it had, from the values under control and treatment."""
-    return np.where(treatment.reshape(-1, *[1] * (arms[0].ndim - 1)) == 1, arms[1], arms[0])

@@ -38,6 +38,19 @@ class Scores:
     cluster: np.ndarray
 
 
+@dataclass(frozen=True)
+class BridgeValues:
+    """The treatment bridge q, before clipping, and the outcome bridges f_0 and f_1."""
+
+    propensity: np.ndarray
+    control: np.ndarray
+    treated: np.ndarray
+
+    def mixture(self, propensity: np.ndarray) -> np.ndarray:
+        """m = q f_1 + (1 − q) f_0."""
+        return propensity * self.treated + (1 - propensity) * self.control
+
+
 def aipw_scores(
     sample: Sample,
     outcome: np.ndarray,

@@ -5,11 +5,12 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.special import expit
 
+from nccsf.bridges.moment.thresholds import LOG_LINK_MARGIN
 from nccsf.nuisance.learners import Learners
 from nccsf.nuisance.logistic import fit_logistic
 from nccsf.nuisance.newton import maximise
 from nccsf.nuisance.pseudo_outcome import expected_outcome
-from nccsf.nuisance.sample import Sample
+from nccsf.nuisance.sample import Sample, own_arm
 
 # The links of outcomes that can hold outliers.
 UNBOUNDED = ("identity", "log")
@@ -93,12 +94,10 @@ def choose_link(sample: Sample, x: np.ndarray) -> str:
 
     def error(link: str) -> float:
         model = fit_prognosis(sample, x, rows, link, Learners())
-        control, treated = model.expected(model.index(x[rows]))
-        fitted = np.where(sample.treatment[rows] == 1, treated, control)
+        fitted = own_arm(sample.treatment[rows], model.expected(model.index(x[rows])))
         return float(sample.weight[rows] @ np.abs(y - fitted))
 
-    # The identity keeps a near tie, because its answer does not depend on where zero lies.
-    return "log" if error("log") < 0.98 * error("identity") else "identity"
+    return "log" if error("log") < LOG_LINK_MARGIN * error("identity") else "identity"
 
 
 def fit_prognosis(

@@ -1,37 +1,32 @@
 """Doubly robust scores and averages from bridges that solve their equations."""
 
 from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 from scipy.special import expit, logit
 
-from nccsf.estimators.moment.anderson_rubin import robust_mean
-from nccsf.estimators.moment.correction import Correction
-from nccsf.estimators.scores import Estimate, Scores, aipw_scores, mean_estimate
+from nccsf.bridges.base import Bridge, Setup
+from nccsf.bridges.moment.anderson_rubin import robust_mean
+from nccsf.bridges.moment.bridges import CONTROL, EFFECT, Estimands, MomentBridges, choose_bridges
+from nccsf.bridges.moment.correction import Correction
+from nccsf.bridges.moment.equations import Equations
+from nccsf.bridges.moment.prognosis import UNBOUNDED, choose_link
+from nccsf.bridges.moment.proxies import ProxyResiduals, covariate_sieve, ranks
+from nccsf.bridges.moment.regressions import Regressions, cross_fit_regressions
+from nccsf.bridges.moment.sieve import Sieve, covariate_shapes
+from nccsf.bridges.moment.surface import EffectSurface
+from nccsf.bridges.moment.terms import Terms
+from nccsf.bridges.moment.thresholds import STEADY_LIMIT, STEADY_SCALE
+from nccsf.bridges.scores import BridgeValues, Estimate, Scores, aipw_scores
+from nccsf.errors import warn
 from nccsf.nuisance.clipping import clip_tails
-from nccsf.nuisance.learners import Learners
-from nccsf.nuisance.moment.bridges import CONTROL, EFFECT, Estimands, MomentBridges, choose_bridges
-from nccsf.nuisance.moment.equations import Equations
-from nccsf.nuisance.moment.prognosis import UNBOUNDED, choose_link
-from nccsf.nuisance.moment.proxies import ProxyResiduals, covariate_sieve, ranks
-from nccsf.nuisance.moment.regressions import Regressions, cross_fit_regressions
-from nccsf.nuisance.moment.sieve import Sieve, covariate_shapes, own_arm
-from nccsf.nuisance.regression_bridges import BridgeValues
-from nccsf.nuisance.sample import Sample
+from nccsf.nuisance.sample import Sample, own_arm
 from nccsf.nuisance.standardise import standardised
-from nccsf.nuisance.survival import CorrectedOutcome
-
-
-def steady_floor(sample: Sample) -> float:
-    """A floor on S_C for per-patient effects, where noise costs more than a little bias.
-
-    It falls with the root of the sample size, so what it borrows from the event model vanishes.
-    """
-    return min(0.5, 12 / float(np.sqrt(np.count_nonzero(sample.weight))))
 
 
 @dataclass(frozen=True)
-class MomentFit:
+class MomentFit(Bridge):
     """Everything that ``bridge="moment"`` learns before its final stage.
 
     `steadied` is the outcome that per-patient effects are learned from: Γ under `steady_floor`, or
@@ -43,29 +38,28 @@ class MomentFit:
     link: str
     regressions: Regressions
     steadied: np.ndarray
-    scores: Scores
     penalty: float
     bridges: MomentBridges | None = None
     correction: Correction | None = None
 
+    @staticmethod
+    def steady_floor(sample: Sample) -> float:
+        """For per-patient effects, noise costs more than a little bias."""
+        return min(STEADY_LIMIT, STEADY_SCALE / float(np.sqrt(np.count_nonzero(sample.weight))))
+
+    @property
+    def values(self) -> BridgeValues:
+        return self.regressions.by_role
+
     @classmethod
-    def fit(
-        cls,
-        sample: Sample,
-        outcome: CorrectedOutcome,
-        fold: np.ndarray,
-        learners: Learners,
-        *,
-        clip: float,
-        tail: float,
-        penalty: float,
-    ) -> "MomentFit":
-        features, weight = sample.features, sample.weight
+    def fit(cls, setup: Setup) -> "MomentFit":
+        sample, outcome, clip, tail = setup.sample, setup.corrected, setup.clip, setup.tail
+        features, weight, learners = sample.features, sample.weight, setup.learners
         sides = (features.outcome_proxies, features.treatment_proxies)
         has_proxies = all(standardised(side, weight).shape[1] for side in sides)
         if not has_proxies:
             sample = sample.without_roles()
-        sieve = covariate_sieve(sample, outcome.steadied, fold)
+        sieve = covariate_sieve(sample, outcome.steadied, setup.fold)
         link = choose_link(sample, standardised(features.everything, weight))
         regressions = cross_fit_regressions(sample, outcome.steadied, sieve, link, learners, tail)
         scores = _scores(sample, outcome.pseudo_outcome, regressions.by_role, clip)
@@ -74,8 +68,24 @@ class MomentFit:
             values = regressions.on_everything
             fitted = own_arm(sample.treatment, (values.control, values.treated))
             steadied = fitted + clip_tails(steadied - fitted, weight, tail)
-        start = cls(link, regressions, steadied, scores, penalty)
-        return start._solved(sample, outcome.pseudo_outcome, sieve, clip) if has_proxies else start
+        found = cls(scores, link, regressions, steadied, setup.penalty)
+        found = found._solved(sample, outcome.pseudo_outcome, sieve, clip) if has_proxies else found
+        if np.isinf(found.average(weight).upper):
+            warn(
+                "Weak proxies: given the covariates and treatment, the two kinds of proxy are too "
+                "loosely related to rule out any amount of hidden confounding, so the confidence "
+                "interval is unbounded and the estimate is only partly corrected. Choose proxies "
+                "that follow the confounder more closely, or use more patients."
+            )
+        return found
+
+    def surface(self, setup: Setup, forest: Any, final_features: str) -> EffectSurface:
+        sample, regressions = setup.sample, self.regressions.on_everything
+        propensity = np.clip(regressions.propensity, setup.clip, 1 - setup.clip)
+        residuals = self.steadied - regressions.mixture(propensity), sample.treatment - propensity
+        terms = Terms.fit(sample, self.link, setup.learners, final_features)
+        surface = EffectSurface.fit(sample, *residuals, terms, forest, setup.tail)
+        return surface.corrected(sample, self.correction) if self.correction else surface
 
     def _solved(
         self, sample: Sample, outcome: np.ndarray, sieve: Sieve, clip: float
@@ -106,9 +116,8 @@ class MomentFit:
         return replace(self, scores=scores, bridges=bridges, correction=correction)
 
     def average(self, weight: np.ndarray, level: float = 0.95) -> Estimate:
-        """The average effect under `weight`."""
         if self.bridges is None:
-            return mean_estimate(self.scores.effect, weight, self.scores.cluster, level)
+            return super().average(weight, level)
         return robust_mean(self.bridges, EFFECT, self.scores.effect, weight, self.penalty, level)
 
 

@@ -11,17 +11,15 @@ from typing import Any
 import numpy as np
 from scipy import special
 
-from nccsf.estimators.moment.correction import Correction
-from nccsf.estimators.moment.group_ridge import GroupRidge
-from nccsf.estimators.moment.terms import Terms
+from nccsf.bridges.moment.correction import Correction
+from nccsf.bridges.moment.group_ridge import GroupRidge
+from nccsf.bridges.moment.prognosis import noise_variance
+from nccsf.bridges.moment.terms import Terms
+from nccsf.bridges.moment.thresholds import MAX_TERMS, SURFACE_VARIANCE_FLOOR
 from nccsf.nuisance.clipping import clip_tails
 from nccsf.nuisance.clusters import design_effect
-from nccsf.nuisance.moment.prognosis import noise_variance
 from nccsf.nuisance.sample import Features, Sample
 
-MAX_TERMS = 200
-# No patient counts for more than four times a typical one, however predictable they seem.
-_VARIANCE_FLOOR = 0.25
 # Prior rates for the weights of the smooth terms, whose held-out fit is flattered by having
 # chosen their own penalties, and of the forest.
 _PRIOR_RATES = np.array([2.0, 0.5])
@@ -131,7 +129,7 @@ def _precision(
 ) -> np.ndarray:
     """Each row's weight over its noise variance, which is modelled on h and the index."""
     x = np.column_stack([np.log(np.maximum(smooth[:, 0], 0.05)), smooth[:, 2] / smooth[:, 0]])
-    variance = noise_variance(residual, x, weight, _VARIANCE_FLOOR)
+    variance = noise_variance(residual, x, weight, SURFACE_VARIANCE_FLOOR)
     return weight / variance / design_effect(regressor * residual / variance, weight, cluster)
 
 

@@ -5,13 +5,17 @@ from itertools import combinations_with_replacement
 
 import numpy as np
 
-from nccsf.nuisance.moment.equations import STRONG, Basis, Equations
-from nccsf.nuisance.moment.proxies import Directions, ProxyResiduals
-from nccsf.nuisance.moment.sieve import Arms, own_arm
+from nccsf.bridges.moment.equations import Basis, Equations
+from nccsf.bridges.moment.proxies import Directions, ProxyResiduals
+from nccsf.bridges.moment.thresholds import (
+    MAX_FUNCTIONS,
+    STRONG,
+    T_BETWEEN_PROXIES,
+    T_WITH_BOTH,
+    USEFUL,
+)
+from nccsf.nuisance.sample import Arms, own_arm
 
-# The F statistic that a further function needs; one is offered for each such part of the first F.
-USEFUL = 25.0
-MAX_FUNCTIONS = 16
 # The estimands: the average effect, the mean under control, and the effect weighted to where the
 # arms overlap. The last is the most precise, so its imbalance is what is taken as evidence.
 EFFECT, CONTROL, OVERLAP = range(3)
@@ -150,7 +154,7 @@ def _last_is_needed(equations: Equations) -> bool:
         last.basis.imbalance[OVERLAP],
     ]
     with_each_other, with_outcome, with_treatment = np.abs(last.t_statistics(np.hstack(moments)))
-    return with_each_other > 3 or min(with_outcome, with_treatment) > 2
+    return with_each_other > T_BETWEEN_PROXIES or min(with_outcome, with_treatment) > T_WITH_BOTH
 
 
 def _enrich(

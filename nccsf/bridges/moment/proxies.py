@@ -5,13 +5,10 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import linalg, special, stats
 
-from nccsf.nuisance.moment.sieve import Sieve, continuous_columns, covariate_basis, own_arm
-from nccsf.nuisance.sample import Sample
+from nccsf.bridges.moment.sieve import Sieve, continuous_columns, covariate_basis
+from nccsf.bridges.moment.thresholds import HEAVY_KURTOSIS, RARE
+from nccsf.nuisance.sample import Sample, own_arm
 from nccsf.nuisance.standardise import standardised, whitening
-
-HEAVY_KURTOSIS = 9.0
-# In patients: an indicator that fewer than about a quarter of this many have is played down.
-_RARE = 40.0
 
 
 def covariate_sieve(sample: Sample, outcome: np.ndarray, fold: np.ndarray) -> Sieve:
@@ -42,7 +39,7 @@ class ProxyResiduals:
         z = standardised(features.treatment_proxies, weight)
         residuals = _residuals(np.hstack([w, z]), sieve)
         own = own_arm(sample.treatment, residuals)
-        share, ridge, split = weight / weight.sum(), _RARE / weight.sum(), w.shape[1]
+        share, ridge, split = weight / weight.sum(), RARE / weight.sum(), w.shape[1]
         white_w = whitening(own[:, :split], share, ridge)
         white_z = whitening(own[:, split:], share, ridge)
         control, treated = (arm[:, :split] @ white_w for arm in residuals)

@@ -6,8 +6,8 @@ import numpy as np
 
 from nccsf.errors import InputError
 from nccsf.estimators.base import EffectEstimator
-from nccsf.inference.checks import Check, rounded, verdict
 from nccsf.inference.columns import column_origins
+from nccsf.inference.diagnostics.checks import Check, rounded, verdict
 from nccsf.inference.intervals import upper_tail
 from nccsf.inference.least_squares import robust_slopes
 from nccsf.nuisance.sample import Sample

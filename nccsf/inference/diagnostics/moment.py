@@ -5,15 +5,14 @@ from typing import Any
 import numpy as np
 from scipy import linalg, special
 
+from nccsf.bridges.moment.averages import MomentFit
+from nccsf.bridges.moment.bridges import EFFECT, OVERLAP, MomentBridges
+from nccsf.bridges.moment.equations import Basis
+from nccsf.bridges.moment.proxies import ProxyResiduals, covariate_sieve
 from nccsf.estimators.base import single_threaded_blas
-from nccsf.estimators.moment.averages import MomentFit
-from nccsf.inference.checks import Check, Status
+from nccsf.inference.diagnostics.checks import Check, Status
 from nccsf.nuisance.clusters import cluster_totals
-from nccsf.nuisance.moment.bridges import EFFECT, OVERLAP, MomentBridges
-from nccsf.nuisance.moment.equations import Basis
-from nccsf.nuisance.moment.proxies import ProxyResiduals, covariate_sieve
-from nccsf.nuisance.moment.sieve import own_arm
-from nccsf.nuisance.sample import Sample
+from nccsf.nuisance.sample import Sample, own_arm
 
 SIGNIFICANCE = 0.01
 _SIDES = {

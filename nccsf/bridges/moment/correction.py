@@ -5,11 +5,10 @@ from dataclasses import dataclass, replace
 import numpy as np
 from scipy import special
 
-from nccsf.estimators.moment.anderson_rubin import robust_mean
-from nccsf.nuisance.moment.bridges import OVERLAP, MomentBridges
-from nccsf.nuisance.moment.prognosis import noise_variance
-
-_VARIANCE_FLOOR = 0.1
+from nccsf.bridges.moment.anderson_rubin import robust_mean
+from nccsf.bridges.moment.bridges import OVERLAP, MomentBridges
+from nccsf.bridges.moment.prognosis import noise_variance
+from nccsf.bridges.moment.thresholds import CORRECTION_VARIANCE_FLOOR
 
 
 @dataclass(frozen=True)
@@ -44,7 +43,9 @@ class Correction:
         equations = bridges.equations
         n_rows = np.count_nonzero(equations.share)
         x = np.column_stack([prognosis, prognosis**2])
-        noise = noise_variance(equations.residual, x, n_rows * equations.share, _VARIANCE_FLOOR)
+        noise = noise_variance(
+            equations.residual, x, n_rows * equations.share, CORRECTION_VARIANCE_FLOOR
+        )
         share = equations.share / np.sqrt(noise)
         share /= share.sum()
         scores = equations.scores.copy()

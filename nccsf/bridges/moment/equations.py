@@ -14,11 +14,9 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from nccsf.bridges.moment.thresholds import STRONG
 from nccsf.nuisance.clusters import t_statistics
 from nccsf.nuisance.standardise import whitening
-
-# The first-stage F statistic from which a ratio can be taken at face value.
-STRONG = 100.0
 
 
 @dataclass(frozen=True)

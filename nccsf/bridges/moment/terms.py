@@ -4,9 +4,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from nccsf.bridges.moment.prognosis import Prognosis, fit_linear, fit_prognosis
+from nccsf.bridges.moment.sieve import Quadratic
 from nccsf.nuisance.learners import Learners
-from nccsf.nuisance.moment.prognosis import Prognosis, fit_linear, fit_prognosis
-from nccsf.nuisance.moment.sieve import Quadratic
 from nccsf.nuisance.sample import Features, Sample
 
 

@@ -8,7 +8,7 @@ from nccsf.estimators.support import (
     LOW_CENSORING_SURVIVAL,
     followed_to_horizon,
 )
-from nccsf.inference.checks import Check, verdict
+from nccsf.inference.diagnostics.checks import Check, verdict
 
 LEAST_EFFECTIVE_SHARE = 0.25
 _ARMS = ("control", "treated")

@@ -7,9 +7,9 @@ from typing import Any
 
 import numpy as np
 
+from nccsf.bridges.scores import Estimate
 from nccsf.errors import EstimationWarning, InputError
-from nccsf.estimators.scores import Estimate
-from nccsf.inference.checks import Check, rounded, verdict
+from nccsf.inference.diagnostics.checks import Check, rounded, verdict
 from nccsf.nuisance.clipping import clip_tails, safe_tail
 from nccsf.nuisance.learners import Learners
 from nccsf.nuisance.survival import correct_for_censoring
@@ -134,7 +134,7 @@ def _move_with_clip(model: Any, clip: float) -> float:
     other = copy.copy(model).set_params(propensity_clip=clip)
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", EstimationWarning)
-        other._fit_bridges(model.sample_)
+        other._fit_bridges()
     return _mean(model, other.scores_.effect - model.scores_.effect)
 
 

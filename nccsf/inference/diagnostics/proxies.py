@@ -8,8 +8,8 @@ from scipy import special
 from sklearn.utils.validation import check_is_fitted
 
 from nccsf.estimators.base import EffectEstimator, single_threaded_blas
-from nccsf.inference.checks import Check, verdict
 from nccsf.inference.columns import column_origins
+from nccsf.inference.diagnostics.checks import Check, verdict
 from nccsf.inference.least_squares import orthonormal_columns
 from nccsf.nuisance.sample import Sample
 from nccsf.nuisance.standardise import Standardiser, standardised

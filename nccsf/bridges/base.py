@@ -1,0 +1,63 @@
+"""What a bridge is given, and what it gives back to the estimator."""
+
+from dataclasses import dataclass
+from typing import Any, Protocol, Self
+
+import numpy as np
+
+from nccsf.bridges.scores import BridgeValues, Estimate, Scores, mean_estimate
+from nccsf.nuisance.learners import Learners
+from nccsf.nuisance.sample import Features, Sample
+from nccsf.nuisance.survival import CorrectedOutcome
+
+
+@dataclass(frozen=True)
+class Setup:
+    """The data with censoring accounted for, and the estimator's settings that bridges use."""
+
+    sample: Sample
+    corrected: CorrectedOutcome
+    fold: np.ndarray
+    learners: Learners
+    clip: float
+    tail: float
+    floor: float
+    penalty: float
+
+
+class Surface(Protocol):
+    """Per-patient effects: `out_of_bag` for the training rows, and `predict` for others."""
+
+    @property
+    def forest(self) -> Any: ...
+    @property
+    def out_of_bag(self) -> np.ndarray: ...
+    def predict(self, features: Features) -> np.ndarray: ...
+    def variance(self, features: Features) -> np.ndarray: ...
+
+
+@dataclass(frozen=True)
+class Bridge:
+    """Fitted bridges: their held-out regressions, and the doubly robust scores that they give."""
+
+    scores: Scores
+
+    @staticmethod
+    def steady_floor(sample: Sample) -> float:
+        """The floor on S_C in ``corrected.steadied``, if it should be higher than that in Γ."""
+        return 0.0
+
+    @classmethod
+    def fit(cls, setup: Setup) -> Self:
+        raise NotImplementedError
+
+    @property
+    def values(self) -> BridgeValues:
+        raise NotImplementedError
+
+    def surface(self, setup: Setup, forest: Any, final_features: str) -> Surface:
+        """The final stage, around an unfitted causal `forest`."""
+        raise NotImplementedError
+
+    def average(self, weight: np.ndarray, level: float = 0.95) -> Estimate:
+        return mean_estimate(self.scores.effect, weight, self.scores.cluster, level)

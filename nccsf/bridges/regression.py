@@ -1,0 +1,138 @@
+"""The published algorithm's bridges: plain regressions on (X, Z) and on (X, W)."""
+
+from dataclasses import dataclass, replace
+from typing import Any, Self
+
+import numpy as np
+
+from nccsf.bridges.base import Bridge, Setup
+from nccsf.bridges.scores import BridgeValues, aipw_scores
+from nccsf.nuisance.clipping import clip_tails
+from nccsf.nuisance.folds import fold_rows
+from nccsf.nuisance.learners import Predictor
+from nccsf.nuisance.sample import Features
+from nccsf.nuisance.standardise import Standardiser
+from nccsf.nuisance.survival import SurvivalModels
+
+
+def treatment_side(features: Features) -> np.ndarray:
+    return np.hstack([features.covariates, features.treatment_proxies])
+
+
+def outcome_side(features: Features) -> np.ndarray:
+    return np.hstack([features.covariates, features.outcome_proxies])
+
+
+@dataclass(frozen=True)
+class RegressionBridges:
+    standardise_treatment_side: Standardiser
+    standardise_outcome_side: Standardiser
+    propensity: Predictor
+    outcome: tuple[Predictor, ...]
+
+    @classmethod
+    def fit(cls, setup: Setup, rows: np.ndarray, survival: SurvivalModels | None) -> Self:
+        sample, learners, floor = setup.sample, setup.learners, setup.floor
+        features, weight = sample.features.take(rows), sample.weight[rows]
+        treatment = sample.treatment[rows]
+        outcome = survival.weighted_outcome(sample, rows, floor) if survival else sample.time[rows]
+        outcome = clip_tails(outcome, weight, setup.tail)
+        with_z, with_w = treatment_side(features), outcome_side(features)
+        scale_z, scale_w = Standardiser.fit(with_z, weight), Standardiser.fit(with_w, weight)
+        x = scale_w(with_w)
+        arms = (treatment == 0, treatment == 1)
+        return cls(
+            scale_z,
+            scale_w,
+            learners.propensity(scale_z(with_z), treatment, weight),
+            tuple(learners.outcome(x[arm], outcome[arm], weight[arm]) for arm in arms),
+        )
+
+    def predict(self, features: Features) -> BridgeValues:
+        x = self.standardise_outcome_side(outcome_side(features))
+        return BridgeValues(
+            self.propensity.predict(self.standardise_treatment_side(treatment_side(features))),
+            *(model.predict(x) for model in self.outcome),
+        )
+
+
+@dataclass(frozen=True)
+class ForestSurface:
+    """A causal forest on X, on V, or on V with summaries from nuisance models of all the rows."""
+
+    forest: Any
+    out_of_bag: np.ndarray
+    final_features: str = "observed"
+    clip: float = 0.0
+    survival_models: SurvivalModels | None = None
+    bridge_models: RegressionBridges | None = None
+
+    def columns(self, features: Features) -> np.ndarray:
+        if self.bridge_models is None:
+            return _plain(features, self.final_features)
+        expected = np.empty((len(features), 0))
+        if self.survival_models:
+            expected = self.survival_models.expected(features.everything)
+        return _summarised(features, self.bridge_models.predict(features), expected, self.clip)
+
+    def predict(self, features: Features) -> np.ndarray:
+        return self.forest.predict(self.columns(features))
+
+    def variance(self, features: Features) -> np.ndarray:
+        return self.forest.predict_variance(self.columns(features))
+
+
+@dataclass(frozen=True)
+class RegressionFit(Bridge):
+    """Every row's bridges, from models fitted on the other folds."""
+
+    held_out: BridgeValues
+
+    @property
+    def values(self) -> BridgeValues:
+        return self.held_out
+
+    @classmethod
+    def fit(cls, setup: Setup) -> Self:
+        sample, corrected, learners = setup.sample, setup.corrected, setup.learners
+        values = np.empty((3, len(sample)))
+        for number, (training, held_out) in enumerate(fold_rows(setup.fold, sample.weight)):
+            survival = corrected.models[number] if corrected.models else None
+            seeded = replace(setup, learners=replace(learners, seed=learners.seed + number + 1))
+            bridges = RegressionBridges.fit(seeded, training, survival)
+            found = bridges.predict(sample.features.take(held_out))
+            values[:, held_out] = found.propensity, found.control, found.treated
+        propensity = np.clip(values[0], setup.clip, 1 - setup.clip)
+        scores = aipw_scores(sample, corrected.pseudo_outcome, propensity, *values[1:])
+        return cls(scores, BridgeValues(*values))
+
+    def surface(self, setup: Setup, forest: Any, final_features: str) -> ForestSurface:
+        sample, corrected, clip = setup.sample, setup.corrected, setup.clip
+        columns, survival, bridges = _plain(sample.features, final_features), None, None
+        if final_features == "all":
+            columns = _summarised(sample.features, self.values, corrected.expected, clip)
+            rows = np.flatnonzero(sample.weight)
+            if corrected.models:
+                marginal = corrected.models[0].marginal
+                survival = SurvivalModels.fit(sample, rows, setup.learners, marginal)
+            bridges = RegressionBridges.fit(setup, rows, survival)
+        propensity = np.clip(self.values.propensity, clip, 1 - clip)
+        residual = corrected.pseudo_outcome - self.values.mixture(propensity)
+        residuals = clip_tails(residual, sample.weight, setup.tail), sample.treatment - propensity
+        forest.fit(columns, *residuals, sample.weight, sample.shared_clusters)
+        return ForestSurface(
+            forest, forest.oob_prediction_, final_features, clip, survival, bridges
+        )
+
+
+def _plain(features: Features, final_features: str) -> np.ndarray:
+    return features.covariates if final_features == "covariates" else features.everything
+
+
+def _summarised(
+    features: Features, bridges: BridgeValues, expected: np.ndarray, clip: float
+) -> np.ndarray:
+    """(V, q, f_1, f_0, m), and (r_0, r_1, r_1 − r_0) for a censored outcome."""
+    propensity = np.clip(bridges.propensity, clip, 1 - clip)
+    summaries = [propensity, bridges.treated, bridges.control, bridges.mixture(propensity)]
+    return np.column_stack([features.everything, *summaries, expected, np.diff(expected)])

@@ -1,1 +1,0 @@
-"""Averages and per-patient effects for ``NCCSF(bridge="moment")``."""
