@@ -16,13 +16,29 @@ MOVED = {
     "inference.stability_checks": "inference.diagnostics.stability",
     "inference.timing_checks": "inference.diagnostics.timing",
     "inference.weight_checks": "inference.diagnostics.weights",
+    "study.settings": "study.spec.settings",
+    "study.config": "study.spec.config",
+    "study.cohort": "study.steps.extract study.steps.load",
+    "study.fitting": "study.steps.fit",
+    "study.resampling": "study.steps.bootstrap",
+    "study.summary": "study.steps.summarise",
+    "study.findings": "study.tables.diagnostics",
+    "study.fingerprint": "study.pipeline.hashing",
+    "report.inputs": "results.schema",
+    "report.results": "results.folder",
 }
-_MOMENT = {
-    "nuisance": ".bridges .equations .prognosis .proxies .regressions .sieve",
-    "estimators": ".anderson_rubin .averages .correction .group_ridge .surface .terms",
-}
-for _package, _parts in _MOMENT.items():
-    MOVED |= {f"{_package}.moment{part}": f"bridges.moment{part}" for part in ["", *_parts.split()]}
+# Modules that kept their names, by old and new package.
+for _old, _new, _names in (
+    ("nuisance.moment", "bridges.moment", ". bridges equations prognosis proxies"),
+    ("nuisance.moment", "bridges.moment", "regressions sieve"),
+    ("estimators.moment", "bridges.moment", ". anderson_rubin averages correction group_ridge"),
+    ("estimators.moment", "bridges.moment", "surface terms"),
+    ("study", "study.steps", "design tasks job"),
+    ("study", "study.tables", "effects describe description provenance"),
+    ("study", "study.pipeline", "plan sizing recovery run runner placing"),
+    ("study", "results", "store privacy verify"),
+):
+    MOVED |= {f"{_old}.{n}".rstrip("."): f"{_new}.{n}".rstrip(".") for n in _names.split()}
 
 
 class _OldPaths(MetaPathFinder, Loader):

@@ -113,7 +113,7 @@ class EffectEstimator(BaseEstimator):
         """
         # A refit that fails must not leave the earlier fit answering for the new data.
         for name in [name for name in vars(self) if name.endswith("_")]:
-            del vars(self)[name]
+            del self.__dict__[name]
         self._check_choice("target", self.targets)
         self._check_settings()
         columns = {
