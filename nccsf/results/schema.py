@@ -1,6 +1,6 @@
 """What a study writes and a report reads: its tables, and its description in ``study.json``."""
 
-from typing import Any, Literal
+from typing import Any
 
 from pydantic import Field
 
@@ -13,6 +13,8 @@ ARMS = ("control", "treated")
 OTHER_LEVELS = "other levels"
 #: A Kaplan–Meier curve with more steps than this is thinned.
 MAX_CURVE_POINTS = 2000
+
+Row = dict[str, Any]
 
 FIT = ("split", "method", "target", "horizon")
 ESTIMATE = ("estimate", "std_error", "lower", "upper", "interval")
@@ -67,7 +69,7 @@ TEXT_COLUMNS = frozenset(
 
 
 class TargetDescription(Schema):
-    target: Literal["rmst", "survival", "mean"]
+    target: str
     horizon: float | None = None
 
 

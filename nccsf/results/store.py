@@ -1,11 +1,13 @@
 """The intermediate files that steps hand to one another."""
 
 import json
+from dataclasses import is_dataclass
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 import pandas as pd
+from pydantic import TypeAdapter
 
 from nccsf.files import atomic_path, write_text
 
@@ -18,11 +20,13 @@ def write_json(path: Path, content: object) -> None:
 def _plain(value: object) -> object:
     if isinstance(value, np.generic | np.ndarray):
         return value.tolist()
+    if is_dataclass(value):
+        return vars(value)
     raise TypeError(f"{type(value).__name__} cannot be stored")
 
 
-def read_json(path: Path) -> Any:
-    return json.loads(path.read_text(encoding="utf-8"))
+def read_json(path: Path, kind: Any = Any) -> Any:
+    return TypeAdapter(kind).validate_python(json.loads(path.read_text(encoding="utf-8")))
 
 
 def write_pair(path: Path, rows: pd.DataFrame, aggregates: object) -> None:
@@ -32,5 +36,5 @@ def write_pair(path: Path, rows: pd.DataFrame, aggregates: object) -> None:
     write_json(path.with_suffix(".json"), aggregates)
 
 
-def read_pair(path: Path) -> tuple[pd.DataFrame, Any]:
-    return pd.read_parquet(path.with_suffix(".parquet")), read_json(path.with_suffix(".json"))
+def read_pair(path: Path, kind: Any = Any) -> tuple[pd.DataFrame, Any]:
+    return pd.read_parquet(path.with_suffix(".parquet")), read_json(path.with_suffix(".json"), kind)

@@ -20,10 +20,6 @@ CONSTANT_CASES = {"constant": "C01", "constant_weak": "C03"}
 FIRST_SEED = 2**32
 
 
-def digest(content: object) -> str:
-    return hashlib.sha256(json.dumps(content, sort_keys=True).encode()).hexdigest()[:14]
-
-
 @dataclass(frozen=True)
 class Cell:
     """One draw. Outside the paper's design and the constant one, `setting` gives only n."""
@@ -41,7 +37,7 @@ class Cell:
     def seed(self) -> int:
         """The same under every proxy map, and with or without censoring, so that those pair up."""
         name = [self.study_seed, self.case, self.setting, self.replicate, self.effect]
-        return FIRST_SEED + int(digest(name), 16)
+        return FIRST_SEED + int(hashlib.sha256(json.dumps(name).encode()).hexdigest()[:14], 16)
 
     def draw(self) -> Draw:
         shared: dict[str, Any] = {"seed": self.seed, "n_test": self.n_test}
@@ -81,7 +77,8 @@ class Fit:
 
     @property
     def key(self) -> str:
-        return digest(self.columns)
+        """Finds this fit's rows among the batches' results."""
+        return json.dumps(self.columns)
 
     def horizon_in(self, draw: Draw) -> float | None:
         if not self.horizon:

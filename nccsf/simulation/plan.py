@@ -8,10 +8,11 @@ from itertools import product
 
 from nccsf.errors import InputError
 from nccsf.estimators.registry import METHODS
-from nccsf.simulation.cells import Cell, Fit, Task, digest
+from nccsf.simulation.cells import Cell, Fit, Task
 from nccsf.simulation.costs import cpu_seconds, memory_mb
 from nccsf.simulation.experiments import EXPERIMENTS
 from nccsf.simulation.protocol import Block, Protocol
+from nccsf.study.pipeline.hashing import state
 from nccsf.targets import TARGETS
 
 _SIZES = ("n_test", "trees", "nuisance_trees")
@@ -27,9 +28,10 @@ class Batch:
 
     @cached_property
     def name(self) -> str:
-        """Named for its content, so that one protocol's results never pass for another's."""
-        content = [[task.fit.key, task.measures] for task in self.tasks]
-        return f"{self.experiment}/{self.method}/{digest(content)}"
+        """Named for its tasks and code, so that one protocol's results never pass for another's."""
+        tasks = [[task.fit.columns, task.measures] for task in self.tasks]
+        name = state(tasks, code=self.modules, without=self.unused_modules)
+        return f"{self.experiment}/{self.method}/{name}"
 
     @property
     def modules(self) -> list[str]:

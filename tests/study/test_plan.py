@@ -109,7 +109,7 @@ def test_changed_code_reruns_what_imports_it(module, expected, tmp_path, monkeyp
     copy = tmp_path / "nccsf"
     shutil.copytree(hashing.PACKAGE, copy, ignore=shutil.ignore_patterns("__pycache__"))
     monkeypatch.setattr(hashing, "PACKAGE", copy)
-    monkeypatch.setattr("nccsf.study.pipeline.plan.code_hash", hashing.code_hash.__wrapped__)
+    monkeypatch.setattr(hashing, "code_hash", hashing.code_hash.__wrapped__)
     before = outputs(plan(methods=["nccsf", "csf", "bart"]))
     with (copy / module).open("a") as source:
         source.write("CHANGED = True\n")

@@ -63,8 +63,8 @@ class Project:
 
 
 def jobs(output):
-    """Each job that Snakemake announced, as its rule with its batch and chunk."""
+    """Each job that Snakemake announced, as its rule with its batch and chunk; no stamps."""
     found = []
     for rule, body in re.findall(r"^(?:local)?rule (\w+):\n((?: +.*\n)*)", output, re.MULTILINE):
         found.append(" ".join([rule, *sorted(re.findall(r"(?:batch|chunk)=([^,\n]+)", body))]))
-    return sorted(found)
+    return sorted(job for job in found if not job.endswith("stamp"))

@@ -42,6 +42,11 @@ def test_changing_one_split_reruns_only_that_split(project):
     assert jobs(project.run("--dry-run")) == sorted(expected)
 
 
+def test_a_change_counts_without_snakemakes_own_records(project):
+    project.write_study(**STUDY, title="Another title")
+    assert jobs(project.run("--dry-run", "--rerun-triggers", "mtime")) == FINISHING
+
+
 def test_snakemakes_report_has_captioned_tables_and_figures(project):
     project.run("--report", "report.zip")
     with zipfile.ZipFile(project.folder / "report.zip") as archive:

@@ -3,9 +3,9 @@ import sys
 from nccsf.errors import InputError
 from nccsf.results.schema import WORK
 from nccsf.study.pipeline import recovery
-from nccsf.study.pipeline.hashing import code_hash
+from nccsf.study.pipeline.hashing import state
 from nccsf.study.pipeline.plan import replicates_of
-from nccsf.study.pipeline.run import plan_run, report_code, summary_code
+from nccsf.study.pipeline.run import plan_run
 from nccsf.study.pipeline.sizing import fitting_minutes, scaled, threads_for
 from nccsf.study.spec.study import NAME_PATTERN
 
@@ -24,7 +24,7 @@ RESULTS = RUN.results_dir
 WORK_DIR = RESULTS / WORK
 LOGS = WORK_DIR / "_logs"
 BENCHMARKS = WORK_DIR / "_benchmarks"
-KERNELS = WORK_DIR / f"kernels.{code_hash('nccsf.forest')}"
+KERNELS = WORK_DIR / f"kernels.{state(code=['nccsf.forest'])}"
 
 
 wildcard_constraints:
@@ -50,7 +50,8 @@ def every_result(wildcards):
     """Asking for these by name makes a changed setting count even without Snakemake's records."""
     for name, reason in STUDIES.left_out.items():
         logger.warning(f"Leaving out {name}. {reason}")
-    return [path for each in STUDIES.plans.values() for path in each.results]
+    stamps = [STUDIES.index_stamp, STUDIES.report_stamp, *map(STUDIES.summary_stamp, STUDIES.plans)]
+    return stamps + [path for each in STUDIES.plans.values() for path in each.results]
 
 
 def cohort_files(wildcards):

@@ -27,6 +27,7 @@ rule summarise:
     """Intervals, E-values and diagnostics: all of tables/, and the per-patient effects."""
     input:
         results=lambda w: plan(w).results,
+        stamp=lambda w: STUDIES.summary_stamp(w.study),
     output:
         effects=report(
             f"{RESULTS}/{{study}}/tables/effects.csv",
@@ -59,6 +60,5 @@ rule summarise:
         runtime=scaled(10, per_mb=0.1),
     params:
         task=lambda w: plan(w).summary.model_dump_json(),
-        code=summary_code(),
     script:
         "../scripts/summarise.py"

@@ -3,6 +3,7 @@ rule study_report:
     input:
         summary=lambda w: summary_files(w.study),
         companion=companion_files,
+        stamp=lambda w: STUDIES.report_stamp,
     output:
         page=report(
             f"{RESULTS}/{{study}}/report.html",
@@ -26,8 +27,6 @@ rule study_report:
     resources:
         mem_mb=scaled(1000, per_mb=100),
         runtime=scaled(10, per_mb=1),
-    params:
-        code=report_code(),
     script:
         "../scripts/report.py"
 
@@ -36,6 +35,7 @@ rule index:
     """Link every report, and say which studies were left out and why."""
     input:
         reports=[STUDIES.folder(study) / "report.html" for study in STUDIES.plans],
+        stamp=lambda w: STUDIES.index_stamp,
     output:
         page=f"{RESULTS}/index.html",
     log:
@@ -50,7 +50,18 @@ rule index:
     params:
         studies=lambda w: STUDIES.listed,
         left_out=lambda w: STUDIES.left_out,
-        simulation=(RESULTS / "simulation" / "report.html").exists(),
-        code=report_code(),
     script:
         "../scripts/index.py"
+
+
+rule stamp:
+    """Record a job's new state. The earlier one goes, so that returning to it is a change too."""
+    output:
+        stamp=f"{WORK_DIR}/_stamps/{{job}}/{{state}}",
+    log:
+        f"{LOGS}/stamp/{{job}}.{{state}}.log",
+    localrule: True
+    conda:
+        "../envs/nccsf.yaml"
+    shell:
+        'rm -f -- "$(dirname -- {output:q})"/* && touch -- {output:q}'

@@ -20,7 +20,6 @@ rule simulation_fit:
         runtime=simulation_minutes,
     params:
         tasks=lambda w: [task.as_dict() for task in simulation_batch(w).tasks],
-        code=simulation_code,
     script:
         "../scripts/simulation_fit.py"
 
@@ -29,6 +28,7 @@ rule simulation:
     """The simulation study's tables, figures and report. It is not part of the default target."""
     input:
         batches=simulation_results,
+        stamp=simulation_stamp,
     output:
         page=report(
             f"{SIMULATION}/report.html",
@@ -61,6 +61,5 @@ rule simulation:
         runtime=scaled(10, per_mb=0.2),
     params:
         protocol=PROTOCOL.model_dump_json(),
-        code=lambda w: code_hash("nccsf.simulation.report.render"),
     script:
         "../scripts/simulation_report.py"

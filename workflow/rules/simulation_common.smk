@@ -26,9 +26,9 @@ def simulation_batch(wildcards):
     return simulation_batches()[wildcards.cells]
 
 
-def simulation_code(wildcards):
-    batch = simulation_batch(wildcards)
-    return code_hash(*batch.modules, without=batch.unused_modules)
+def simulation_stamp(wildcards):
+    inputs = PROTOCOL.model_dump_json(), list(simulation_batches())
+    return STUDIES.stamp("simulation", state(*inputs, code=["nccsf.simulation.report.render"]))
 
 
 def simulation_results(wildcards):

@@ -1,4 +1,4 @@
-"""Content hashes that decide what a rerun must compute again."""
+"""What a rerun must compute again: a job is done if a file named by its `state` exists."""
 
 import ast
 import hashlib
@@ -11,11 +11,20 @@ from pathlib import Path
 PACKAGE = Path(__file__).resolve().parents[2]
 # Reading a larger file on every start would be slow, so its size and date stand in for its content.
 LARGEST_HASHED_BYTES = 64 * 2**20
+NUMERICAL_PACKAGES = (
+    *("numpy", "scipy", "pandas", "scikit-learn", "numba"),
+    *("econml", "lifelines", "stochtree"),
+)
 
 
 def digest(*parts: object) -> str:
     """A short hash of anything that JSON can hold."""
     return hashlib.sha256(json.dumps(parts).encode()).hexdigest()[:12]
+
+
+def state(*inputs: object, code: Iterable[str] = (), without: tuple[str, ...] = ()) -> str:
+    """The hash of a job: its `inputs`, the modules in `code`, and the libraries' versions."""
+    return digest(inputs, code_hash(*code, without=without), versions(*NUMERICAL_PACKAGES))
 
 
 def files_hash(paths: Iterable[Path]) -> str:

@@ -12,7 +12,7 @@ from typing import Any, Generic, TypeVar
 
 from nccsf import cohorts
 from nccsf.estimators.registry import METHODS
-from nccsf.study.pipeline.hashing import code_hash, digest, files_hash, versions
+from nccsf.study.pipeline.hashing import digest, files_hash, state
 from nccsf.study.spec.study import Study, Target
 from nccsf.study.steps.tasks import (
     Batch,
@@ -25,10 +25,6 @@ from nccsf.study.steps.tasks import (
     SummaryTask,
 )
 
-NUMERICAL_PACKAGES = (
-    *("numpy", "scipy", "pandas", "scikit-learn", "numba"),
-    *("econml", "lifelines", "stochtree"),
-)
 # Reading and extraction reach a fit through the cohort's hash, and not as its own code.
 _NOT_FITTING = ("nccsf.cohorts", "nccsf.data", "nccsf.report")
 
@@ -69,9 +65,9 @@ class Plan:
 
     @cached_property
     def database(self) -> Path:
-        state = files_hash([*self.raw_files, *cohorts.load_code(self.study.cohort)])
+        files = files_hash([*self.raw_files, *cohorts.load_code(self.study.cohort)])
         key = cohorts.database_key(self.study.cohort)
-        return self.work_dir / "_databases" / f"{key}.{state}.duckdb"
+        return self.work_dir / "_databases" / f"{key}.{state(files)}.duckdb"
 
     @cached_property
     def extract(self) -> ExtractTask:
@@ -83,13 +79,14 @@ class Plan:
     @cached_property
     def cohort(self) -> Path:
         """The cohort's Parquet file; the JSON file of the same name describes it."""
-        state = digest(
+        name = state(
             self.database.name,
             self.extract.model_dump(mode="json"),
             files_hash(cohorts.extract_code(self.study.cohort)),
-            code_hash("nccsf.study.steps.extract", without=_NOT_FITTING),
+            code=["nccsf.study.steps.extract"],
+            without=_NOT_FITTING,
         )
-        return self.work_dir / self.name / f"cohort.{state}.parquet"
+        return self.work_dir / self.name / f"cohort.{name}.parquet"
 
     @cached_property
     def _fits(self) -> list[tuple[str, str, Fit]]:
@@ -146,12 +143,8 @@ class Plan:
 
     def _state(self, task: Batch, step: str) -> str:
         modules = sorted({f"nccsf.estimators.{METHODS[fit.method].module}" for fit in task.fits})
-        return digest(
-            self.cohort.name,
-            task.model_dump(mode="json"),
-            code_hash(step, *modules, without=_NOT_FITTING),
-            versions(*NUMERICAL_PACKAGES),
-        )
+        inputs = self.cohort.name, task.model_dump(mode="json")
+        return state(*inputs, code=[step, *modules], without=_NOT_FITTING)
 
     @cached_property
     def fits(self) -> dict[str, Job[FitTask]]:

@@ -3,13 +3,14 @@
 import re
 from collections.abc import Mapping
 from dataclasses import dataclass
+from functools import cached_property
 from pathlib import Path
 from typing import Any
 
 from nccsf.errors import InputError
 from nccsf.results.schema import WORK
 from nccsf.schema import suggestion
-from nccsf.study.pipeline.hashing import PACKAGE, code_hash, digest, files_hash, versions
+from nccsf.study.pipeline.hashing import PACKAGE, files_hash, state, versions
 from nccsf.study.pipeline.plan import Plan
 from nccsf.study.spec.config import (
     Config,
@@ -49,6 +50,29 @@ class Run:
         reports = self.config.results_dir.glob("*/report.html")
         earlier = {p.parent.name for p in reports if p.with_name("study.json").is_file()}
         return sorted((earlier | set(self.plans)) - set(self.left_out))
+
+    def stamp(self, job: str, job_state: str) -> Path:
+        """The file that carries the state of a job whose outputs have names fixed for users."""
+        return self.config.results_dir / WORK / "_stamps" / job / job_state
+
+    def summary_stamp(self, study: str) -> Path:
+        task, unused = self.plans[study].summary.model_dump_json(), ("nccsf.data", "nccsf.forest")
+        summary = state(task, code=["nccsf.study.steps.summarise"], without=unused)
+        return self.stamp(f"summarise.{study}", summary)
+
+    @cached_property
+    def report_stamp(self) -> Path:
+        """Templates and styles count as much as modules do."""
+        files = (path for path in (PACKAGE / "report").rglob("*") if path.is_file())
+        sources = files_hash(sorted(path for path in files if "__pycache__" not in path.parts))
+        code = ["nccsf.report.render"]
+        return self.stamp("study_report", state(sources, versions("matplotlib"), code=code))
+
+    @cached_property
+    def index_stamp(self) -> Path:
+        simulated = (self.folder("simulation") / "report.html").exists()
+        inputs = self.listed, self.left_out, simulated, self.report_stamp.name
+        return self.stamp("index", state(*inputs))
 
 
 def plan_run(content: Mapping[str, Any], root: Path, look_for_data: bool = True) -> Run:
@@ -99,14 +123,3 @@ def _study_files(config: Config, root: Path) -> dict[str, Path]:
         if files.setdefault(name, path) != path:
             raise InputError(f"config: studies: {path} and {files[name]} have the same name.")
     return files
-
-
-def summary_code() -> str:
-    return code_hash("nccsf.study.steps.summarise", without=("nccsf.data", "nccsf.forest"))
-
-
-def report_code() -> str:
-    """Templates and styles count as much as modules do."""
-    files = (path for path in (PACKAGE / "report").rglob("*") if path.is_file())
-    sources = sorted(path for path in files if "__pycache__" not in path.parts)
-    return digest(files_hash(sources), versions("matplotlib"))

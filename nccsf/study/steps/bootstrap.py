@@ -1,7 +1,6 @@
 """The bootstrap step: one chunk of replicates for each estimator of a batch."""
 
 from collections.abc import Callable
-from dataclasses import asdict
 from functools import partial
 from pathlib import Path
 from typing import Any
@@ -23,7 +22,7 @@ def bootstrap_chunk(
 ) -> None:
     """Refit on each resample. A replicate's weights are the same for every method and split."""
     frame, facts = read_pair(cohort)
-    results: dict[str, list[dict[str, Any]]] = {}
+    results: dict[str, list[inference.Replicate]] = {}
     for position, fit in enumerate(() if facts["stopped"] else task.fits):
         design = design_of(fit, task, frame, facts["variables"])
         estimator, statistic = estimator_of(fit, threads), partial(_statistic, design=design)
@@ -32,7 +31,7 @@ def bootstrap_chunk(
             replicate = inference.bootstrap_replicate(
                 estimator, design.data, statistic, seed=task.seed, replicate=number
             )
-            results[fit.name].append(asdict(replicate))
+            results[fit.name].append(replicate)
             total = len(task.fits) * len(replicates)
             progress(f"{done} of {total} refits of replicates {replicates[0]}-{replicates[-1]}")
     write_json(destination, results)

@@ -3,7 +3,6 @@
 import warnings
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
-from dataclasses import asdict
 from pathlib import Path
 from typing import Any
 
@@ -14,7 +13,7 @@ from nccsf import inference
 from nccsf.bridges.scores import Estimate
 from nccsf.errors import EstimationWarning, InputError
 from nccsf.estimators.registry import METHODS, make_estimator
-from nccsf.inference import Check
+from nccsf.results.fit import FitResult, Group, warning
 from nccsf.results.schema import WHOLE_COHORT
 from nccsf.results.store import read_pair, write_pair
 from nccsf.study.steps.design import Design, design_of
@@ -47,7 +46,8 @@ def fit_batch(
                 raise InputError(f"{fit.method} for {fit.target.name}: {error}") from None
             result = _results(model, fit, task, design)
         raised = [str(w.message) for w in caught if issubclass(w.category, EstimationWarning)]
-        results[fit.name] = result | {"warnings": list(dict.fromkeys(raised))}
+        result.troubles[:0] = [warning("fit_warning", "", text) for text in dict.fromkeys(raised)]
+        results[fit.name] = result
         if model.per_patient:
             patients[fit.name] = model.oob_effect_
         if getattr(model, "propensity_", None) is not None:
@@ -69,90 +69,75 @@ def _check_proxies(fit: Fit, frame: pd.DataFrame, facts: dict[str, Any]) -> None
             raise InputError(f"splits: {name!r} cannot be a proxy. {why}")
 
 
-def _importance(model: Any) -> list[dict[str, Any]]:
-    if not hasattr(model, "feature_importances_"):
-        return []
-    pairs = zip(model.sample_.features.names, model.feature_importances_, strict=True)
-    return [{"variable": name, "importance": share} for name, share in pairs]
-
-
-def _results(model: Any, fit: Fit, task: FitTask, design: Design) -> dict[str, Any]:
-    skipped: list[Check] = []
-    groups = {WHOLE_COHORT: _group(model, fit, None)}
+def _results(model: Any, fit: Fit, task: FitTask, design: Design) -> FitResult:
+    parameters = {
+        name: value
+        for name, value in model.get_params(deep=False).items()
+        if name not in ("target", "horizon", "n_jobs") and value is not None
+    }
+    result = FitResult(parameters, {WHOLE_COHORT: _group(model, fit, None)})
     for name, mask in design.subgroups.items():
-        with _or_say_why(skipped, "subgroup", name, f"Subgroup {name} has no estimate"):
-            groups[name] = _group(model, fit, mask)
-    subgroups = {name: mask for name, mask in design.subgroups.items() if name in groups}
-    result: dict[str, Any] = {"groups": groups, "contrasts": [], "heterogeneity": [], "toc": []}
+        with _or_say_why(result, "subgroup", name, f"Subgroup {name} has no estimate"):
+            result.groups[name] = _group(model, fit, mask)
+    subgroups = {name: mask for name, mask in design.subgroups.items() if name in result.groups}
     if model.per_patient and model.scores_ is not None:
         if subgroups:
-            with _or_say_why(skipped, "subgroup", "", "Subgroups could not be compared"):
+            with _or_say_why(result, "subgroup", "", "Subgroups could not be compared"):
                 pairs = [(name, WHOLE_COHORT) for name in subgroups]
                 differences = inference.subgroup_differences(model, subgroups, pairs)
-                result["contrasts"] = differences.to_dict("records")
-        with _or_say_why(skipped, "heterogeneity", "", "Heterogeneity could not be tested"):
-            result |= _heterogeneity(model)
-    checks = inference.diagnose(
+                result.rows["contrasts"] = differences.to_dict("records")
+        with _or_say_why(result, "heterogeneity", "", "Heterogeneity could not be tested"):
+            result.rows |= _heterogeneity(model)
+    result.checks = inference.diagnose(
         model,
         randomised=task.randomised,
         post_treatment=[name for name in task.post_treatment if name in fit.variables],
         data_checks=model.uses_proxy_roles,
     )
-    parameters = model.get_params(deep=False)
-    return result | {
-        "profiles": _profiles(model, fit, design) if model.per_patient else {},
-        "importance": _importance(model),
-        "checks": [asdict(check) for check in checks],
-        "skipped": [asdict(check) for check in skipped],
-        "parameters": {
-            name: value
-            for name, value in parameters.items()
-            if name not in ("target", "horizon", "n_jobs") and value is not None
-        },
-    }
+    if model.per_patient:
+        result.profiles = {name: _profile(model, fit, at) for name, at in design.profiles.items()}
+    if hasattr(model, "feature_importances_"):
+        shares = zip(model.sample_.features.names, model.feature_importances_, strict=True)
+        result.rows["importance"] = [{"variable": v, "importance": share} for v, share in shares]
+    return result
 
 
 @contextmanager
-def _or_say_why(skipped: list[Check], check: str, variable: str, what: str) -> Iterator[None]:
+def _or_say_why(result: FitResult, check: str, variable: str, what: str) -> Iterator[None]:
     """One part that cannot be estimated becomes a warning, and the rest of the study goes on."""
     try:
         yield
     except InputError as error:
-        skipped.append(Check(check, variable, np.nan, "warning", f"{what}: {error}"))
+        result.troubles.append(warning(check, variable, f"{what}: {error}"))
 
 
-def _group(model: Any, fit: Fit, mask: np.ndarray | None) -> dict[str, Any]:
-    """The summaries of one group of patients, by their names in the tables."""
+def _group(model: Any, fit: Fit, mask: np.ndarray | None) -> Group:
     sample = model.sample_
     rows = (sample.weight > 0) & (True if mask is None else mask)
     if not rows.any():
         raise InputError("no record is in it. Check its column and value.")
     if len(np.unique(sample.treatment[rows])) < 2:
         raise InputError("it holds one arm only.")
-    group: dict[str, Any] = {"n": int(rows.sum())}
+    summaries, control = {}, None
     if METHODS[fit.method].posterior:
-        group["mean_prediction"] = asdict(model.average_effect(mask))
+        summaries["mean_prediction"] = model.average_effect(mask)
     elif model.per_patient:
-        group["mean_prediction"] = _without_limits(inference.mean_prediction(model, mask))
+        summaries["mean_prediction"] = _without_limits(inference.mean_prediction(model, mask))
     if model.scores_ is not None:
-        group["doubly_robust"] = asdict(model.average_effect(mask))
-        group["control"] = asdict(inference.control_outcome(model, mask))
-    return group
+        summaries["doubly_robust"] = model.average_effect(mask)
+        control = inference.control_outcome(model, mask)
+    return Group(int(rows.sum()), summaries, control)
 
 
-def _without_limits(estimate: float) -> dict[str, Any]:
-    return asdict(Estimate(float(estimate), np.nan, np.nan, np.nan, "none"))
+def _without_limits(estimate: float) -> Estimate:
+    return Estimate(float(estimate), np.nan, np.nan, np.nan, "none")
 
 
-def _profiles(model: Any, fit: Fit, design: Design) -> dict[str, list[dict[str, Any]]]:
-    profiles = {}
-    for variable, rows in design.profiles.items():
-        points = [_without_limits(effect) for effect in model.effect(**rows)]
-        if METHODS[fit.method].posterior:
-            for point, lower, upper in zip(points, *model.effect_interval(**rows), strict=True):
-                point |= {"lower": lower, "upper": upper, "interval": "posterior"}
-        profiles[variable] = points
-    return profiles
+def _profile(model: Any, fit: Fit, rows: dict[str, Any]) -> list[Estimate]:
+    if not METHODS[fit.method].posterior:
+        return [_without_limits(effect) for effect in model.effect(**rows)]
+    points = zip(model.effect(**rows), *model.effect_interval(**rows), strict=True)
+    return [Estimate(effect, np.nan, lower, upper, "posterior") for effect, lower, upper in points]
 
 
 def _heterogeneity(model: Any) -> dict[str, Any]:

@@ -3,7 +3,7 @@
 import json
 import shutil
 from collections.abc import Iterable, Iterator
-from functools import cache
+from functools import cache, partial
 from pathlib import Path
 from typing import Any
 
@@ -11,10 +11,12 @@ import numpy as np
 import pandas as pd
 
 from nccsf.files import write_text
+from nccsf.inference import Replicate
 from nccsf.report.folder import write_study
 from nccsf.results.csv_files import write_csv
+from nccsf.results.fit import FitResult
 from nccsf.results.privacy import suppress
-from nccsf.results.schema import TABLES, WHOLE_COHORT
+from nccsf.results.schema import TABLES, WHOLE_COHORT, Row
 from nccsf.results.store import read_json, read_pair
 from nccsf.study.spec.study import Study
 from nccsf.study.steps.design import members
@@ -22,7 +24,7 @@ from nccsf.study.steps.tasks import SummaryTask
 from nccsf.study.tables import describe, effects
 from nccsf.study.tables.description import description_of
 from nccsf.study.tables.diagnostics import diagnostic_rows
-from nccsf.study.tables.effects import Fitted, Row
+from nccsf.study.tables.effects import Fitted
 from nccsf.study.tables.provenance import provenance
 
 
@@ -40,13 +42,12 @@ def summarise(task: SummaryTask, folder: Path) -> None:
         "contrasts": effects.contrast_rows(fits),
         "profiles": effects.profile_rows(fits, study),
         "profile_differences": effects.profile_difference_rows(fits, study),
-        "heterogeneity": (f.key | row for f in fits for row in f.result["heterogeneity"]),
-        "toc": (f.key | row for f in fits for row in f.result["toc"]),
-        "importance": (f.key | row for f in fits for row in f.result["importance"]),
         "bootstrap": effects.bootstrap_rows(fits),
         "published": effects.published_rows(study),
         "true_effects": _true_effects(study, frame, facts) if fits else (),
     }
+    for name in ("heterogeneity", "toc", "importance"):
+        rows[name] = [f.key | row for f in fits for row in f.result.rows.get(name, ())]
     tables = {name: pd.DataFrame(list(own), columns=TABLES[name]) for name, own in rows.items()}
     if fits:
         tables |= _describe(study, frame, facts["variables"], fits, patients)
@@ -65,7 +66,8 @@ def summarise(task: SummaryTask, folder: Path) -> None:
 
 def _read_fits(task: SummaryTask) -> tuple[list[Fitted], list[pd.DataFrame]]:
     """Each split's fits, and for each the per-patient columns of its batch."""
-    pair, chunk = cache(read_pair), cache(read_json)
+    pair = cache(partial(read_pair, kind=dict[str, FitResult]))
+    chunk = cache(partial(read_json, kind=dict[str, list[Replicate]]))
     fits, patients = [], []
     for place in task.placements:
         rows, results = pair(place.results)

@@ -72,7 +72,7 @@ def _split(study: Study, name: str, usable: list[str]) -> SplitDescription:
 
 def _settings(fits: list[Fitted]) -> tuple[dict[str, Any], dict[str, dict[str, Any]]]:
     """The first method's parameters, and those in which each other method differs."""
-    used = {fitted.fit.method: fitted.result["parameters"] for fitted in fits}
+    used = {fitted.fit.method: fitted.result.parameters for fitted in fits}
     first: dict[str, Any] = next(iter(used.values()), {})
     differences = {
         method: {name: value for name, value in own.items() if first.get(name) != value}
@@ -83,7 +83,7 @@ def _settings(fits: list[Fitted]) -> tuple[dict[str, Any], dict[str, dict[str, A
 
 def _cut_to(most: int | None, parameter: str, fits: list[Fitted]) -> int | None:
     """The bootstrap's limit on a forest, if that made any forest smaller."""
-    sizes = [f.result["parameters"].get(parameter, 0) for f in fits if f.replicates]
+    sizes = [f.result.parameters.get(parameter, 0) for f in fits if f.replicates]
     return most if most and most < max(sizes, default=0) else None
 
 

@@ -1,37 +1,35 @@
 """The diagnostics table: every check and warning of a study, once a split."""
 
 from collections.abc import Iterator
-from dataclasses import asdict
-from typing import Any
-
-import numpy as np
+from dataclasses import asdict, replace
 
 from nccsf import inference
 from nccsf.estimators.registry import METHODS
 from nccsf.inference import Check
 from nccsf.report.methods import look
-from nccsf.results.schema import WHOLE_COHORT
+from nccsf.results.fit import warning
+from nccsf.results.schema import WHOLE_COHORT, Row
 from nccsf.study.spec.study import Study
-from nccsf.study.tables.effects import Fitted, Row
+from nccsf.study.tables.effects import Fitted
 
 
 def diagnostic_rows(fits: list[Fitted], study: Study, data_warnings: list[str]) -> Iterator[Row]:
     across = _split_sensitivity(fits, study)
     for message in data_warnings:
-        yield {"split": study.main} | _warning("left_out", "", message)
+        yield {"split": study.main} | asdict(warning("left_out", "", message))
     for split in dict.fromkeys(fitted.split for fitted in fits):
         own = [fitted for fitted in fits if fitted.split == split]
         checked = _checked(own)
         rows = [
-            *_attributed(checked, [fitted.result["checks"] for fitted in checked], study),
-            *_attributed(own, [_troubles(fitted) for fitted in own], study),
+            *_attributed(checked, [fitted.result.checks for fitted in checked], study),
+            *_attributed(own, [fitted.result.troubles for fitted in own], study),
             *_subgroups_by_proxy(study, split),
-            *([asdict(across[split])] if split in across else []),
+            *([across[split]] if split in across else []),
         ]
         if any(fitted.replicates for fitted in own):
-            failures = [replicate["failure"] for fitted in own for replicate in fitted.replicates]
-            rows.append(asdict(inference.failure_check(failures)))
-        yield from ({"split": split} | row for row in rows)
+            failures = [replicate.failure for fitted in own for replicate in fitted.replicates]
+            rows.append(inference.failure_check(failures))
+        yield from ({"split": split} | asdict(row) for row in rows)
 
 
 def _checked(fits: list[Fitted]) -> list[Fitted]:
@@ -41,22 +39,13 @@ def _checked(fits: list[Fitted]) -> list[Fitted]:
         method = METHODS[fitted.fit.method]
         return method.uses_proxy_roles, method.uses_proxy_roles and method.per_patient
 
-    best = max(fits, key=lambda fitted: (rank(fitted), len(fitted.result["checks"])))
+    best = max(fits, key=lambda fitted: (rank(fitted), len(fitted.result.checks)))
     return [f for f in fits if all(rank(f)) or f.fit.method == best.fit.method]
 
 
-def _warning(check: str, variable: str, message: str) -> Row:
-    return asdict(Check(check, variable, np.nan, "warning", message))
-
-
-def _troubles(fitted: Fitted) -> list[Row]:
-    raised = [_warning("fit_warning", "", message) for message in fitted.result["warnings"]]
-    return raised + fitted.result["skipped"]
-
-
-def _attributed(fits: list[Fitted], rows: list[list[Row]], study: Study) -> Iterator[Row]:
+def _attributed(fits: list[Fitted], rows: list[list[Check]], study: Study) -> Iterator[Check]:
     """Each distinct row once, naming the fits that gave it unless they all did."""
-    sources: dict[str, tuple[Row, list[Fitted]]] = {}
+    sources: dict[str, tuple[Check, list[Fitted]]] = {}
     for fitted, own in zip(fits, rows, strict=True):
         for row in own:
             sources.setdefault(repr(row), (row, []))[1].append(fitted)
@@ -66,7 +55,7 @@ def _attributed(fits: list[Fitted], rows: list[list[Row]], study: Study) -> Iter
             for own, every in zip(_names(givers, study), _names(fits, study), strict=True)
             if own != every
         ]
-        yield row | {"message": f"{'; '.join(some)}: {row['message']}"} if some else row
+        yield replace(row, message=f"{'; '.join(some)}: {row.message}") if some else row
 
 
 def _names(fits: list[Fitted], study: Study) -> tuple[dict[str, None], dict[str, None]]:
@@ -83,12 +72,12 @@ def _target_words(fitted: Fitted, study: Study) -> str:
     return f"{name} at {target.horizon:g} {study.time_unit}"
 
 
-def _subgroups_by_proxy(study: Study, split: str) -> Iterator[Row]:
+def _subgroups_by_proxy(study: Study, split: str) -> Iterator[Check]:
     roles = study.splits[split]
     proxies = roles.outcome_proxies + roles.treatment_proxies
     for column in dict.fromkeys(subgroup.column for subgroup in study.subgroups.values()):
         if column in proxies:
-            yield _warning(
+            yield warning(
                 "subgroup",
                 column,
                 f"Subgroups are defined by {column}, which is a proxy in this split. The proxies "
@@ -96,13 +85,13 @@ def _subgroups_by_proxy(study: Study, split: str) -> Iterator[Row]:
             )
 
 
-def _split_sensitivity(fits: list[Fitted], study: Study) -> dict[str, Any]:
+def _split_sensitivity(fits: list[Fitted], study: Study) -> dict[str, Check]:
     """How far the first role-using method's estimate of the first target moves with the split."""
     candidates = [f for f in fits if METHODS[f.fit.method].uses_proxy_roles] or fits
     estimates = {
         fitted.split: fitted.estimate(WHOLE_COHORT, "doubly_robust")
         for fitted in candidates
         if fitted.fit.name == candidates[0].fit.name
-        and "doubly_robust" in fitted.result["groups"][WHOLE_COHORT]
+        and "doubly_robust" in fitted.result.groups[WHOLE_COHORT].summaries
     }
     return inference.split_checks(estimates, study.main) if estimates else {}

@@ -3,20 +3,18 @@
 from collections import Counter
 from collections.abc import Iterator
 from dataclasses import asdict, dataclass
-from typing import Any
 
 import numpy as np
 
 from nccsf import inference
 from nccsf.bridges.scores import Estimate
 from nccsf.estimators.registry import METHODS
-from nccsf.results.schema import WHOLE_COHORT
+from nccsf.results.fit import FitResult
+from nccsf.results.schema import WHOLE_COHORT, Row
 from nccsf.study.spec.study import Study
 from nccsf.study.steps.bootstrap import profile_key
 from nccsf.study.steps.tasks import Fit
 
-Row = dict[str, Any]
-SUMMARIES = ("mean_prediction", "doubly_robust")
 # The paper draws NC-CSF's profile against this method's.
 PROFILE_REFERENCE = "csf"
 
@@ -27,8 +25,8 @@ class Fitted:
 
     split: str
     fit: Fit
-    result: dict[str, Any]
-    replicates: list[dict[str, Any]]
+    result: FitResult
+    replicates: list[inference.Replicate]
 
     @property
     def key(self) -> Row:
@@ -42,18 +40,19 @@ class Fitted:
 
     def draws(self, name: str) -> np.ndarray:
         """NaN where a replicate failed, so that those of two fits stay paired."""
-        return np.array([r["values"].get(name, np.nan) for r in self.replicates], dtype=float)
+        return np.array([r.values.get(name, np.nan) for r in self.replicates], dtype=float)
 
-    def with_limits(self, own: Row, name: str) -> Estimate:
+    def with_limits(self, own: Estimate, name: str) -> Estimate:
         if not self.replicates:
-            return Estimate(**own)
-        return inference.bootstrap_interval(own["estimate"], self.draws(name))
+            return own
+        return inference.bootstrap_interval(own.estimate, self.draws(name))
 
     def estimate(self, subgroup: str, summary: str) -> Estimate:
-        own = self.result["groups"][subgroup][summary]
-        if summary == "doubly_robust":
-            return Estimate(**own)
-        return self.with_limits(own, f"{summary}:{subgroup}")
+        own = self.result.groups[subgroup].summaries[summary]
+        return own if summary == "doubly_robust" else self.with_limits(own, f"{summary}:{subgroup}")
+
+    def control(self, subgroup: str) -> inference.ControlOutcome | None:
+        return self.result.groups[subgroup].control if subgroup in self.result.groups else None
 
     def peers(self, fits: list["Fitted"]) -> list["Fitted"]:
         """The fits of the same split and target."""
@@ -62,12 +61,12 @@ class Fitted:
 
 def effect_rows(fits: list[Fitted]) -> Iterator[Row]:
     for fitted in fits:
-        for subgroup, group in fitted.result["groups"].items():
-            for summary in (name for name in SUMMARIES if name in group):
+        for subgroup, group in fitted.result.groups.items():
+            for summary in group.summaries:
                 estimate = fitted.estimate(subgroup, summary)
                 yield {
                     **fitted.key,
-                    **{"subgroup": subgroup, "summary": summary, "n": group["n"]},
+                    **{"subgroup": subgroup, "summary": summary, "n": group.n},
                     **asdict(estimate),
                     **_e_values(fitted, fits, subgroup, summary, estimate),
                 }
@@ -81,12 +80,12 @@ def _e_values(
     # A method without doubly robust scores borrows the control risk, if it can from a method
     # that ignores the proxies' roles as it does.
     lenders = sorted(
-        (f for f in fitted.peers(fits) if "control" in f.result["groups"].get(subgroup, {})),
+        (f for f in fitted.peers(fits) if f.control(subgroup)),
         key=lambda f: (f is not fitted, METHODS[f.fit.method].uses_proxy_roles, f.fit.method),
     )
-    if adverse is None or not lenders:
+    control = lenders[0].control(subgroup) if lenders else None
+    if adverse is None or control is None:
         return {}
-    control = inference.ControlOutcome(**lenders[0].result["groups"][subgroup]["control"])
     draws = None
     if summary == "mean_prediction" and fitted.replicates and lenders[0].replicates:
         draws = (fitted.draws(f"{summary}:{subgroup}"), lenders[0].draws(f"control:{subgroup}"))
@@ -98,7 +97,7 @@ def contrast_rows(fits: list[Fitted]) -> Iterator[Row]:
     """Each subgroup's effect minus the whole cohort's."""
     summary = "mean_prediction"
     for fitted in fits:
-        groups = fitted.result["groups"]
+        groups = {name: group.summaries for name, group in fitted.result.groups.items()}
         for name in groups:
             if name == WHOLE_COHORT or summary not in groups[name]:
                 continue
@@ -108,20 +107,18 @@ def contrast_rows(fits: list[Fitted]) -> Iterator[Row]:
             )
             labels = {"subgroup": name, "reference": WHOLE_COHORT, "summary": summary}
             yield fitted.key | labels | difference
-        for row in fitted.result["contrasts"]:
+        for row in fitted.result.rows.get("contrasts", ()):
             yield fitted.key | row | {"summary": "doubly_robust"}
 
 
-def _difference(first: Row, draws: np.ndarray, second: Row, second_draws: np.ndarray) -> Row:
+def _difference(first: Estimate, draws: np.ndarray, second: Estimate, others: np.ndarray) -> Row:
     if not len(draws):
-        return {"estimate": first["estimate"] - second["estimate"], "interval": "none"}
-    return asdict(
-        inference.paired_difference(first["estimate"], draws, second["estimate"], second_draws)
-    )
+        return {"estimate": first.estimate - second.estimate, "interval": "none"}
+    return asdict(inference.paired_difference(first.estimate, draws, second.estimate, others))
 
 
-def _points(fitted: Fitted, study: Study) -> Iterator[tuple[str, int, float, Row]]:
-    for variable, points in fitted.result["profiles"].items():
+def _points(fitted: Fitted, study: Study) -> Iterator[tuple[str, int, float, Estimate]]:
+    for variable, points in fitted.result.profiles.items():
         for position, value in enumerate(study.profiles[variable].grid):
             yield variable, position, value, points[position]
 
@@ -138,7 +135,7 @@ def profile_difference_rows(fits: list[Fitted], study: Study) -> Iterator[Row]:
     for fitted in (f for f in fits if METHODS[f.fit.method].uses_proxy_roles):
         for other in (f for f in fitted.peers(fits) if f.fit.method == PROFILE_REFERENCE):
             for variable, position, value, point in _points(fitted, study):
-                name, theirs = profile_key(variable, position), other.result["profiles"][variable]
+                name, theirs = profile_key(variable, position), other.result.profiles[variable]
                 labels = {"reference": PROFILE_REFERENCE, "variable": variable, "value": value}
                 yield {
                     **fitted.key,
@@ -149,7 +146,7 @@ def profile_difference_rows(fits: list[Fitted], study: Study) -> Iterator[Row]:
 
 def bootstrap_rows(fits: list[Fitted]) -> Iterator[Row]:
     for fitted in (f for f in fits if f.replicates):
-        reasons = Counter(r["failure"] for r in fitted.replicates if r["failure"])
+        reasons = Counter(r.failure for r in fitted.replicates if r.failure)
         yield fitted.key | {
             "replicates": len(fitted.replicates),
             "failed": reasons.total(),

@@ -7,8 +7,7 @@ from pathlib import PurePath
 from typing import Any
 
 import nccsf
-from nccsf.study.pipeline.hashing import PACKAGE, versions
-from nccsf.study.pipeline.plan import NUMERICAL_PACKAGES
+from nccsf.study.pipeline.hashing import NUMERICAL_PACKAGES, PACKAGE, versions
 from nccsf.study.steps.tasks import SummaryTask
 
 FORMAT = 1

@@ -1,0 +1,36 @@
+"""What is kept of a fit in place of the model: the numbers that the tables are made from."""
+
+from dataclasses import dataclass, field
+from typing import Any
+
+from nccsf.bridges.scores import Estimate
+from nccsf.inference import Check, ControlOutcome
+from nccsf.results.schema import Row
+
+
+def warning(check: str, variable: str, message: str) -> Check:
+    return Check(check, variable, float("nan"), "warning", message)
+
+
+@dataclass(frozen=True)
+class Group:
+    """The effect in one group of patients, by the name of each summary that the method has."""
+
+    n: int
+    summaries: dict[str, Estimate]
+    control: ControlOutcome | None = None
+
+
+@dataclass
+class FitResult:
+    """`rows` holds the fit's own rows of a table of ``TABLES``, less the columns that name the fit.
+
+    `checks` judge the data and the model; `troubles` say what went wrong or could not be had.
+    """
+
+    parameters: dict[str, Any]
+    groups: dict[str, Group]
+    profiles: dict[str, list[Estimate]] = field(default_factory=dict)
+    rows: dict[str, list[Row]] = field(default_factory=dict)
+    checks: list[Check] = field(default_factory=list)
+    troubles: list[Check] = field(default_factory=list)
