@@ -3,7 +3,7 @@
 import ast
 import hashlib
 import json
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from functools import cache
 from importlib import metadata
 from pathlib import Path
@@ -22,9 +22,10 @@ def digest(*parts: object) -> str:
     return hashlib.sha256(json.dumps(parts).encode()).hexdigest()[:12]
 
 
-def state(*inputs: object, code: Iterable[str] = (), without: tuple[str, ...] = ()) -> str:
-    """The hash of a job: its `inputs`, the modules in `code`, and the libraries' versions."""
-    return digest(inputs, code_hash(*code, without=without), versions(*NUMERICAL_PACKAGES))
+def state(*inputs: object, code: Sequence[str] = (), without: tuple[str, ...] = ()) -> str:
+    """The hash of a job: its `inputs`, and any modules in `code` with the libraries' versions."""
+    libraries = versions(*NUMERICAL_PACKAGES) if code else {}
+    return digest(inputs, code_hash(*code, without=without), libraries)
 
 
 def files_hash(paths: Iterable[Path]) -> str:

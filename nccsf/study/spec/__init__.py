@@ -1,1 +1,3 @@
 """The study file, its settings and the workflow's config."""
+
+from nccsf.study.spec.study import *  # noqa: F403  (this package was once that module)

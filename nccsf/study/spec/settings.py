@@ -1,6 +1,7 @@
 """How much computing a study gets, and the parameters of its estimators."""
 
 import json
+from collections.abc import Collection
 from typing import Annotated, Any, Literal
 
 from pydantic import AfterValidator, BeforeValidator, Field
@@ -9,11 +10,14 @@ from nccsf.estimators.registry import METHODS
 from nccsf.schema import Schema, suggestion
 
 
-def _known_method(name: str) -> str:
-    if name not in METHODS:
-        hint = suggestion(name, METHODS) or f" The methods are {', '.join(METHODS)}."
-        raise ValueError(f"there is no method {name!r}.{hint}")
-    return name
+def one_of(known: Collection[str], kind: str) -> AfterValidator:
+    def check(name: str) -> str:
+        if name not in known:
+            hint = suggestion(name, known) or f" The {kind}s are {', '.join(known)}."
+            raise ValueError(f"there is no {kind} {name!r}.{hint}")
+        return name
+
+    return AfterValidator(check)
 
 
 def _listed(value: Any) -> Any:
@@ -42,7 +46,7 @@ def _typed(value: Any) -> Any:
 
 
 Parameter = Annotated[bool | int | float | str, BeforeValidator(_typed)]
-MethodName = Annotated[str, AfterValidator(_known_method)]
+MethodName = Annotated[str, one_of(METHODS, "method")]
 Names = Annotated[tuple[str, ...], BeforeValidator(_listed), AfterValidator(distinct)]
 Count = Annotated[int, BeforeValidator(_not_a_flag), Field(ge=1)]
 Whole = Annotated[int, BeforeValidator(_not_a_flag), Field(ge=0)]

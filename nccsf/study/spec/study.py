@@ -8,12 +8,13 @@ from typing import Annotated, Any, Literal, Self
 import yaml
 from pydantic import AfterValidator, BeforeValidator, Field, model_validator
 
+from nccsf import targets
 from nccsf.cohorts import CohortSpec
 from nccsf.errors import InputError
 from nccsf.resources import bundled_root
 from nccsf.results.schema import WHOLE_COHORT
 from nccsf.schema import Schema, parse, read_yaml, suggestion
-from nccsf.study.spec.settings import MethodName, Names, Settings, Whole, distinct, overlay
+from nccsf.study.spec.settings import MethodName, Names, Settings, Whole, distinct, one_of, overlay
 
 FORMAT = 1
 NAME_PATTERN = r"[A-Za-z0-9][A-Za-z0-9_-]{0,79}"
@@ -36,7 +37,7 @@ def _readable_format(version: Any) -> Any:
 
 Name = Annotated[str, AfterValidator(_safe_name)]
 Number = Annotated[float, Field(allow_inf_nan=False)]
-TargetName = Literal["rmst", "survival", "mean"]
+TargetName = Annotated[str, one_of(targets.TARGETS, "target")]
 
 
 class Columns(Schema):
@@ -79,13 +80,17 @@ class Target(Schema):
 
     @model_validator(mode="after")
     def _keys_fit_the_target(self) -> Self:
-        if self.target == "mean" and self.horizon is not None:
-            raise ValueError("the target mean is for an uncensored outcome and takes no horizon")
-        if self.target != "mean" and self.horizon is None:
+        if not self.kind.censored and self.horizon is not None:
+            raise ValueError(f"the target {self.target} is uncensored and takes no horizon")
+        if self.kind.censored and self.horizon is None:
             raise ValueError(f"the target {self.target} needs a horizon")
-        if self.target != "mean" and self.adverse is not None:
+        if self.kind.censored and self.adverse is not None:
             raise ValueError("adverse is only for a binary outcome, with the target mean")
         return self
+
+    @property
+    def kind(self) -> targets.Target:
+        return targets.TARGETS[self.target]
 
     @property
     def name(self) -> str:
@@ -236,9 +241,9 @@ class Study(Schema):
     def _targets_fit_the_columns(self) -> Self:
         distinct(tuple(target.name for target in self.targets))
         for target in self.targets:
-            if target.target == "mean" and self.columns.event:
-                raise ValueError("the target mean is uncensored, so columns.event must be left out")
-            if target.target != "mean" and not self.columns.event:
+            if not target.kind.censored and self.columns.event:
+                raise ValueError(f"{target.target} is uncensored, so columns.event must be left out")
+            if target.kind.censored and not self.columns.event:
                 raise ValueError(f"the target {target.target} needs columns.event")
         return self
 

@@ -6,7 +6,6 @@ from dataclasses import asdict, replace
 from nccsf import inference
 from nccsf.estimators.registry import METHODS
 from nccsf.inference import Check
-from nccsf.report.methods import look
 from nccsf.results.fit import warning
 from nccsf.results.schema import WHOLE_COHORT, Row
 from nccsf.study.spec.study import Study
@@ -60,16 +59,14 @@ def _attributed(fits: list[Fitted], rows: list[list[Check]], study: Study) -> It
 
 def _names(fits: list[Fitted], study: Study) -> tuple[dict[str, None], dict[str, None]]:
     """The distinct methods and the distinct targets, in words."""
-    methods = dict.fromkeys(look(fitted.fit.method).label for fitted in fits)
+    methods = dict.fromkeys(METHODS[fitted.fit.method].label for fitted in fits)
     return methods, dict.fromkeys(_target_words(fitted, study) for fitted in fits)
 
 
 def _target_words(fitted: Fitted, study: Study) -> str:
     target = fitted.fit.target
-    if target.horizon is None:
-        return "mean"
-    name = "RMST" if target.target == "rmst" else "survival"
-    return f"{name} at {target.horizon:g} {study.time_unit}"
+    when = "" if target.horizon is None else f" at {target.horizon:g} {study.time_unit}"
+    return target.kind.label + when
 
 
 def _subgroups_by_proxy(study: Study, split: str) -> Iterator[Check]:

@@ -76,7 +76,7 @@ def _e_values(
     fitted: Fitted, fits: list[Fitted], subgroup: str, summary: str, estimate: Estimate
 ) -> Row:
     target = fitted.fit.target
-    adverse = 0 if target.target == "survival" else target.adverse
+    adverse = target.kind.adverse if target.kind.censored else target.adverse
     # A method without doubly robust scores borrows the control risk, if it can from a method
     # that ignores the proxies' roles as it does.
     lenders = sorted(
