@@ -242,9 +242,7 @@ class Study(Schema):
         distinct(tuple(target.name for target in self.targets))
         for target in self.targets:
             if not target.kind.censored and self.columns.event:
-                raise ValueError(
-                    f"{target.name} is uncensored, so columns.event must be left out"
-                )
+                raise ValueError(f"{target.name} is uncensored, so columns.event must be left out")
             if target.kind.censored and not self.columns.event:
                 raise ValueError(f"the target {target.target} needs columns.event")
         return self
