@@ -111,6 +111,8 @@ def diagnostics_table(results: Results, **equal_to: str) -> Table:
 def plain_table(results: Results, name: str) -> Table:
     """Any table, column for column."""
     frame = results.tables[name].copy()
+    if "cause" in frame and not frame["cause"].any():
+        del frame["cause"]
     for column in frame:
         if column in _COUNTS and (results.study.min_count or frame[column].notna().all()):
             frame[column] = frame[column].map(numbers.count)

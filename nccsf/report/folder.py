@@ -10,8 +10,7 @@ from nccsf.files import write_text
 from nccsf.report import cohort_tables, effect_tables, published
 from nccsf.report.effects import estimated_targets, synthetic_banner
 from nccsf.report.tables import Table, write_formatted
-from nccsf.results.csv_files import write_csv
-from nccsf.results.folder import Results, read_tables
+from nccsf.results.folder import Results, read_tables, write_table
 from nccsf.results.schema import ALWAYS_WRITTEN, TABLES, StudyDescription
 
 #: Tables that rearrange the others as a paper would print them.
@@ -31,7 +30,7 @@ def write_study(folder: Path, study: StudyDescription, tables: Mapping[str, pd.D
     for name in TABLES:
         if name in written:
             table = tables.get(name, pd.DataFrame()).reindex(columns=TABLES[name])
-            write_csv(_whole_counts(table), destination / f"{name}.csv")
+            write_table(table, destination / f"{name}.csv")
         else:
             _remove(destination, name)
 
@@ -42,7 +41,7 @@ def write_study(folder: Path, study: StudyDescription, tables: Mapping[str, pd.D
     for name in DERIVED_TABLES:
         if name in derived:
             frame, formatted[name] = derived[name]
-            write_csv(_whole_counts(frame), destination / f"{name}.csv")
+            write_table(frame, destination / f"{name}.csv")
         else:
             _remove(destination, name)
     for name, shown in formatted.items():
@@ -54,12 +53,6 @@ def write_study(folder: Path, study: StudyDescription, tables: Mapping[str, pd.D
 def _remove(folder: Path, name: str) -> None:
     for suffix in ("csv", "md", "tex"):
         (folder / f"{name}.{suffix}").unlink(missing_ok=True)
-
-
-def _whole_counts(table: pd.DataFrame) -> pd.DataFrame:
-    """One withheld count would otherwise give all the others a decimal point."""
-    counts = table.filter(["n", "events", "censored", "at_risk", "replicates", "failed"])
-    return table.assign(**{c: pd.to_numeric(counts[c]).astype("Int64") for c in counts})
 
 
 def _formatted(results: Results, name: str) -> Table:

@@ -9,8 +9,8 @@ from typing import Any
 import pandas as pd
 
 from nccsf.errors import InputError
-from nccsf.results.csv_files import read_csv
-from nccsf.results.schema import TABLES, TEXT_COLUMNS, StudyDescription
+from nccsf.results.csv_files import read_csv, write_csv
+from nccsf.results.schema import COUNT_COLUMNS, TABLES, TEXT_COLUMNS, StudyDescription
 from nccsf.schema import parse
 
 
@@ -40,7 +40,20 @@ def read_tables(folder: Path) -> dict[str, pd.DataFrame]:
         path = folder / "tables" / f"{name}.csv"
         empty = {c: pd.Series(dtype=object if c in TEXT_COLUMNS else float) for c in columns}
         tables[name] = read_csv(path, TEXT_COLUMNS) if path.exists() else pd.DataFrame(empty)
+        if "cause" in columns and "cause" not in tables[name]:
+            tables[name]["cause"] = ""
     return tables
+
+
+def write_table(table: pd.DataFrame, path: Path) -> None:
+    """Write a study's table, with the columns of a study without causes in their usual places."""
+    # One withheld count would otherwise give all the others a decimal point.
+    counts = table.filter(COUNT_COLUMNS)
+    table = table.assign(**{c: pd.to_numeric(counts[c]).astype("Int64") for c in counts})
+    if "cause" in table:
+        cause = table.pop("cause").fillna("")
+        table = table.assign(cause=cause) if cause.astype(bool).any() else table
+    write_csv(table, path)
 
 
 def read_results(folder: Path) -> Results:

@@ -1,5 +1,6 @@
 """What a study writes and a report reads: its tables, and its description in ``study.json``."""
 
+from collections.abc import Sequence
 from typing import Any
 
 from pydantic import Field
@@ -16,7 +17,8 @@ MAX_CURVE_POINTS = 2000
 
 Row = dict[str, Any]
 
-FIT = ("split", "method", "target", "horizon")
+#: `cause` is "" but for competing risks. In a file it comes last, and only if some row has one.
+FIT = ("split", "method", "target", "horizon", "cause")
 ESTIMATE = ("estimate", "std_error", "lower", "upper", "interval")
 
 #: The columns of each ``tables/<name>.csv``, in order.
@@ -24,6 +26,22 @@ TABLES: dict[str, tuple[str, ...]] = {
     "effects": ("study", *FIT, "subgroup", "summary", "n", *ESTIMATE, "e_value", "e_value_limit"),
     "cohort_flow": ("step", "n"),
     "diagnostics": ("split", "check", "variable", "value", "status", "message"),
+    # The main fits' own checks, without the prefixes of `diagnostics`; no `method` for the data's.
+    "checks": (*FIT, "check", "variable", "value", "status", "message"),
+    # `quantity` is "control", "treated", "ratio" or "nnt".
+    "absolute_effects": (*FIT, "subgroup", "quantity", *ESTIMATE),
+    "populations": (*FIT, "population", *ESTIMATE),
+    # The unadjusted curves and numbers at risk are given only at times that hide small counts.
+    "curves": (
+        *(*FIT, "time", "control", "control_lower", "control_upper"),
+        *("treated", "treated_lower", "treated_upper"),
+        *("effect", "std_error", "lower", "upper", "band_lower", "band_upper"),
+        *("unadjusted_control", "unadjusted_treated", "at_risk_control", "at_risk_treated"),
+    ),
+    # A competing-risks target, for each cause in turn.
+    "causes": (*FIT, "control", "treated", *ESTIMATE),
+    # Standardised differences before and after weighting to `population`.
+    "balance": ("split", "method", "population", "variable", "before", "after"),
     # The effect in `subgroup` minus that in `reference`, which is "all", "rest" or a subgroup.
     "contrasts": (*FIT, "subgroup", "reference", "summary", *ESTIMATE),
     # The effect at each `value` of `variable`, with the other variables held fixed.
@@ -45,7 +63,7 @@ TABLES: dict[str, tuple[str, ...]] = {
         *("n", "estimate", "std_error", "lower", "upper", "e_value"),
     ),
     # Synthetic studies only.
-    "true_effects": ("target", "horizon", "subgroup", "estimate"),
+    "true_effects": ("target", "horizon", "cause", "subgroup", "estimate"),
     # The rest are made by nccsf.study.tables.describe.
     "arms": ("arm", "n", "events", "outcome_mean"),
     "baseline": (
@@ -64,13 +82,27 @@ ALWAYS_WRITTEN = ("effects", "cohort_flow", "diagnostics")
 TEXT_COLUMNS = frozenset(
     {"study", "split", "method", "target", "subgroup", "summary", "interval", "step", "check"}
     | {"variable", "status", "message", "reference", "test", "term", "reasons", "label"}
-    | {"source", "arm", "level", "statistic"}
+    | {"source", "arm", "level", "statistic", "cause", "quantity", "population"}
+)
+#: Columns that hold whole numbers.
+COUNT_COLUMNS = (
+    *("n", "events", "censored", "replicates", "failed"),
+    *("at_risk", "at_risk_control", "at_risk_treated"),
 )
 
 
+def main_method(chosen: str | None, fitted: Sequence[str]) -> str:
+    """The method that a report leads with: the moment estimator, unless another was chosen."""
+    return next((name for name in (chosen, "nccsf_moment", *fitted) if name in fitted), None) or ""
+
+
 class TargetDescription(Schema):
+    """`causes` are all those of the target's status column, and `cause` is one of them."""
+
     target: str
     horizon: float | None = None
+    cause: str = ""
+    causes: tuple[str, ...] = ()
 
 
 class SplitDescription(Schema):
@@ -82,7 +114,7 @@ class SplitDescription(Schema):
 
 
 class StudyDescription(Schema):
-    """Everything that a report says in words. The first split, method and target are the main ones.
+    """Everything that a report says in words. The first split and target are the main ones.
 
     Attributes
     ----------
@@ -100,6 +132,10 @@ class StudyDescription(Schema):
         What rows are called, in the plural.
     labels
         Readable names of variables and subgroups, with their units.
+    populations
+        Those, beside the whole cohort, whose average effect was asked for.
+    propensity
+        The known probability of treatment, or its column; None if it was estimated.
     settings
         The estimators' resolved parameters, such as ``n_estimators`` and ``random_state``.
     method_settings
@@ -136,6 +172,9 @@ class StudyDescription(Schema):
     targets: tuple[TargetDescription, ...] = ()
     splits: tuple[SplitDescription, ...] = ()
     methods: tuple[str, ...] = ()
+    main_method: str = ""
+    populations: tuple[str, ...] = ()
+    propensity: float | str | None = None
     randomised: bool = False
     post_treatment: tuple[str, ...] = ()
     settings: dict[str, Any] = Field(default_factory=dict)
@@ -149,6 +188,11 @@ class StudyDescription(Schema):
     synthetic: bool = False
     min_count: int = 0
     stopped: str | None = None
+
+    @property
+    def main(self) -> str:
+        """The main method, also of a folder that was written before a study could choose one."""
+        return main_method(self.main_method, self.methods)
 
     @property
     def heading(self) -> str:
