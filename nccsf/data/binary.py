@@ -1,7 +1,10 @@
 """Files that know their columns' types: Parquet, Stata, SAS, SPSS and R."""
 
+import mmap
+import re
 import warnings
 from collections.abc import Callable, Mapping
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -30,7 +33,17 @@ def read_parquet(path: Path, options: ReadOptions) -> Table:
 
 
 def read_stata(path: Path, options: ReadOptions) -> Table:
-    return _readstat("read_dta", path, options)
+    return replace(_readstat("read_dta", path, options), stset=_stset(path))
+
+
+def _stset(path: Path) -> dict[str, str]:
+    """The characteristics of _dta that stset writes, which pyreadstat passes over."""
+    with path.open("rb") as file, mmap.mmap(file.fileno(), 0, access=mmap.ACCESS_READ) as content:
+        # Each is a variable's name, its own name and its text; names widened in format 118.
+        width = 129 if re.match(rb"<stata_dta><header><release>1(1[89]|2)", content[:40]) else 33
+        pattern = rb"_dta\0.{%d}(?=(st_\w+)\0).{%d}([^\0]*)" % (width - 5, width)
+        found = re.findall(pattern, content, re.DOTALL)
+    return {name.decode(): text.decode(errors="replace") for name, text in found}
 
 
 def read_spss(path: Path, options: ReadOptions) -> Table:
@@ -62,7 +75,9 @@ def _readstat(function: str, path: Path, options: ReadOptions) -> Table:
         raise InputError(f"The file is cut short: it holds {len(frame):,} of {rows:,} rows.")
     single = [name for name, kind in about.readstat_variable_types.items() if kind == "float"]
     frame = frame.astype({name: "float32" for name in single if frame[name].dtype == float})
-    return _table(frame, options, about.variable_value_labels)
+    table = _table(frame, options, about.variable_value_labels)
+    described = about.column_names_to_labels.items()
+    return replace(table, variable_labels={tidy(name): tidy(it) for name, it in described if it})
 
 
 def read_r(path: Path, options: ReadOptions) -> Table:
@@ -125,9 +140,11 @@ def _table(
     if max(options.skip_rows, default=0) > len(frame):
         raise InputError(f"{option('skip_rows')}: the last row is {len(frame)}.")
     codes = {
-        tidy(name): {tidy(text): code for code, text in by_code.items()}
+        # A letter is one of Stata's missing values, .a to .z, whose cells are already missing.
+        tidy(name): {
+            tidy(text): code for code, text in by_code.items() if not isinstance(code, str)
+        }
         for name, by_code in (labels or {}).items()
-        if not any(isinstance(code, str) for code in by_code)
     }
     skipped = ", ".join(map(str, sorted(options.skip_rows)))
     notes = (f"Rows {skipped} were skipped, as asked.",) if skipped else ()

@@ -1,6 +1,7 @@
 """Deciding whether each column holds numbers or text, the same way for every kind of file."""
 
 from collections import Counter
+from dataclasses import replace
 
 import numpy as np
 import pandas as pd
@@ -14,8 +15,8 @@ from nccsf.data.cells import (
     replace_hint,
     yes_no_flags,
 )
-from nccsf.data.header import named_columns
-from nccsf.data.names import listed, named_like_identifier
+from nccsf.data.header import column_names, named_columns
+from nccsf.data.names import listed, named_like_identifier, tidy
 from nccsf.data.number_columns import (
     as_numbers,
     decimal_mark,
@@ -32,9 +33,11 @@ def typed(table: Table, options: ReadOptions) -> Table:
     """The table with tidy names, and each column as int64, float64 or text (None if missing)."""
     frame, notes = named_columns(table.frame, options)
     columns = [distinct_cells(cells, options) for _, cells in frame.items()]
-    numeric = set()
+    table = _renamed(table, options)
+    numeric, labelled = set(), []
     for column in columns:
-        _apply_labels(column, table.codes.get(column.name, {}), options, notes)
+        if _apply_labels(column, table.codes.get(column.name, {}), options, notes):
+            labelled.append(column.name)
         if not among(column, options.categorical) and holds_numbers(column, options, notes):
             numeric.add(column.name)
     marks = {c.name: possible_marks(c, options) for c in columns if c.name in numeric}
@@ -52,17 +55,35 @@ def typed(table: Table, options: ReadOptions) -> Table:
             result[column.name] = _as_text(column, options, notes)
     if yes_no:
         notes.append(f"Yes and no, or true and false, were read as 1 and 0 in {listed(yes_no)}.")
-    return Table(pd.DataFrame(result), (*table.notes, *notes), table.codes)
+    return replace(
+        table,
+        frame=pd.DataFrame(result),
+        notes=(*table.notes, *notes),
+        delimiter=None,
+        read_as_labels=tuple(labelled),
+    )
+
+
+def _renamed(table: Table, options: ReadOptions) -> Table:
+    """Labels follow a column that is given a new name."""
+    old = [tidy(str(name)) for name in table.frame.columns]
+    names = list(zip(old, column_names(table.frame, options), strict=True))
+    codes, labels = table.codes, table.variable_labels
+    return replace(
+        table,
+        codes={new: codes[name] for name, new in names if name in codes},
+        variable_labels={new: labels[name] for name, new in names if name in labels},
+    )
 
 
 def _apply_labels(
     column: Column, codes: dict[str, float], options: ReadOptions, notes: list[str]
-) -> None:
+) -> bool:
     label = {code: text for text, code in codes.items()}
     values = [cell for cell in column.cells if cell is not None]
     labelled = [cell for cell in values if isinstance(cell, float) and cell in label]
     if not labelled or among(column, options.numeric):
-        return
+        return False
     if len(labelled) < len(values) and not among(column, options.categorical):
         code = labelled[0]
         raise InputError(
@@ -73,6 +94,7 @@ def _apply_labels(
     cells = [label.get(cell, cell) if isinstance(cell, float) else cell for cell in column.cells]
     column.cells = [None if isinstance(c, str) and c.lower() in MISSING else c for c in cells]
     notes.append(f"Column {column.name!r} was read as its value labels, not as its codes.")
+    return True
 
 
 def _as_text(column: Column, options: ReadOptions, notes: list[str]) -> pd.Series:

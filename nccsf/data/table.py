@@ -1,6 +1,7 @@
 """A table on its way in, with what is needed to point back at the user's file."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, fields
+from typing import Any
 
 import pandas as pd
 
@@ -11,9 +12,27 @@ class Table:
 
     frame: pd.DataFrame
     notes: tuple[str, ...] = ()
-    # Column -> label -> code, for the value labels of Stata and SPSS.
+    # Column -> label -> code, for the value labels of Stata, SPSS and R's haven. An R factor has
+    # none: R shows only its levels, and a user who says 1 does not mean the first of them.
     codes: dict[str, dict[str, float]] = field(default_factory=dict)
     delimiter: str | None = None
+    # The columns whose cells came from their labels. Yes is then 1, whatever its code.
+    read_as_labels: tuple[str, ...] = ()
+    # Column -> the description that the file gives it.
+    variable_labels: dict[str, str] = field(default_factory=dict)
+    # What Stata's stset recorded, by Stata's names: st_bt (time), st_bd (failure), st_id, ...
+    stset: dict[str, str] = field(default_factory=dict)
+
+    def about(self) -> dict[str, Any]:
+        """Everything but the cells, in a form that JSON can hold."""
+        kept = {it.name: getattr(self, it.name) for it in fields(self) if it.name != "frame"}
+        return {"rows": self.frame.index.tolist(), **kept}
+
+    @classmethod
+    def restored(cls, frame: pd.DataFrame, about: dict[str, Any]) -> "Table":
+        """The table that gave `about`, from its cells."""
+        kept = {key: tuple(it) if isinstance(it, list) else it for key, it in about.items()}
+        return cls(frame.set_axis(list(kept.pop("rows"))), **kept)
 
 
 def cell_text(value: object) -> str:
