@@ -1,22 +1,28 @@
-"""Files that know their columns' types: Parquet, Stata, SAS, SPSS and R."""
+"""Files that know their columns' types: Parquet, Arrow, Stata, SAS and SPSS."""
 
 import mmap
 import re
-import warnings
-from collections.abc import Callable, Mapping
+import tempfile
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
-import numpy as np
 import pandas as pd
 
+from nccsf.data.choice import chosen
+from nccsf.data.columnar import table_from_frame
 from nccsf.data.limits import MAX_CELLS, MAX_ROWS, check_size
-from nccsf.data.names import tidy
-from nccsf.data.options import ReadOptions, option
-from nccsf.data.spreadsheets import chosen
+from nccsf.data.names import listed
+from nccsf.data.options import ReadOptions
+from nccsf.data.r_tables import read_r as read_r
 from nccsf.data.table import Table
+from nccsf.data.text import WESTERN_NOTE, could_be_western, known_encoding, not_in_encoding
 from nccsf.errors import InputError
+
+_RECORD = 80
+_MEMBER = re.compile(rb"HEADER RECORD\*{7}MEMB(ER|V8)  HEADER RECORD!{7}")
+# SAS's own formats for plain numbers; any other on a number names labels that are stored elsewhere.
+_PLAIN_FORMAT = re.compile(r"(BESTD?|COMMAX?|DOLLARX?|PERCENT|NUMX|[DEFZ])?[\d.]*", re.IGNORECASE)
 
 
 def read_parquet(path: Path, options: ReadOptions) -> Table:
@@ -25,11 +31,22 @@ def read_parquet(path: Path, options: ReadOptions) -> Table:
     with path.open("rb") as file:
         content = parquet.ParquetFile(file)
         check_size(content.metadata.num_rows, len(content.schema_arrow))
-        frame = content.read(use_threads=False).to_pandas(
-            ignore_metadata=True, integer_object_nulls=True, use_threads=False
-        )
+        return _arrow(content.read(use_threads=False), options)
+
+
+def read_feather(path: Path, options: ReadOptions) -> Table:
+    from pyarrow import ipc
+
+    with path.open("rb") as file:
+        return _arrow(ipc.open_file(file).read_all(), options)
+
+
+def _arrow(content: Any, options: ReadOptions) -> Table:
+    content = content.flatten()  # A column of records becomes NAME.field.
+    check_size(*content.shape)
+    frame = content.to_pandas(ignore_metadata=True, integer_object_nulls=True, use_threads=False)
     # pandas stores an index that has no name under this one.
-    return _table(frame.drop(columns="__index_level_0__", errors="ignore"), options)
+    return table_from_frame(frame.drop(columns="__index_level_0__", errors="ignore"), options)
 
 
 def read_stata(path: Path, options: ReadOptions) -> Table:
@@ -50,107 +67,98 @@ def read_spss(path: Path, options: ReadOptions) -> Table:
     return _readstat("read_sav", path, options)
 
 
+def read_portable(path: Path, options: ReadOptions) -> Table:
+    return _readstat("read_por", path, options)
+
+
 def read_sas(path: Path, options: ReadOptions) -> Table:
     return _readstat("read_sas7bdat", path, options)
 
 
 def read_xport(path: Path, options: ReadOptions) -> Table:
+    content = path.read_bytes()
     # The format has no row count, so its 80-byte records are the only sign of a lost ending.
-    if path.stat().st_size % 80:
+    if len(content) % _RECORD:
         raise InputError("This SAS transport file is cut short. Copy it again.")
-    return _readstat("read_xport", path, options)
+    # ReadStat would take a second member's header and rows for more rows of the first.
+    headers = [found for found in _MEMBER.finditer(content) if found.start() % _RECORD == 0]
+    ends = [*(header.start() for header in headers[1:]), len(content)]
+    members = {}
+    for header, end in zip(headers, ends, strict=True):
+        name = content[header.start() + 2 * _RECORD + 8 :][: 8 if header[1] == b"ER" else 32]
+        members[name.decode("latin-1").strip(" \0")] = slice(header.start(), end)
+    member = members[chosen(list(members), options.sheet, "member")]
+    with tempfile.TemporaryDirectory() as scratch:
+        alone = Path(scratch) / "member"
+        alone.write_bytes(content[: headers[0].start()] + content[member])
+        return _readstat("read_xport", alone, options)
 
 
 def _readstat(function: str, path: Path, options: ReadOptions) -> Table:
+    notes = []
+    try:
+        frame, about = _decoded(function, path, options.encoding)
+    except UnicodeError:
+        if options.encoding:
+            raise not_in_encoding("The file's text", options.encoding) from None
+        frame, about = _western(function, path)
+        notes.append(WESTERN_NOTE)
+    single = [name for name, kind in about.readstat_variable_types.items() if kind == "float"]
+    frame = frame.astype({name: "float32" for name in single if frame[name].dtype == float})
+    if function in ("read_sas7bdat", "read_xport"):
+        notes += _absent_labels(frame, about.original_variable_types)
+    labels, descriptions = about.variable_value_labels, about.column_names_to_labels
+    table = table_from_frame(frame, options, labels, descriptions)
+    return replace(table, notes=(*notes, *table.notes))
+
+
+def _decoded(function: str, path: Path, encoding: str | None) -> tuple[pd.DataFrame, Any]:
+    """Raises UnicodeError if the text is in another encoding."""
     import pyreadstat
 
     read = getattr(pyreadstat, function)
-    _, about = read(path, metadataonly=True, encoding=options.encoding)
-    rows, columns = about.number_rows or 0, about.number_columns
-    check_size(rows, columns)
-    most = min(MAX_ROWS, MAX_CELLS // max(columns, 1))
-    frame, about = read(path, encoding=options.encoding, row_limit=most + 1)
+    given = {"encoding": _for_iconv(encoding)} if encoding and function != "read_por" else {}
+    try:
+        _, about = read(path, metadataonly=True, **given)
+        rows, columns = max(about.number_rows or 0, 0), about.number_columns
+        check_size(rows, columns)
+        most = min(MAX_ROWS, MAX_CELLS // max(columns, 1))
+        frame, about = read(path, row_limit=most + 1, **given)
+    except pyreadstat.ReadstatError as error:
+        if re.search("encoding|character set", str(error)):
+            raise UnicodeError from error
+        raise
     check_size(*frame.shape)
     if len(frame) < rows:
         raise InputError(f"The file is cut short: it holds {len(frame):,} of {rows:,} rows.")
-    single = [name for name, kind in about.readstat_variable_types.items() if kind == "float"]
-    frame = frame.astype({name: "float32" for name in single if frame[name].dtype == float})
-    table = _table(frame, options, about.variable_value_labels)
-    described = about.column_names_to_labels.items()
-    return replace(table, variable_labels={tidy(name): tidy(it) for name, it in described if it})
+    return frame, about
 
 
-def read_r(path: Path, options: ReadOptions) -> Table:
-    import rdata
-
-    with path.open("rb") as file:
-        workspace = file.read(2) == b"RD"
-    constructors: dict[Any, Callable[..., Any]] = {
-        **rdata.conversion.DEFAULT_CLASS_MAP,
-        "factor": _factor,
-        "ordered": _factor,
-        "Date": lambda days, _: pd.to_datetime(_floats(days), unit="D"),
-        "POSIXct": lambda seconds, _: pd.to_datetime(_floats(seconds), unit="s"),
-        "integer64": _integer64,
-        "haven_labelled": _labelled,
-    }
-    with warnings.catch_warnings():
-        warnings.simplefilter("ignore")  # About classes, such as tibble, read as their base class.
-        parsed = rdata.parser.parse_data(
-            path.read_bytes(), extension=".rda" if workspace else ".rds"
-        )
-        content = rdata.conversion.convert(
-            parsed, constructors, default_encoding=options.encoding or "utf-8"
-        )
-    objects = content if isinstance(content, dict) else {"data": content}
-    frames = {str(name): it for name, it in objects.items() if isinstance(it, pd.DataFrame)}
-    frame = frames[chosen(list(frames), options.sheet, "data frame")]
-    check_size(*frame.shape)
-    return _table(frame, options)
+def _for_iconv(encoding: str) -> str:
+    name = known_encoding(encoding).replace("_", "-").replace("iso8859", "iso-8859")
+    return {"mac-roman": "macintosh", "utf-8-sig": "utf-8"}.get(name, name)
 
 
-def _floats(values: Any) -> np.ndarray:
-    return np.ma.filled(np.ma.asarray(values).astype(float), np.nan)
+def _western(function: str, path: Path) -> tuple[pd.DataFrame, Any]:
+    try:
+        frame, about = _decoded(function, path, "cp1252")
+    except UnicodeError:
+        raise not_in_encoding("The file's text", None) from None
+    texts = [*frame, *about.column_labels, about.variable_value_labels]
+    texts += [cell for _, cells in frame.select_dtypes(object).items() for cell in cells.unique()]
+    if not could_be_western(" ".join(map(str, texts)).encode("cp1252", "replace")):
+        raise not_in_encoding("The file's text", None)
+    return frame, about
 
 
-def _factor(codes: Any, attributes: Mapping[str, Any]) -> np.ndarray:
-    # rdata writes a missing value as code 0, and would read that back as the last level.
-    levels = np.array([None, *np.asarray(attributes["levels"]).tolist()], dtype=object)
-    return levels[np.ma.filled(codes, 0).clip(0)]
-
-
-def _integer64(values: Any, _: Mapping[str, Any]) -> Any:
-    whole = np.asarray(values, dtype=float).view("int64")
-    return pd.arrays.IntegerArray(whole, whole == np.iinfo("int64").min)
-
-
-def _labelled(values: Any, attributes: Mapping[str, Any]) -> Any:
-    """A column that R's haven imported from Stata or SPSS, as its labels."""
-    labels = attributes.get("labels")
-    if labels is None or not hasattr(labels, "dims"):
-        return values
-    by_code = dict(zip(labels.values.tolist(), labels[labels.dims[0]].values.tolist(), strict=True))
-    return pd.Categorical([by_code.get(code, code) for code in np.ma.asarray(values).tolist()])
-
-
-def _table(
-    frame: pd.DataFrame, options: ReadOptions, labels: Mapping[str, Mapping[Any, str]] | None = None
-) -> Table:
-    frame = frame.set_axis(range(1, len(frame) + 1))
-    if max(options.skip_rows, default=0) > len(frame):
-        raise InputError(f"{option('skip_rows')}: the last row is {len(frame)}.")
-    codes = {
-        # A letter is one of Stata's missing values, .a to .z, whose cells are already missing.
-        tidy(name): {
-            tidy(text): code for code, text in by_code.items() if not isinstance(code, str)
-        }
-        for name, by_code in (labels or {}).items()
-    }
-    skipped = ", ".join(map(str, sorted(options.skip_rows)))
-    notes = (f"Rows {skipped} were skipped, as asked.",) if skipped else ()
-    frame = frame.drop(index=list(options.skip_rows))
-    empty = frame.isna().to_numpy()
-    for position, (_, cells) in enumerate(frame.items()):
-        if cells.dtype == object:
-            empty[:, position] |= [isinstance(cell, str) and not cell for cell in cells]
-    return Table(frame[~empty.all(axis=1)], notes, codes)
+def _absent_labels(frame: pd.DataFrame, formats: dict[str, str | None]) -> list[str]:
+    coded = [
+        name
+        for name, cells in frame.select_dtypes("number").items()
+        if not _PLAIN_FORMAT.fullmatch(formats.get(name) or "")
+    ]
+    note = (
+        f"SAS shows {listed(coded)} through formats that are not in this file, so the stored "
+        "numbers were read. Check what each code means."
+    )
+    return [note] if coded else []

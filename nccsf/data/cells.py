@@ -14,10 +14,15 @@ import pandas as pd
 from nccsf.data.names import folded, tidy
 from nccsf.data.numbers import number
 from nccsf.data.options import ReadOptions, option
-from nccsf.data.table import cell_text
+from nccsf.data.table import Unreadable, cell_text
 from nccsf.errors import InputError
 
-MISSING = frozenset({"", "na", "n/a", "#n/a", "nan", "nat", "<na>", "null", "#null!", ".", "\\n"})
+MISSING = frozenset(
+    {"", "na", "n/a", "#n/a", "nan", "nat", "<na>", "null", "#null!", ".", "\\n"}
+    # As cBioPortal and TCGA, the GDC and SEER*Stat write it.
+    | {"[not available]", "[not applicable]", "[not evaluated]", "[unknown]", "[discrepancy]"}
+    | {"[pending]", "'--", "blank(s)"}
+)
 YES_NO = {
     **dict.fromkeys(["yes", "y", "true", "t", "ja", "oui", "wahr", "vrai"], 1.0),
     **dict.fromkeys(["no", "n", "false", "f", "nein", "non", "falsch", "faux"], 0.0),
@@ -63,22 +68,39 @@ def distinct_cells(cells: pd.Series, options: ReadOptions) -> Column:
         raise InputError(
             f"Column {name!r} holds lists, not single values. Use {option('exclude', 'COLUMN')}."
         ) from None
-    swaps = {
+    distinct = values.tolist()
+    for position, value in enumerate(distinct):
+        if isinstance(value, Unreadable):
+            faulty = cells.index[which == position]
+            raise InputError(
+                f"In column {name!r}, {len(faulty):,} cells (the first in row {faulty[0]}) are "
+                f"{value.what} To leave the column out, use {option('exclude', 'COLUMN')}."
+            )
+    swaps = _swaps(name, options)
+    plain = not swaps and folded(name) not in map(folded, options.categorical)
+    if plain and (decimals := _plain_decimals(distinct)):
+        return Column(name, decimals, which, cells.index)
+    return Column(name, _swapped([_cell(value) for value in distinct], swaps), which, cells.index)
+
+
+def as_asked(name: str, cells: list[Cell], options: ReadOptions) -> list[Cell]:
+    """The cells after the options that replace values or call them missing."""
+    return _swapped(cells, _swaps(name, options))
+
+
+def _swaps(name: str, options: ReadOptions) -> dict[Cell, str]:
+    return dict.fromkeys(map(_key, options.missing), "") | {
         _key(old): tidy(new)
         for column, pairs in options.replace.items()
         if folded(column) == folded(name)
         for old, new in pairs.items()
     }
-    swaps = dict.fromkeys(map(_key, options.missing), "") | swaps
-    distinct = values.tolist()
-    plain = not swaps and folded(name) not in map(folded, options.categorical)
-    if plain and (decimals := _plain_decimals(distinct)):
-        return Column(name, decimals, which, cells.index)
-    distinct = [_cell(value) for value in distinct]
+
+
+def _swapped(cells: list[Cell], swaps: dict[Cell, str]) -> list[Cell]:
     if swaps:
-        distinct = [swaps.get(_key(cell), cell) for cell in distinct]
-    distinct = [None if isinstance(c, str) and c.lower() in MISSING else c for c in distinct]
-    return Column(name, distinct, which, cells.index)
+        cells = [swaps.get(_key(cell), cell) for cell in cells]
+    return [None if isinstance(c, str) and c.lower() in MISSING else c for c in cells]
 
 
 def _plain_decimals(values: list[Any]) -> list[Cell] | None:

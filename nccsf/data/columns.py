@@ -1,5 +1,6 @@
 """Deciding whether each column holds numbers or text, the same way for every kind of file."""
 
+import re
 from collections import Counter
 from dataclasses import replace
 
@@ -7,16 +8,17 @@ import numpy as np
 import pandas as pd
 
 from nccsf.data.cells import (
-    MISSING,
+    Cell,
     Column,
     among,
+    as_asked,
     distinct_cells,
     narrowed,
     replace_hint,
     yes_no_flags,
 )
 from nccsf.data.header import column_names, named_columns
-from nccsf.data.names import listed, named_like_identifier, tidy
+from nccsf.data.names import find_column, listed, named_like_identifier, tidy
 from nccsf.data.number_columns import (
     as_numbers,
     decimal_mark,
@@ -28,14 +30,29 @@ from nccsf.data.options import ReadOptions, option
 from nccsf.data.table import Table, cell_text
 from nccsf.errors import InputError
 
+# What stands in a cell where a program has no value, and what a note calls it.
+_NO_VALUE = {
+    "a failed formula": re.compile(
+        r"#(DIV/0!|VALUE!|REF!|NAME\?|NUM!|SPILL!|CALC!|WERT!|BEZUG!|ZAHL!|NV|VALEUR!)|Err:5\d\d"
+    ),
+    "a missing value of SAS or Stata": re.compile(r"\.[A-Za-z_]"),
+}
+
 
 def typed(table: Table, options: ReadOptions) -> Table:
     """The table with tidy names, and each column as int64, float64 or text (None if missing)."""
+    table, options = _with_parts(table, options)
     frame, notes = named_columns(table.frame, options)
+    notes += [
+        f"Column {name!r} holds several columns, which were read as {listed(read)}."
+        for name, parts in table.parts.items()
+        if (read := [part for part in parts if part in frame])
+    ]
     columns = [distinct_cells(cells, options) for _, cells in frame.items()]
     table = _renamed(table, options)
     numeric, labelled = set(), []
     for column in columns:
+        _clear_markers(column, notes)
         if _apply_labels(column, table.codes.get(column.name, {}), options, notes):
             labelled.append(column.name)
         if not among(column, options.categorical) and holds_numbers(column, options, notes):
@@ -64,6 +81,34 @@ def typed(table: Table, options: ReadOptions) -> Table:
     )
 
 
+def _with_parts(table: Table, options: ReadOptions) -> tuple[Table, ReadOptions]:
+    """A column that was spread into several is empty itself; its name stands for its parts."""
+    if not table.parts:
+        return table, options
+    known = column_names(table.frame, options)
+
+    def spread(key: str) -> tuple[str, ...]:
+        names = (find_column(name, known, option(key)) for name in getattr(options, key))
+        parts = (part for name in names for part in table.parts.get(name, [name]))
+        return tuple(part for part in parts if part not in table.parts)
+
+    frame = table.frame.rename(columns=dict.fromkeys(table.parts, ""))
+    changes = {key: spread(key) for key in ("columns", "exclude")}
+    return replace(table, frame=frame), options.model_copy(update=changes)
+
+
+def _clear_markers(column: Column, notes: list[str]) -> None:
+    for meaning, pattern in _NO_VALUE.items():
+        if found := set(filter(pattern.fullmatch, column.texts)):
+            first = next(cell for cell in column.cells if cell in found)
+            count = np.bincount(column.which)[[cell in found for cell in column.cells]].sum()
+            notes.append(
+                f"{column.holding(first)}, which is {meaning}. Such cells were read as missing: "
+                f"{count:,} of them."
+            )
+            column.cells = [None if cell in found else cell for cell in column.cells]
+
+
 def _renamed(table: Table, options: ReadOptions) -> Table:
     """Labels follow a column that is given a new name."""
     old = [tidy(str(name)) for name in table.frame.columns]
@@ -79,7 +124,12 @@ def _renamed(table: Table, options: ReadOptions) -> Table:
 def _apply_labels(
     column: Column, codes: dict[str, float], options: ReadOptions, notes: list[str]
 ) -> bool:
-    label = {code: text for text, code in codes.items()}
+    if not codes:
+        return False
+    # A label is a value like any other: it may say N/A, or be named in an option.
+    texts = as_asked(column.name, list(codes), options)
+    label: dict[Cell, Cell] = dict(zip(codes.values(), texts, strict=True))
+    column.cells = [None if label.get(cell, cell) is None else cell for cell in column.cells]
     values = [cell for cell in column.cells if cell is not None]
     labelled = [cell for cell in values if isinstance(cell, float) and cell in label]
     if not labelled or among(column, options.numeric):
@@ -91,8 +141,7 @@ def _apply_labels(
             f"that have none. If it means unknown, use {replace_hint(column, code)}. Otherwise "
             f"use {option('numeric', 'COLUMN')} or {option('categorical', 'COLUMN')}."
         )
-    cells = [label.get(cell, cell) if isinstance(cell, float) else cell for cell in column.cells]
-    column.cells = [None if isinstance(c, str) and c.lower() in MISSING else c for c in cells]
+    column.cells = [label.get(cell, cell) for cell in column.cells]
     notes.append(f"Column {column.name!r} was read as its value labels, not as its codes.")
     return True
 

@@ -6,11 +6,12 @@ from typing import Any
 
 import pandas as pd
 
+from nccsf.data.cells import MISSING
 from nccsf.data.limits import check_size
 from nccsf.data.names import tidy
 from nccsf.data.numbers import is_number
 from nccsf.data.options import ReadOptions, option
-from nccsf.data.table import Table, cell_text
+from nccsf.data.table import Table, Unreadable, cell_text
 from nccsf.errors import InputError
 
 Row = tuple[int, list[Any]]  # The number that a spreadsheet shows, and the cells.
@@ -26,7 +27,9 @@ def table_from_rows(rows: list[Row], options: ReadOptions, row_names: bool = Fal
     rows = [row for row in rows if row[0] not in skipped and any(map(_filled, row[1]))]
     if not rows:
         raise InputError("The table is empty.")
-    position = _header_position(rows, options.header_row)
+    comments = _comments(rows)
+    start = 0 if options.header_row else comments
+    position = start + _header_position(rows[start:], options.header_row)
     number, header = rows[position]
     notes = [f"The header is in row {number}; the rows above it were not read."] if position else []
     if skipped:
@@ -34,13 +37,49 @@ def table_from_rows(rows: list[Row], options: ReadOptions, row_names: bool = Fal
     body = [row for row in rows[position + 1 :] if not _is_furniture(row[1], header)]
     if len(body) < len(rows) - position - 1:
         notes.append("Rows that repeat the header or hold a comment or a rule were skipped.")
+    for cell in header:
+        if isinstance(cell, Unreadable):
+            raise InputError(f"The header, in row {number}, holds {cell.what}")
     names = [tidy(cell_text(cell)) if _filled(cell) else "" for cell in header]
     names = _names_for_every_cell(names, body, row_names and not options.fill_short_rows)
     check_size(len(body), len(names))
     _check_widths(body, len(names), options.fill_short_rows)
     cells = [(row + [None] * (len(names) - len(row)))[: len(names)] for _, row in body]
     frame = pd.DataFrame(cells, [number for number, _ in body], range(len(names)), dtype=object)
-    return Table(frame.set_axis(names, axis="columns"), tuple(notes))
+    labels = _descriptions(names, rows[: min(comments, position)])
+    return Table(frame.set_axis(names, axis="columns"), tuple(notes), variable_labels=labels)
+
+
+def starts_with_digit(cell: Any) -> bool:
+    """Whether a cell is, or begins like, a number or a date."""
+    if isinstance(cell, str):
+        return bool(re.match(r"\s*[-+<>]?[.,]?\d", cell))
+    return cell is not None
+
+
+def _comments(rows: list[Row]) -> int:
+    """How many rows at the top are comments. The last is the header if no other follows it."""
+    marked = (str(cells[0]).lstrip().startswith(("#", "//")) for _, cells in rows)
+    count = next((position for position, comment in enumerate(marked) if not comment), 0)
+    if not count:
+        return 0
+    first, *others = (cells for _, cells in rows[count : count + _TITLE_ROWS])
+    below = [
+        cell
+        for place, cell in enumerate(first)
+        if any(starts_with_digit(value) for row in others for value in row[place : place + 1])
+    ]
+    # A header has names above the numbers; a patient has numbers or gaps there.
+    named = [c for c in below if not starts_with_digit(c) and tidy(c or "").lower() not in MISSING]
+    return count if 2 * len(named) > len(below) else count - 1
+
+
+def _descriptions(names: list[str], comments: list[Row]) -> dict[str, str]:
+    """cBioPortal's first comment line gives each column a name for people."""
+    if len(comments) < 2 or any(len(cells) != len(names) for _, cells in comments):
+        return {}
+    texts = [tidy(str(cell or "").lstrip("#")) for cell in comments[0][1]]
+    return dict(zip(names, texts, strict=True)) if all(texts) else {}
 
 
 def _filled(cell: Any) -> bool:

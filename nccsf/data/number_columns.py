@@ -10,6 +10,7 @@ from nccsf.data.cells import Cell, Column, among, narrowed, replace_hint, yes_no
 from nccsf.data.names import folded, named_like_identifier
 from nccsf.data.numbers import MARKS, is_number, number
 from nccsf.data.options import ReadOptions, option
+from nccsf.data.padding import padded_numbers
 from nccsf.data.table import cell_text
 from nccsf.errors import InputError
 
@@ -27,11 +28,7 @@ def holds_numbers(column: Column, options: ReadOptions, notes: list[str]) -> boo
         code = next(filter(_CODE.fullmatch, column.texts), None)
         if code is None or forced or not all(map(str.isdigit, column.texts)):
             return True
-        notes.append(
-            f"Column {column.name!r} has leading zeros or very many digits, so it was read as "
-            f"codes. To read it as numbers, use {option('numeric', 'COLUMN')}."
-        )
-        return False
+        return padded_numbers(column, notes)
     limits = {text for text in odd if is_number(_bare(text))}
     words = [text for text in odd if text not in limits]
     counts = np.bincount(column.which)

@@ -24,7 +24,7 @@ RowNumber = Annotated[int, Field(ge=1)]
 
 
 class ReadOptions(Schema):
-    """Every option settles something that a file leaves open; docs/own-data.md explains them."""
+    """Each option settles something that a file leaves open; see docs/file-formats.md."""
 
     sheet: Text | None = None
     encoding: str | None = None

@@ -22,6 +22,10 @@ class Table:
     variable_labels: dict[str, str] = field(default_factory=dict)
     # What Stata's stset recorded, by Stata's names: st_bt (time), st_bd (failure), st_id, ...
     stset: dict[str, str] = field(default_factory=dict)
+    # A matrix or a data frame inside a column -> the columns that it was spread into.
+    parts: dict[str, list[str]] = field(default_factory=dict)
+    # Columns that the file itself marks as an outcome: the parts of R's Surv objects.
+    outcomes: tuple[str, ...] = ()
 
     def about(self) -> dict[str, Any]:
         """Everything but the cells, in a form that JSON can hold."""
@@ -33,6 +37,13 @@ class Table:
         """The table that gave `about`, from its cells."""
         kept = {key: tuple(it) if isinstance(it, list) else it for key, it in about.items()}
         return cls(frame.set_axis(list(kept.pop("rows"))), **kept)
+
+
+@dataclass(frozen=True)
+class Unreadable:
+    """A cell with no value to give. It stops the run only if its column is read."""
+
+    what: str
 
 
 def cell_text(value: object) -> str:

@@ -30,6 +30,11 @@ _MARKS = (
     (codecs.BOM_UTF16_BE, "utf-16"),
 )
 _SAMPLE_ROWS = 200
+_PREAMBLE = re.compile(r"(?:[ \t]*(?:(?:#|//).*)?\n)*")
+WESTERN_NOTE = (
+    "The file is not UTF-8, so it was read as Western European (cp1252). If letters look wrong, "
+    f"use {option('encoding', 'NAME')}."
+)
 
 
 def read_text(path: Path, options: ReadOptions) -> Table:
@@ -49,12 +54,27 @@ def read_text(path: Path, options: ReadOptions) -> Table:
     check_size(rows=lines)
     declared = re.match(r'"?sep=(.)"?[,; \t]*(?=\n)', text)
     text = text[declared.end() :] if declared else text
+    comments, text = _without_preamble(text)
     delimiter = _given(options.delimiter) or (declared[1] if declared else _delimiter(text))
     check_size(lines, _usual_width(_sample(text, delimiter)) - 1)
     # Between commas, a cell too many may be half of 2,5. R's own row names are quoted.
     row_names = delimiter != "," or text[text.rstrip().rfind("\n") + 1] == '"'
-    table = table_from_rows(_all_rows(text, delimiter), options, row_names)
+    rows = _all_rows(text, delimiter)
+    # Each comment is split by itself, so that a stray quotation mark ends with its line.
+    rows[: len(comments)] = [
+        (n, next(_records(c, delimiter), [])) for n, c in enumerate(comments, 1)
+    ]
+    table = table_from_rows(rows, options, row_names)
     return replace(table, notes=notes + table.notes, delimiter=delimiter)
+
+
+def _without_preamble(text: str) -> tuple[list[str], str]:
+    """The comment lines at the top, and the text with those lines left empty."""
+    end = match.end() if (match := _PREAMBLE.match(text)) else 0
+    if not text[end:].strip():
+        return [], text
+    comments = text[:end].split("\n")[:-1]
+    return comments, "\n" * len(comments) + text[end:]
 
 
 def decoded(raw: bytes, encoding: str | None) -> tuple[str, tuple[str, ...]]:
@@ -64,26 +84,32 @@ def decoded(raw: bytes, encoding: str | None) -> tuple[str, tuple[str, ...]]:
     if encoding is None and max(even, odd) > 5 * min(even, odd) + 3:
         encoding = "utf-16-le" if odd > even else "utf-16-be"
     try:
-        return raw.decode(encoding or "utf-8").lstrip("\ufeff"), ()
-    except LookupError:
-        raise InputError(f"{option('encoding')}: there is no encoding {encoding!r}.") from None
+        return raw.decode(known_encoding(encoding or "utf-8")).lstrip("\ufeff"), ()
     except UnicodeDecodeError as error:
         row = raw.count(b"\n", 0, error.start) + 1
-    if encoding is None and _could_be_western(raw):
-        try:
-            return raw.decode("cp1252"), (
-                "The file is not UTF-8, so it was read as Western European (cp1252). If letters "
-                f"look wrong, use {option('encoding', 'NAME')}.",
-            )
-        except UnicodeDecodeError:
-            pass
-    raise InputError(
-        f"The text in row {row} is not {encoding or 'UTF-8'}. Save the file as UTF-8, or name its "
-        f"encoding with {option('encoding', 'NAME')}, for example cp1251 or shift_jis."
+    if encoding is None and could_be_western(raw):
+        with suppress(UnicodeDecodeError):
+            return raw.decode("cp1252"), (WESTERN_NOTE,)
+    raise not_in_encoding(f"The text in row {row}", encoding)
+
+
+def known_encoding(name: str) -> str:
+    """Python's own name for the encoding."""
+    try:
+        "a".encode(name)  # A codec such as hex has a name too, but is not for text.
+    except LookupError:
+        raise InputError(f"{option('encoding')}: there is no encoding {name!r}.") from None
+    return codecs.lookup(name).name
+
+
+def not_in_encoding(what: str, encoding: str | None) -> InputError:
+    return InputError(
+        f"{what} is not {encoding or 'UTF-8'}. Save the file as UTF-8, or name its encoding with "
+        f"{option('encoding', 'NAME')}, for example cp1251 or shift_jis."
     )
 
 
-def _could_be_western(raw: bytes) -> bool:
+def could_be_western(raw: bytes) -> bool:
     """Not whole words in another script, nor partly UTF-8, which would split a category in two."""
     return not re.search(rb"[\x80-\xff]{4}|\xc3[\xa0-\xbf]", raw)
 
