@@ -12,11 +12,12 @@ from nccsf.data.names import tidy
 from nccsf.data.numbers import is_number
 from nccsf.data.options import ReadOptions, option
 from nccsf.data.table import Table, Unreadable, cell_text
+from nccsf.data.totals import summary_rows
 from nccsf.errors import InputError
 
 Row = tuple[int, list[Any]]  # The number that a spreadsheet shows, and the cells.
 _TITLE_ROWS = 50
-_FOOTER = re.compile(r"\(\d+ rows?( affected)?\)|#\s.*")
+_FOOTER = re.compile(r"\(\d+ rows?( affected)?\)|#\s.*|```")
 
 
 def table_from_rows(rows: list[Row], options: ReadOptions, row_names: bool = False) -> Table:
@@ -37,6 +38,10 @@ def table_from_rows(rows: list[Row], options: ReadOptions, row_names: bool = Fal
     body = [row for row in rows[position + 1 :] if not _is_furniture(row[1], header)]
     if len(body) < len(rows) - position - 1:
         notes.append("Rows that repeat the header or hold a comment or a rule were skipped.")
+    if count := summary_rows([cells for _, cells in body]):
+        numbers = ", ".join(str(number) for number, _ in body[-count:])
+        notes.append(f"Totals or averages under the table (row {numbers}) were skipped.")
+        body = body[:-count]
     for cell in header:
         if isinstance(cell, Unreadable):
             raise InputError(f"The header, in row {number}, holds {cell.what}")
@@ -59,9 +64,13 @@ def starts_with_digit(cell: Any) -> bool:
 
 def _comments(rows: list[Row]) -> int:
     """How many rows at the top are comments. The last is the header if no other follows it."""
-    marked = (str(cells[0]).lstrip().startswith(("#", "//")) for _, cells in rows)
-    count = next((position for position, comment in enumerate(marked) if not comment), 0)
-    if not count:
+    count = 0
+    for position, (_, cells) in enumerate(rows):
+        if str(cells[0]).lstrip().startswith(("#", "//")):
+            count = position + 1
+        elif count or sum(map(_filled, cells)) > 1:  # A title may stand above them.
+            break
+    if count in (0, len(rows)):
         return 0
     first, *others = (cells for _, cells in rows[count : count + _TITLE_ROWS])
     below = [
@@ -94,7 +103,7 @@ def _is_furniture(cells: list[Any], header: list[Any]) -> bool:
     first = cells[0]
     if first == header[0] and cells == header:
         return True
-    if not isinstance(first, str) or first[:1] not in ("(", "#", "-"):
+    if not isinstance(first, str) or first[:1] not in ("(", "#", "-", "`"):
         return False
     if re.fullmatch(r"[-+ ]{3,}", "".join(map(str, cells))) and "--" in first:
         return True

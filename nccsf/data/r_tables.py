@@ -49,13 +49,14 @@ def _shape(vector: Vector) -> list[int]:
     return [int(n) for n in vector.attributes["dim"].values] if "dim" in vector.attributes else []
 
 
-def _rows(vector: Any) -> int:
+def _rows(vector: Any, of_columns: bool = True) -> int:
     if not isinstance(vector, Vector) or vector.values is None:
         return 0
     if shape := _shape(vector):
         return shape[0]
-    if isinstance(vector.values, list) and "names" in vector.attributes:
-        return max(map(_rows, vector.values), default=0)
+    of_columns |= bool(_classes(vector) & {b"data.frame", b"POSIXlt"})
+    if of_columns and isinstance(vector.values, list):
+        return max((_rows(column, False) for column in vector.values), default=0)
     return len(vector.values)
 
 

@@ -35,7 +35,7 @@ class Table:
     @classmethod
     def restored(cls, frame: pd.DataFrame, about: dict[str, Any]) -> "Table":
         """The table that gave `about`, from its cells."""
-        kept = {key: tuple(it) if isinstance(it, list) else it for key, it in about.items()}
+        kept = about | {key: tuple(it) for key, it in about.items() if isinstance(it, list)}
         return cls(frame.set_axis(list(kept.pop("rows"))), **kept)
 
 

@@ -42,6 +42,9 @@ def read_text(path: Path, options: ReadOptions) -> Table:
     text, notes = decoded(raw, options.encoding)
     del raw
     text = text.rstrip("\x1a\0")  # Old Windows programs end a file with Ctrl-Z.
+    if text.count("\0") == 1 and "\n" in (before := text.partition("\0")[0]):
+        row = before.count("\n") + 1
+        raise InputError(f"Row {row} holds a NUL character, which is not text. Remove it.")
     if "\0" in text:
         raise InputError(
             "This is not a table in a form that nccsf reads. Save it as CSV, or if it is text, "

@@ -163,3 +163,11 @@ def trial(n=160, seed=0):
             "referral": rng.normal(size=n).round(4),
         }
     )
+
+
+def values(table, name="x"):
+    return [None if pd.isna(cell) else cell for cell in table.frame[name]]
+
+
+def noted(table, words):
+    return any(words in note for note in table.notes)

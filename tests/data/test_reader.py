@@ -10,26 +10,8 @@ import rdata
 
 from nccsf import InputError
 from nccsf.data import limits
-from nccsf.data.options import ReadOptions
-from nccsf.data.reader import read_table
 from nccsf.estimators import encoding
-from tests.data.forms import FORMS, trial
-
-
-@pytest.fixture
-def read(tmp_path):
-    def read(content=None, **options):
-        if content is not None:
-            (tmp_path / "t").write_bytes(content.encode() if isinstance(content, str) else content)
-        return read_table(tmp_path / "t", ReadOptions(**options))
-
-    read.path = tmp_path / "t"
-    return read
-
-
-def values(table, name="x"):
-    return [None if pd.isna(cell) else cell for cell in table.frame[name]]
-
+from tests.data.forms import FORMS, trial, values
 
 LIMIT = "a,x\n1,0.5\n2,<0.1\n3,>9\n"
 WORD = "a,x\n1,5\n2,unknown\n3,7\n"
@@ -193,35 +175,3 @@ def test_limits_are_enforced_before_cells_are_parsed(read, monkeypatch):
     with pytest.raises(InputError, match="10,000 bytes"):
         read(gzip.compress(b"1,2\n" * 10_000))
     assert limits.MAX_LEVELS == encoding.MAX_LEVELS
-
-
-def r_vector(kind, items, attributes=None):
-    """A vector in R's text serialisation, for the classes that rdata cannot write."""
-    flags = kind | (512 if attributes else 0) | (256 if "class" in (attributes or {}) else 0)
-    tagged = [f"1026\n1\n{r_text(name)}{value}" for name, value in (attributes or {}).items()]
-    return f"{flags}\n{len(items)}\n{''.join(items)}{''.join(tagged)}" + "254\n" * bool(tagged)
-
-
-def r_text(text):
-    return f"262153\n{len(text)}\n{text}\n"
-
-
-def test_r_dates_factors_and_labels_in_a_tibble(read):
-    def texts(*words):
-        return r_vector(16, list(map(r_text, words)))
-
-    labels = r_vector(14, ["1\n", "2\n"], {"names": texts("low", "high")})
-    columns = {
-        "day": r_vector(14, ["18262\n", "NA\n"], {"class": texts("Date")}),
-        "arm": r_vector(13, ["NA\n", "2\n"], {"levels": texts("a", "b"), "class": texts("factor")}),
-        "x": r_vector(14, ["2\n", "1\n"], {"labels": labels, "class": texts("haven_labelled")}),
-        "ok": r_vector(10, ["1\n", "NA\n"]),
-    }
-    attributes = {
-        "names": texts(*columns),
-        "class": texts("tbl_df", "tbl", "data.frame"),
-        "row.names": r_vector(13, ["NA\n", "-2\n"]),
-    }
-    table = read("A\n2\n262400\n131840\n" + r_vector(19, list(columns.values()), attributes))
-    expected = [["2020-01-01", None], [None, "b"], ["high", "low"], [1, None]]
-    assert [values(table, name) for name in columns] == expected
