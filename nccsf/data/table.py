@@ -35,7 +35,7 @@ class Table:
     @classmethod
     def restored(cls, frame: pd.DataFrame, about: dict[str, Any]) -> "Table":
         """The table that gave `about`, from its cells."""
-        kept = about | {key: tuple(it) for key, it in about.items() if isinstance(it, list)}
+        kept: dict[str, Any] = {k: tuple(v) if isinstance(v, list) else v for k, v in about.items()}
         return cls(frame.set_axis(list(kept.pop("rows"))), **kept)
 
 
