@@ -1,16 +1,22 @@
-"""Imputation and scaling, learned on training rows alone."""
+"""Taming, imputation and scaling, learned on training rows alone."""
 
 from dataclasses import dataclass
 
 import numpy as np
 
+from nccsf.nuisance.taming import Taming
+
+# No training row lies further than this from the centre of a scaled column.
+_FURTHEST = 6.0
+
 
 @dataclass(frozen=True)
 class Standardiser:
-    """Fills gaps with the mean, flags them, drops constant columns, centres and scales.
+    """Tames far tails, fills gaps with the mean, flags them, drops constant columns, and scales.
 
     A two-valued column is scaled by half its range and not by its standard deviation, so that a
-    ridge penalty holds a rare level back as firmly as a common one.
+    ridge penalty holds a rare level back as firmly as a common one. For the same reason, a column
+    that is nearly constant is scaled by its furthest value.
     """
 
     fill: np.ndarray
@@ -18,10 +24,13 @@ class Standardiser:
     kept: np.ndarray
     centre: np.ndarray
     scale: np.ndarray
+    taming: Taming | None = None
 
     @classmethod
-    def fit(cls, x: np.ndarray, weight: np.ndarray) -> "Standardiser":
+    def fit(cls, x: np.ndarray, weight: np.ndarray, tame: bool = True) -> "Standardiser":
         x, weight = x[weight > 0], weight[weight > 0]
+        taming = Taming.fit(x, weight) if tame else None
+        x = taming(x) if taming else x
         missing = np.isnan(x)
         flagged = np.flatnonzero(missing.any(axis=0))
         fill = np.zeros(x.shape[1])
@@ -35,11 +44,28 @@ class Standardiser:
         kept = np.flatnonzero(high - low > 1e-12 * np.maximum(abs(low), abs(high)))
         centre = weight @ x / weight.sum()
         spread = np.sqrt(weight @ (x - centre) ** 2 / weight.sum())
+        if tame:
+            spread = np.maximum(spread, np.maximum(high - centre, centre - low) / _FURTHEST)
         two_valued = ((x == low) | (x == high)).all(axis=0)
         scale = np.where(two_valued, (high - low) / 2, spread)
-        return cls(fill, flagged, kept, centre[kept], scale[kept])
+        return cls(fill, flagged, kept, centre[kept], scale[kept], taming)
+
+    @property
+    def source(self) -> np.ndarray:
+        """The column of the input that each column of the output comes from."""
+        return np.append(np.arange(len(self.fill)), self.flagged)[self.kept]
+
+    @property
+    def is_flag(self) -> np.ndarray:
+        """Which columns of the output say that their source is missing."""
+        return self.kept >= len(self.fill)
+
+    def tame(self, x: np.ndarray) -> np.ndarray:
+        """`x` in its own units and with its gaps, but with its far tails pulled in."""
+        return self.taming(x) if self.taming else x
 
     def __call__(self, x: np.ndarray) -> np.ndarray:
+        x = self.tame(x)
         if len(self.flagged) or np.isnan(x).any():
             x = _complete(x, self.fill, self.flagged)
         return (x.take(self.kept, axis=1) - self.centre) / self.scale
@@ -50,9 +76,9 @@ def _complete(x: np.ndarray, fill: np.ndarray, flagged: np.ndarray) -> np.ndarra
     return np.hstack([np.where(missing, fill, x), missing[:, flagged]])
 
 
-def standardised(x: np.ndarray, weight: np.ndarray) -> np.ndarray:
+def standardised(x: np.ndarray, weight: np.ndarray, tame: bool = True) -> np.ndarray:
     """`x` complete and scaled, for a model that is not evaluated on other rows."""
-    return Standardiser.fit(x, weight)(x)
+    return Standardiser.fit(x, weight, tame)(x)
 
 
 def whitening(values: np.ndarray, share: np.ndarray, ridge: float = 0.0) -> np.ndarray:

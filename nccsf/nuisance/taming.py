@@ -1,0 +1,62 @@
+"""Pulling in the far tails of columns, so that no patient has much leverage in a linear model."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+# A side's reach is the distance from the median within which this share of that side lies.
+_WITHIN_REACH = 0.8
+# In reaches. For a normal column the fence is 3.2 standard deviations out, and the bound 4.5.
+FENCE = 2.5
+
+
+@dataclass(frozen=True)
+class Taming:
+    """Leaves a column alone between two fences, and squeezes what lies beyond into one more reach.
+
+    A value u reaches past a fence goes to u / (1 + u) reaches past it, which is smooth and keeps
+    the order. Each side has its own reach, so skewness alone moves little.
+    """
+
+    median: np.ndarray
+    below: np.ndarray
+    above: np.ndarray
+
+    @classmethod
+    def fit(cls, x: np.ndarray, weight: np.ndarray) -> "Taming":
+        """From rows of positive weight. Missing values are passed over."""
+        low, high = np.fmin.reduce(x), np.fmax.reduce(x)
+        found = np.array([low, high - low, high - low])
+        for column in np.flatnonzero(((x > low) & (x < high)).any(axis=0)):
+            found[:, column] = _median_and_reaches(x[:, column], weight)
+        return cls(*found)
+
+    def __call__(self, x: np.ndarray) -> np.ndarray:
+        low, high = self.median - FENCE * self.below, self.median + FENCE * self.above
+        rows, columns = np.nonzero((x < low) | (x > high))
+        if not len(rows):
+            return x
+        values, tamed = x[rows, columns], x.astype(float)
+        fence = np.clip(values, low[columns], high[columns])
+        reach = np.where(values > fence, self.above[columns], self.below[columns])
+        tamed[rows, columns] = fence + reach * ((values - fence) / (reach + abs(values - fence)))
+        return tamed
+
+
+def _median_and_reaches(values: np.ndarray, weight: np.ndarray) -> tuple[float, float, float]:
+    """Ties at the median count on neither side, so a dose that is mostly 0 keeps its range."""
+    order = np.argsort(values)[: np.count_nonzero(~np.isnan(values))]
+    values, weight = values[order], weight[order]
+    median = (_quantile(values, weight, 0.5) + _quantile(values[::-1], weight[::-1], 0.5)) / 2
+    start, end = np.searchsorted(values, median), np.searchsorted(values, median, "right")
+    below = _quantile(median - values[:start][::-1], weight[:start][::-1], _WITHIN_REACH)
+    above = _quantile(values[end:] - median, weight[end:], _WITHIN_REACH)
+    return median, below or above, above or below
+
+
+def _quantile(ordered: np.ndarray, weight: np.ndarray, level: float) -> float:
+    if not len(ordered):
+        return 0.0
+    total = np.cumsum(weight)
+    # The allowance keeps round-off in the weights from deciding an exact tie.
+    return float(ordered[np.searchsorted(total, (level - 1e-10) * total[-1])])
