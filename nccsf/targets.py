@@ -18,6 +18,8 @@ class Target:
     censored : it needs an event and a horizon; otherwise the outcome is seen as it is.
     is_time : it is the area under the curve, and not the curve's value at the horizon.
     benefit : +1 if more is better, −1 if less is, 0 if only the user can say.
+    competing : it counts the events of one cause, with which others may compete. Its curve is
+        then the chance of not having had that cause.
     """
 
     name: str
@@ -27,6 +29,12 @@ class Target:
     censored: bool = True
     is_time: bool = False
     benefit: int = 1
+    competing: bool = False
+
+    @property
+    def curve(self) -> str:
+        """The target whose values over time are this one's curve."""
+        return "incidence" if self.competing else "survival"
 
     @property
     def is_probability(self) -> bool:
@@ -43,23 +51,26 @@ class Target:
             return -np.inf, np.inf
         return 0.0, horizon if self.is_time else 1.0
 
-    def outcome(self, end: np.ndarray, happened: np.ndarray) -> np.ndarray:
+    def outcome(self, end: np.ndarray, happened: np.ndarray, horizon: float) -> np.ndarray:
         """The outcome of follow-up that is complete at `end`, the event's time or the horizon."""
-        return end if self.is_time else ~happened
+        return self._counted(end if self.is_time else ~happened, horizon)
 
     def expected(self, survival: np.ndarray, grid: np.ndarray) -> np.ndarray:
         """The expected outcome of each row's curve."""
         if self.is_time:
-            return grid[0] + (survival[:, :-1] * np.diff(grid)).sum(axis=1)
-        return survival[:, -1].copy()
+            return self._counted(grid[0] + (survival[:, :-1] * np.diff(grid)).sum(axis=1), grid[-1])
+        return self._counted(survival[:, -1].copy(), grid[-1])
 
     def continuation(self, survival: np.ndarray, grid: np.ndarray) -> np.ndarray:
         """ρ(t) = E[outcome | T > t]. Where a curve has reached zero, the event follows at once."""
         at_risk = np.maximum(survival, np.finfo(float).tiny)
         if not self.is_time:
-            return survival[:, -1:] / at_risk
+            return self._counted(survival[:, -1:] / at_risk, grid[-1])
         area = survival * np.diff(grid, append=grid[-1])
-        return grid + np.cumsum(area[:, ::-1], axis=1)[:, ::-1] / at_risk
+        return self._counted(grid + np.cumsum(area[:, ::-1], axis=1)[:, ::-1] / at_risk, grid[-1])
+
+    def _counted(self, event_free: np.ndarray, horizon: float) -> np.ndarray:
+        return self.bounds(horizon)[1] - event_free if self.competing else event_free
 
 
 RMST = Target(
@@ -73,4 +84,21 @@ SURVIVAL = Target(
     "survival", "survival", "{survival} at {when}", "the probability of being {state} at {when}"
 )
 MEAN = Target("mean", "mean", "{outcome}", "the {average} of {outcome}", censored=False, benefit=0)
-TARGETS = {target.name: target for target in (RMST, SURVIVAL, MEAN)}
+INCIDENCE = Target(
+    "incidence",
+    "incidence",
+    "risk of {event} by {when}",
+    "the risk of {event} by {when}",
+    benefit=-1,
+    competing=True,
+)
+TIME_LOST = Target(
+    "time_lost",
+    "time lost",
+    "time lost to {event} by {when}",
+    "the average time lost to {event} in the first {when}",
+    is_time=True,
+    benefit=-1,
+    competing=True,
+)
+TARGETS = {target.name: target for target in (RMST, SURVIVAL, MEAN, INCIDENCE, TIME_LOST)}

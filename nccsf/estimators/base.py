@@ -60,7 +60,7 @@ class EffectEstimator(BaseEstimator):
     per_patient: ClassVar[bool] = True
     uses_proxy_roles: ClassVar[bool] = False
     doubly_robust: ClassVar[bool] = True
-    targets: ClassVar[tuple[str, ...]] = tuple(TARGETS)
+    targets: ClassVar[tuple[str, ...]] = tuple(n for n, t in TARGETS.items() if not t.competing)
 
     target: str = "rmst"
     horizon: float | None = None

@@ -27,7 +27,7 @@ class Method:
     per_patient: bool = True
     uses_proxy_roles: bool = False
     posterior: bool = False
-    targets: tuple[str, ...] = tuple(TARGETS)
+    targets: tuple[str, ...] = tuple(n for n, t in TARGETS.items() if not t.competing)
     doubly_robust: bool = True
     label: str = ""
     colour: str = ""

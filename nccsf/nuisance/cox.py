@@ -16,7 +16,12 @@ def _from_here_on(values: np.ndarray) -> np.ndarray:
 
 
 def native_cox(
-    x: np.ndarray, time: np.ndarray, event: np.ndarray, weight: np.ndarray, penalty: float
+    x: np.ndarray,
+    time: np.ndarray,
+    event: np.ndarray,
+    weight: np.ndarray,
+    penalty: float,
+    start: np.ndarray | None = None,
 ) -> np.ndarray:
     """Coefficients that maximise the weighted partial log-likelihood − penalty |β|² / 2."""
     event_times, tied = np.unique(time[event], return_counts=True)
@@ -53,7 +58,7 @@ def native_cox(
         likelihood = observed @ coefficients - share @ (np.log(size) + top)
         return likelihood, observed - expected @ x, scaled.T @ scaled - means
 
-    return maximise(derivatives, np.full(x.shape[1], penalty))
+    return maximise(derivatives, np.full(x.shape[1], penalty), start=start)
 
 
 def lifelines_cox(

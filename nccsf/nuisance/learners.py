@@ -2,10 +2,12 @@
 
 import warnings
 from dataclasses import dataclass
+from functools import partial
 from typing import Any, Protocol
 
 import numpy as np
 
+from nccsf.nuisance.bends import Bend, with_bends
 from nccsf.nuisance.cox import baseline_hazard, lifelines_cox, native_cox
 from nccsf.nuisance.follow_up import FollowUp
 from nccsf.nuisance.logistic import fit_logistic
@@ -41,9 +43,15 @@ class CoxModel:
 
     coefficients: np.ndarray
     cumulative_hazard: np.ndarray
+    bends: tuple[Bend, ...] = ()
 
     def score(self, x: np.ndarray) -> np.ndarray:
-        return np.clip(x @ self.coefficients, -30, 30)
+        return np.clip(with_bends(x, self.bends) @ self.coefficients, -30, 30)
+
+    def given_last(self, value: float) -> "CoxModel":
+        """The model on the other columns, with the last one held at `value`."""
+        baseline = self.cumulative_hazard * np.exp(value * self.coefficients[-1])
+        return CoxModel(self.coefficients[:-1], baseline)
 
     def curves(self, x: np.ndarray) -> np.ndarray:
         return np.exp(np.outer(-np.exp(self.score(x)), self.cumulative_hazard))
@@ -96,17 +104,30 @@ class Learners:
         # They also add up predictions in whatever order they finish, which changes the bits.
         return trees.set_params(n_jobs=1)
 
-    def event(self, x: np.ndarray, follow_up: FollowUp, weight: np.ndarray) -> CurveModel:
-        return self._curves(self.event_model, x, follow_up, follow_up.event, weight)
+    def event(
+        self,
+        x: np.ndarray,
+        follow_up: FollowUp,
+        weight: np.ndarray,
+        ended: np.ndarray | None = None,
+    ) -> CurveModel:
+        """A model for any event, or for those of one cause, which `ended` marks."""
+        ended = follow_up.event if ended is None else ended
+        return self._curves(self.event_model, x, follow_up, ended, weight)
 
     def censoring(self, x: np.ndarray, follow_up: FollowUp, weight: np.ndarray) -> CurveModel:
         return self._curves(self.censoring_model, x, follow_up, follow_up.censored, weight)
 
     def cox(
-        self, x: np.ndarray, follow_up: FollowUp, ended: np.ndarray, weight: np.ndarray
+        self,
+        x: np.ndarray,
+        follow_up: FollowUp,
+        ended: np.ndarray,
+        weight: np.ndarray,
+        start: np.ndarray | None = None,
     ) -> CoxModel:
         """A Cox model for the time at which follow-up `ended` (in the event, or by censoring)."""
-        solver = native_cox if self.engine == "native" else lifelines_cox
+        solver = partial(native_cox, start=start) if self.engine == "native" else lifelines_cox
         order = follow_up.order
         coefficients = np.zeros(x.shape[1])
         if x.shape[1] and ended.any():

@@ -9,6 +9,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from nccsf.nuisance.follow_up import FollowUp
+from nccsf.nuisance.redistribution import Course, lagged
 from nccsf.targets import TARGETS
 
 
@@ -17,7 +18,19 @@ def row_blocks(n_rows: int, size: int = 256) -> Iterator[slice]:
     return (slice(start, start + size) for start in range(0, n_rows, size))
 
 
-def expected_outcome(survival: np.ndarray, grid: np.ndarray, target: str) -> np.ndarray:
+def expected_outcome(
+    survival: np.ndarray,
+    grid: np.ndarray,
+    target: str,
+    competing_survival: np.ndarray | None = None,
+) -> np.ndarray:
+    """The expected outcome of each curve.
+
+    With competing risks, `survival` is the product-limit curve of the cause asked for, and
+    `competing_survival` that of all other causes; each takes the other's events as censorings.
+    """
+    if competing_survival is not None:
+        survival = 1 - np.cumsum(Course.of([survival, competing_survival]).events[0], axis=1)
     return TARGETS[target].expected(survival, grid)
 
 
@@ -47,8 +60,21 @@ def augmented_outcome(
 
 
 def pseudo_outcome(
-    follow_up: FollowUp, event_survival: np.ndarray, censoring_survival: np.ndarray, floor: float
+    follow_up: FollowUp,
+    event_survival: np.ndarray,
+    censoring_survival: np.ndarray,
+    floor: float,
+    competing_survival: np.ndarray | None = None,
 ) -> np.ndarray:
-    """Γ for a block of patients, from their event and censoring curves under their own arm."""
-    expected = continuation(event_survival, follow_up.grid, follow_up.target)
+    """Γ for a block of patients, from their event and censoring curves under their own arm.
+
+    `competing_survival` is as in `expected_outcome`.
+    """
+    grid = follow_up.grid
+    if competing_survival is None:
+        expected = continuation(event_survival, grid, follow_up.target)
+    else:
+        course = Course.of([event_survival, competing_survival])
+        gains = course.events[0] * (grid[-1] - grid if TARGETS[follow_up.target].is_time else 1)
+        expected = lagged(np.cumsum(gains[:, ::-1], axis=1), 0)[:, ::-1] / course.survival
     return augmented_outcome(follow_up, expected, censoring_survival, floor)

@@ -70,6 +70,8 @@ class Sample:
     treatment : 0.0 or 1.0.
     weight : scaled to average 1 over the rows that have any. A row of weight 0 trains nothing.
     cluster : codes from 0; each row is its own cluster unless the user gave clusters.
+    causes : 0 if censored, 1 for the cause asked for, and 2 upwards for those that compete with
+        it; None if there is one kind of event. `event` is true for every cause.
     """
 
     features: Features
@@ -80,6 +82,7 @@ class Sample:
     cluster: np.ndarray
     target: str
     horizon: float | None
+    causes: np.ndarray | None = None
 
     def __len__(self) -> int:
         return len(self.time)
@@ -93,7 +96,23 @@ class Sample:
         """Follow-up cut at the horizon; only for the censored targets."""
         if self.horizon is None:
             raise ValueError("an uncensored outcome has no follow-up")
-        return FollowUp.up_to(self.horizon, self.time, self.event, self.target)
+        return FollowUp.up_to(self.horizon, self.time, self.event, self.target, self.causes)
+
+    @cached_property
+    def single_cause(self) -> FollowUp:
+        """`follow_up` as a model of one curve should see it; the same if no cause competes."""
+        return self.follow_up.single_cause(self.weight)
+
+    @property
+    def n_causes(self) -> int:
+        return 1 if self.causes is None else max(int(self.causes.max()), 1)
+
+    def bounded(self, predictions: np.ndarray) -> np.ndarray:
+        """Predictions of the outcome, held to the target's range, or else to the range seen."""
+        if self.estimand.censored:
+            return np.clip(predictions, *self.estimand.bounds(self.horizon))
+        seen = self.time[self.weight > 0]
+        return np.clip(predictions, seen.min(), seen.max())
 
     @property
     def shared_clusters(self) -> np.ndarray | None:

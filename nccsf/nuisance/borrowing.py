@@ -1,0 +1,75 @@
+"""The event model's own sampling error, as a term in the pseudo-outcome.
+
+Where the censoring model is right and clear of its floor, the mean of Γ does not move with the
+event model, whose error can be ignored. Otherwise it does move: most of all when some patients
+cannot reach the horizon, and their later course is borrowed from those who can. So the mean's
+derivative in the model's log baseline hazards and slopes is multiplied by each patient's influence
+on them, and added to Γ. The term is a weighted sum of the patient's martingale residuals, with
+mean zero if the event model is right, and its weights go to zero if nothing is borrowed.
+"""
+
+import numpy as np
+from scipy import linalg
+
+from nccsf.nuisance.follow_up import FollowUp
+from nccsf.nuisance.learners import COX_PENALTY
+from nccsf.nuisance.redistribution import Course, Payoff, lagged
+
+
+class Borrowing:
+    """One arm and one cause. `add` every block of patients, `solve`, then ask for `influence`."""
+
+    def __init__(self, payoff: Payoff, cause: int, n_columns: int) -> None:
+        n_cells, n_times = payoff.on_grid.shape
+        self.payoff, self.cause = payoff, cause
+        self.by_cell, self.by_column = np.zeros((n_cells, n_times)), np.zeros((n_columns, n_times))
+        self.exposure, self.cross = np.zeros(n_cells), np.zeros((n_cells, n_columns))
+        self.information = COX_PENALTY * np.eye(n_columns)
+
+    def _expected_events(self, follow_up: FollowUp, course: Course) -> np.ndarray:
+        hazard = course.events[self.cause - 1] / lagged(course.survival, 1)
+        hazard *= np.arange(len(follow_up.grid)) <= follow_up.cell[:, None]
+        return hazard
+
+    def add(
+        self,
+        x: np.ndarray,
+        follow_up: FollowUp,
+        course: Course,
+        spread: np.ndarray,
+        weight: np.ndarray,
+        represents: np.ndarray,
+    ) -> None:
+        """`spread` is from `redistribute`, and `represents` is the inverse propensity."""
+        on_grid, counted = self.payoff.on_grid, self.payoff.counted(course)
+        imputed = course.events[self.cause - 1] * spread * (weight * represents)[:, None]
+        # A higher hazard adds events now, and takes them from the later course of the survivors.
+        survivors = imputed / course.survival
+        self.by_cell -= np.triu(survivors.T @ counted, 1) @ on_grid
+        moved = -counted * lagged(np.cumsum(survivors, axis=1), 0)
+        if self.cause in self.payoff.causes:
+            self.by_cell += imputed.sum(axis=0)[:, None] * on_grid
+            moved += imputed
+        self.by_column += x.T @ (moved @ on_grid)
+        expected = self._expected_events(follow_up, course)
+        self.exposure += weight @ expected
+        self.cross += expected.T @ (weight[:, None] * x)
+        self.information += x.T @ ((weight * expected.sum(axis=1))[:, None] * x)
+
+    def solve(self) -> None:
+        """Multiply the derivatives by the inverse information, eliminating the baseline first."""
+        inverse = np.divide(
+            1, self.exposure, out=np.zeros_like(self.exposure), where=self.exposure > 1e-9
+        )[:, None]
+        means = self.cross * inverse
+        self.slopes = self.by_column - means.T @ self.by_cell
+        if len(self.slopes):
+            information = self.information - self.cross.T @ means
+            self.slopes = linalg.solve(information, self.slopes, assume_a="sym")
+        self.levels = self.by_cell * inverse - means @ self.slopes
+
+    def influence(self, x: np.ndarray, follow_up: FollowUp, course: Course) -> np.ndarray:
+        """Each patient's share in the error of the arm's total, at each time."""
+        residual = -self._expected_events(follow_up, course)
+        residual[np.arange(len(x)), follow_up.cell] += follow_up.cause == self.cause
+        return residual @ self.levels + residual.sum(axis=1)[:, None] * (x @ self.slopes)

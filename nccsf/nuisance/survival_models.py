@@ -1,0 +1,189 @@
+"""The censoring and event models of one fold, and the choice among rivals for them."""
+
+from dataclasses import dataclass
+from typing import cast
+
+import numpy as np
+
+from nccsf.nuisance.flexible import Endings, held_out_loss, period_ends, rival_models
+from nccsf.nuisance.folds import fold_rows
+from nccsf.nuisance.follow_up import FollowUp
+from nccsf.nuisance.learners import CoxModel, CurveModel, Learners
+from nccsf.nuisance.pseudo_outcome import expected_outcome, row_blocks, survival_before
+from nccsf.nuisance.redistribution import Course
+from nccsf.nuisance.sample import Sample
+from nccsf.nuisance.standardise import Standardiser
+
+# The way of ending that comes before the causes, which count from 1.
+_CENSORING = 0
+Arms = tuple[CurveModel, ...]
+
+
+@dataclass(frozen=True)
+class _InArm:
+    """A model whose last column is the arm, read in one arm."""
+
+    model: CurveModel
+    sign: float
+
+    def curves(self, x: np.ndarray) -> np.ndarray:
+        return self.model.curves(np.column_stack([x, np.full(len(x), self.sign)]))
+
+
+@dataclass(frozen=True)
+class SurvivalModels:
+    """A censoring model on (V, A), or pooled, and an event model on V in each arm.
+
+    Attributes
+    ----------
+    censoring : one model whose last column is the arm, or one for each arm.
+    event, competing : the models of each arm for the first cause, and for each other cause.
+    """
+
+    standardise: Standardiser
+    censoring: CurveModel | Arms
+    event: Arms
+    marginal: bool
+    grid: np.ndarray
+    target: str
+    competing: tuple[Arms, ...] = ()
+
+    @classmethod
+    def fit(
+        cls, sample: Sample, rows: np.ndarray, learners: Learners, marginal: bool
+    ) -> "SurvivalModels":
+        """The published models: straight Cox models, or the user's own."""
+        standardise, x = _standardise(sample, rows)
+        ways = range(sample.n_causes + 1)
+        models = [
+            _published(_endings(sample, rows, x, way), way, learners, marginal) for way in ways
+        ]
+        return cls._of(sample, standardise, marginal, models)
+
+    @classmethod
+    def _of(
+        cls, sample: Sample, standardise: Standardiser, marginal: bool, models: list
+    ) -> "SurvivalModels":
+        censoring, event, *competing = models
+        grid = sample.follow_up.grid
+        return cls(standardise, censoring, event, marginal, grid, sample.target, tuple(competing))
+
+    def censoring_in(self, arm: int) -> CurveModel:
+        """The censoring model of one arm, on the standardised columns alone."""
+        if isinstance(self.censoring, tuple):
+            return self.censoring[arm]
+        if self.marginal:
+            baseline = cast(CoxModel, self.censoring).cumulative_hazard
+            return CoxModel(np.zeros(len(self.standardise.kept)), baseline)
+        if isinstance(self.censoring, CoxModel):
+            return self.censoring.given_last(2 * arm - 1)
+        return _InArm(self.censoring, 2.0 * arm - 1)
+
+    def course(self, x: np.ndarray, arm: int) -> Course:
+        """What lies ahead of patients with standardised columns `x`, under one treatment."""
+        return Course.of([models[arm].curves(x) for models in (self.event, *self.competing)])
+
+    def censoring_curves(self, raw: np.ndarray, treatment: np.ndarray) -> np.ndarray:
+        x, curves = self.standardise(raw), np.empty((len(raw), len(self.grid)))
+        for arm in np.unique(treatment).astype(int):
+            curves[treatment == arm] = self.censoring_in(arm).curves(x[treatment == arm])
+        return curves
+
+    def event_curves(self, raw: np.ndarray) -> list[np.ndarray]:
+        """The chance of not having had the first cause, under control and under treatment."""
+        x = self.standardise(raw)
+        if self.competing:
+            return [1 - np.cumsum(self.course(x, arm).events[0], axis=1) for arm in (0, 1)]
+        return [model.curves(x) for model in self.event]
+
+    def summarise(self, curves: list[np.ndarray]) -> np.ndarray:
+        return np.column_stack([expected_outcome(arm, self.grid, self.target) for arm in curves])
+
+    def expected(self, raw: np.ndarray) -> np.ndarray:
+        """The columns r_0 and r_1: the expected outcome in each arm."""
+        blocks = [self.summarise(self.event_curves(raw[block])) for block in row_blocks(len(raw))]
+        return np.vstack(blocks)
+
+    def weighted_outcome(self, sample: Sample, rows: np.ndarray, floor: float) -> np.ndarray:
+        """G / S_C(Y−) where the outcome is known, and 0 where it is censored."""
+        follow_up, followed = sample.follow_up.take(rows), np.empty(len(rows))
+        x = self.standardise(sample.features.take(rows).everything)
+        for arm in (0, 1):
+            within = np.flatnonzero(sample.treatment[rows] == arm)
+            followed[within] = _followed(self.censoring_in(arm), x[within], follow_up.take(within))
+        return follow_up.outcome / np.maximum(followed, max(floor, 1e-12))
+
+
+def _followed(model: CurveModel, x: np.ndarray, follow_up: FollowUp) -> np.ndarray:
+    if isinstance(model, CoxModel):
+        hazard = np.append(0.0, model.cumulative_hazard)[follow_up.cell]
+        return np.exp(-hazard * np.exp(model.score(x)))
+    followed = np.empty(len(x))
+    for block in row_blocks(len(x)):
+        followed[block] = survival_before(model.curves(x[block]), follow_up.cell[block])
+    return followed
+
+
+def _standardise(sample: Sample, rows: np.ndarray) -> tuple[Standardiser, np.ndarray]:
+    raw = sample.features.take(rows).everything
+    standardise = Standardiser.fit(raw, sample.weight[rows])
+    return standardise, standardise(raw)
+
+
+def _ended(follow_up: FollowUp, way: int) -> np.ndarray:
+    return follow_up.censored if way == _CENSORING else follow_up.cause == way
+
+
+def _endings(sample: Sample, rows: np.ndarray, x: np.ndarray, way: int) -> Endings:
+    follow_up = sample.follow_up.take(rows)
+    return Endings(
+        x, sample.treatment[rows], follow_up, _ended(follow_up, way), sample.weight[rows]
+    )
+
+
+def _published(data: Endings, way: int, learners: Learners, marginal: bool) -> CurveModel | Arms:
+    if way == _CENSORING:
+        design = data.x[:, :0] if marginal else np.column_stack([data.x, 2 * data.treatment - 1])
+        return learners.censoring(design, data.follow_up, data.weight)
+    return tuple(learners.event(arm.x, arm.follow_up, arm.weight, arm.ended) for arm in data.arms())
+
+
+def cross_fit_models(
+    sample: Sample, fold: np.ndarray, learners: Learners, marginal: bool, flexible: bool
+) -> tuple[SurvivalModels, ...]:
+    """Each fold's models, fitted on the other folds.
+
+    If `flexible`, each way of ending gets the rival with the least loss over all held-out rows,
+    unless the user chose its model.
+    """
+    splits = list(fold_rows(fold, sample.weight))
+    if not flexible:
+        return tuple(SurvivalModels.fit(sample, rows, learners, marginal) for rows, _ in splits)
+    chosen = [marginal or learners.censoring_model is not None]
+    chosen += [learners.event_model is not None] * sample.n_causes
+    follow_up, used = sample.follow_up, sample.weight > 0
+    periods = [
+        period_ends(follow_up.cell[_ended(follow_up, way) & used]) for way in range(len(chosen))
+    ]
+    scalers, rivals, losses = [], [], [np.zeros(1) for _ in chosen]
+    for training, held_out in splits:
+        standardise, x = _standardise(sample, training)
+        held_out = held_out[used[held_out]]
+        unseen = standardise(sample.features.take(held_out).everything)
+        found: list[list] = []
+        for way, fixed in enumerate(chosen):
+            data = _endings(sample, training, x, way)
+            if fixed:
+                found.append([_published(data, way, learners, marginal)])
+                continue
+            found.append(rival_models(data, learners, pooled=way == _CENSORING))
+            test = _endings(sample, held_out, unseen, way)
+            losses[way] = losses[way] + [held_out_loss(m, test, periods[way]) for m in found[way]]
+        scalers.append(standardise)
+        rivals.append(found)
+    # A near tie goes to the simpler model, which comes first.
+    best = [int(np.argmin(loss + 0.5 * np.arange(len(loss)))) for loss in losses]
+    return tuple(
+        SurvivalModels._of(sample, scaler, marginal, [found[way][k] for way, k in enumerate(best)])
+        for scaler, found in zip(scalers, rivals, strict=True)
+    )
