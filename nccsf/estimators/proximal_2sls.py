@@ -50,7 +50,7 @@ def _two_stage(sample: Sample, outcome: np.ndarray, weight: np.ndarray) -> tuple
     """The coefficient of treatment, and each row's influence on it."""
     features, root = sample.features, np.sqrt(weight / weight.sum())[:, None]
     x, w, z = (
-        standardised(block, weight)
+        standardised(block, weight, tame=False)
         for block in (features.covariates, features.outcome_proxies, features.treatment_proxies)
     )
 

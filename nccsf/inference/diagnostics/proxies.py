@@ -39,8 +39,10 @@ class _Residuals:
         missing, root = np.isnan(proxies), np.sqrt(weight)[:, None]
         # Proxies that go missing together must not look related for that reason alone.
         given = np.column_stack([features.covariates, sample.treatment[rows], missing])
-        basis, _ = orthonormal_columns(np.hstack([root, root * standardised(given, weight)]))
-        fill = Standardiser.fit(proxies, weight).fill
+        basis, _ = orthonormal_columns(
+            np.hstack([root, root * standardised(given, weight, tame=False)])
+        )
+        fill = Standardiser.fit(proxies, weight, tame=False).fill
         centred = root * np.where(missing, 0, proxies - fill)
         rest = centred - basis @ (basis.T @ centred)
         length = np.linalg.norm(rest, axis=0)
