@@ -28,7 +28,7 @@ def _panel(title: str) -> Any:
 _role = _panel("Columns (lists take commas, or the flag again)")
 _study = _panel("The study")
 _work = _panel("Computing")
-_coding = _panel("Coding of treatment and follow-up")
+_coding = _panel("Rows, and the coding of treatment and follow-up")
 _file = _panel("Reading the file")
 
 Many = list[str] | None
@@ -60,7 +60,8 @@ def fit(
     out: Out,
     treatment: Annotated[str, _role("Who was treated.", "COLUMN")],
     time: Annotated[str | None, _role(
-        "Follow-up time, or for --target mean the outcome.", "COLUMN", "--time", "--outcome"
+        "Follow-up time (of several columns, the first with a value), or for --target mean the "
+        "outcome.", "COLUMN", "--time", "--outcome"
     )] = None,
     event: Annotated[str | None, _role("Event or censored.", "COLUMN")] = None,
     outcome_proxies: Annotated[Many, _role("W: not changed by treatment.", "COLUMNS")] = None,
@@ -86,7 +87,7 @@ def fit(
         "Treatment was randomised.", None, "--randomised", "--randomized"
     )] = False,
     post_treatment: Annotated[Many, _study("Measured after treatment began.", "COLUMNS")] = None,
-    time_unit: Annotated[str, _study("days by default.", "UNIT")] = "days",
+    time_unit: Annotated[str | None, _study("Such as days; none is assumed.", "UNIT")] = None,
     higher_is_better: Annotated[bool | None, _study(
         "Whether a longer time, or a larger outcome, is good.", None,
         "--higher-is-better/--lower-is-better",
@@ -99,6 +100,9 @@ def fit(
     replicates: Annotated[int | None, _work("Bootstrap replicates; 0 for none.", "N")] = None,
     seed: Annotated[int | None, _work("Seed of the models.", "N")] = None,
     threads: Threads = None,
+    where: Annotated[Many, _coding(
+        "Keep only such rows: PARAMCD=OS, 'age>=18'.", "CONDITION"
+    )] = None,
     treated: Annotated[Many, _coding("The treated arm.", "VALUE")] = None,
     control: Annotated[Many, _coding("The control arm; others are left out.", "VALUE")] = None,
     event_value: Annotated[Many, _coding("Marks an event.", "VALUE")] = None,
@@ -109,7 +113,9 @@ def fit(
     drop_incomplete: Annotated[bool, _coding(
         "Leave out rows with no treatment, outcome, cluster or weight.", None, "--drop-incomplete"
     )] = False,
-    sheet: Annotated[str | None, _file("An Excel sheet or R object.", "NAME")] = None,
+    sheet: Annotated[str | None, _file(
+        "The sheet, R data frame, SAS member or file in an archive to read.", "NAME"
+    )] = None,
     encoding: Annotated[str | None, _file("Such as cp1250.", "NAME")] = None,
     delimiter: Annotated[str | None, _file("A character, tab, space or spaces.", "CHAR")] = None,
     decimal: Annotated[str | None, _file("The decimal mark.", ".|,")] = None,

@@ -1,15 +1,15 @@
 """From the flags of ``nccsf fit`` and the user's file to a study."""
 
-from dataclasses import dataclass
 from typing import Any
 
 import pandas as pd
 
 from nccsf import cohorts
 from nccsf.cli import flags as parts
-from nccsf.cohorts.coding import SOURCE_ROW, coded
-from nccsf.cohorts.covariates import IDENTIFIER, objection
-from nccsf.data.columns import typed
+from nccsf.cli.overview import overview
+from nccsf.cohorts.coding import SOURCE_ROW
+from nccsf.cohorts.covariates import IDENTIFIER
+from nccsf.cohorts.extraction import cohort_of_cells
 from nccsf.data.header import column_names
 from nccsf.data.names import find_column
 from nccsf.data.options import option
@@ -22,24 +22,17 @@ from nccsf.targets import TARGETS
 
 Flags = dict[str, Any]
 _ORIGIN = "nccsf fit"
-_ONE_COLUMN = ("treatment", "time", "event", "clusters", "weights", "start_date")
-_ROLE_LISTS = ("outcome_proxies", "treatment_proxies", "covariates", "end_date", "ids", "exclude")
+_ONE_COLUMN = ("treatment", "event", "clusters", "weights", "start_date")
+_ROLE_LISTS = (
+    *("time", "outcome_proxies", "treatment_proxies", "covariates", "end_date", "ids", "exclude"),
+)
 _OTHER_LISTS = ("keep", "numeric", "categorical", "case_sensitive", "post_treatment")
 _AS_GIVEN = (
     *("sheet", "encoding", "delimiter", "header_row", "fill_short_rows", "decimal", "missing"),
     *("detection_limit", "treated", "control", "event_value", "censored_value", "date_format"),
     "drop_incomplete",
+    "where",
 )
-
-
-@dataclass(frozen=True)
-class _Variables:
-    """`offered` is every candidate covariate, so that the report too says which were left out."""
-
-    offered: list[str]
-    covariates: list[str]
-    left_out: list[str]
-    ids: list[str]
 
 
 def prepare(flags: Flags) -> tuple[Study, str]:
@@ -58,18 +51,16 @@ def prepare(flags: Flags) -> tuple[Study, str]:
     named = _named_columns(flags, header)
     rules = [parts.subgroup_rule(rule, header) for rule in parts.split(flags["subgroups"], header)]
     spec = parse(cohorts.CohortSpec, section | _by_column(flags, named, header, rules), _ORIGIN)
-    one = {key: next(iter(named[key]), None) for key in _ONE_COLUMN}
-    time = one["time"] or _new_name("follow_up", header)
-    roles = cohorts.Roles(
-        named["treatment"][0], time, one["event"], one["clusters"], one["weights"]
-    )
-    table = typed(cells, spec)
-    cohort = coded(table, [("Rows in the file", len(table.frame))], spec, roles)
-    variables = _variables(spec, cohort.frame, roles, named)
-    study = parse(Study, _content(flags, spec, cohort, roles, named, variables, rules), _ORIGIN)
+    roles = _roles(named, header)
+    cohort = cohort_of_cells(cells, spec, roles)
+    proxies = named["outcome_proxies"] + named["treatment_proxies"]
+    offered = _offered(spec, cohort.frame, roles, named)
+    cohort = cohorts.reviewed(spec, cohort, roles, offered + proxies)
+    _check_variables(cohort, proxies)
+    study = parse(Study, _content(flags, spec, cohort, roles, named, offered, rules), _ORIGIN)
     if reason := why_too_small(cohort.frame, study.columns):
-        raise InputError(reason)
-    return study, _in_words(study, cohort, variables)
+        raise InputError("\n".join([reason, *cohorts.in_words(cohort)]))
+    return study, overview(study, cohort)
 
 
 def _check_outcome_flags(flags: Flags) -> None:
@@ -117,7 +108,9 @@ def _by_column(
     section: dict[str, Any] = {key: named[key] for key in keys}
     section["replace"] = parts.replacements(flags["replace"], header)
     if named["start_date"]:
-        section |= {"start_date": named["start_date"][0], "date_unit": flags["time_unit"]}
+        section |= {"start_date": named["start_date"][0], "date_unit": flags["time_unit"] or "days"}
+    if len(named["time"]) > 1:
+        section["time_columns"] = named["time"]
     if flags["covariates"] is not None:
         # What is wrong in a column that the study never uses must not stop it.
         used = {name for key in _ONE_COLUMN + _ROLE_LISTS for name in named[key]}
@@ -130,26 +123,53 @@ def _new_name(name: str, header: list[str]) -> str:
     return _new_name(f"{name}_", header) if name in map(str.casefold, header) else name
 
 
-def _variables(
+def _roles(named: dict[str, list[str]], header: list[str]) -> cohorts.Roles:
+    one = {key: next(iter(named[key]), None) for key in _ONE_COLUMN}
+    time = named["time"][0] if len(named["time"]) == 1 else _new_name("follow_up", header)
+    return cohorts.Roles(
+        named["treatment"][0],
+        time,
+        one["event"],
+        one["clusters"],
+        one["weights"],
+        ids=tuple(named["ids"]),
+    )
+
+
+def _offered(
     spec: cohorts.CohortSpec, frame: pd.DataFrame, roles: cohorts.Roles, named: dict[str, list[str]]
-) -> _Variables:
-    proxies = named["outcome_proxies"] + named["treatment_proxies"]
-    for name, column in cohorts.select(frame, proxies).items():
-        if name not in named["keep"] and (reason := objection(column, frame, roles)):
+) -> list[str]:
+    """Every candidate covariate, so that the report too says which were left out."""
+    if spec.columns:
+        return named["covariates"]
+    taken = {*roles.named().values(), *roles.ids, SOURCE_ROW}
+    taken |= {*named["outcome_proxies"], *named["treatment_proxies"]}
+    # PARAMCD=OS leaves PARAMCD, and every other name for the endpoint, with one value.
+    fixed = frame.columns[frame.nunique(dropna=False) == 1] if spec.where else []
+    return [name for name in frame if name not in taken and name not in fixed]
+
+
+def _check_variables(cohort: cohorts.Cohort, proxies: list[str]) -> None:
+    for name in proxies:
+        if name in cohort.unusable:
             raise InputError(
-                f"Column {name!r} cannot be a proxy: it {reason}. To use it all the same, "
-                f"give {option('keep', 'COLUMN')}."
+                f"Column {name!r} cannot be a proxy: it {cohort.unusable[name]}. To use it all "
+                f"the same, give {option('keep', 'COLUMN')}."
             )
-    added = [SOURCE_ROW] if SOURCE_ROW in frame else []
-    taken = {*roles.named().values(), *proxies, *named["ids"], *added}
-    offered = named["covariates"] if spec.columns else [name for name in frame if name not in taken]
-    kept, notes = cohorts.usable_covariates(spec, frame, offered + proxies, roles)
-    if not kept:
-        raise InputError("\n".join([*notes, "No column is left to be a covariate or a proxy."]))
-    unused = [name for name in offered if name not in kept]
-    found = [name for name in unused if objection(frame[name], frame, roles) == IDENTIFIER]
-    covariates = [name for name in offered if name in kept]
-    return _Variables(offered, covariates, notes, added + (named["ids"] or found[:1]))
+    if not cohort.variables:
+        nothing = "No column is left to be a covariate or a proxy."
+        raise InputError("\n".join([nothing, *cohorts.in_words(cohort)]))
+
+
+def _ids(cohort: cohorts.Cohort, roles: cohorts.Roles) -> list[str]:
+    """What labels a row: its position, and the given columns or else the first identifier."""
+    repeating = {caution.variable for caution in cohort.cautions}
+    found = [
+        name
+        for name, reason in cohort.unusable.items()
+        if reason == IDENTIFIER and (name in repeating or cohort.frame[name].dropna().is_unique)
+    ]
+    return [SOURCE_ROW] * (SOURCE_ROW in cohort.frame) + list(roles.ids or found[:1])
 
 
 def _content(
@@ -158,7 +178,7 @@ def _content(
     cohort: cohorts.Cohort,
     roles: cohorts.Roles,
     named: dict[str, list[str]],
-    variables: _Variables,
+    offered: list[str],
     rules: list[tuple[str, str, str]],
 ) -> dict[str, Any]:
     split = {key: named[key] for key in ("outcome_proxies", "treatment_proxies")}
@@ -169,15 +189,15 @@ def _content(
             "time": roles.time,
             "event": roles.event,
             "treatment": roles.treatment,
-            "variables": variables.offered + split["outcome_proxies"] + split["treatment_proxies"],
+            "variables": offered + split["outcome_proxies"] + split["treatment_proxies"],
             "cluster": roles.clusters,
             "weight": roles.weights,
-            "id": variables.ids,
+            "id": _ids(cohort, roles),
         },
         "arms": cohort.arms and dict(zip(("treated", "control"), cohort.arms, strict=True)),
         "outcome": flags["outcome_label"],
         "higher_is_better": flags["higher_is_better"],
-        "time_unit": flags["time_unit"],
+        "time_unit": flags["time_unit"] or cohorts.time_unit(spec, roles.time),
         "targets": [{key: flags[key] for key in ("target", "horizon", "adverse")}],
         "splits": {"main": split},
         "methods": parts.split(flags["methods"]) if flags["methods"] else None,
@@ -187,34 +207,3 @@ def _content(
         "post_treatment": named["post_treatment"],
     }
     return {key: value for key, value in content.items() if value is not None}
-
-
-def _in_words(study: Study, cohort: cohorts.Cohort, variables: _Variables) -> str:
-    frame, columns, split = cohort.frame, study.columns, study.splits[study.main]
-
-    def described(names: Any) -> str:
-        return ", ".join(
-            name
-            if pd.api.types.is_numeric_dtype(frame[name])
-            else f"{name} ({frame[name].nunique()} categories)"
-            for name in names
-        )
-
-    treated = int(frame[columns.treatment].sum())
-    arms = [f" ({name})" for name in cohort.arms] if cohort.arms else ["", ""]
-    gaps = frame[[*variables.covariates, *split.named]].isna().mean()
-    lines = {
-        "Rows": f"{len(frame):,} of the file's {cohort.flow['n'].iloc[0]:,}",
-        "Treatment": f"{columns.treatment}: {treated:,} treated{arms[0]}, "
-        f"{len(frame) - treated:,} control{arms[1]}",
-        "Time" if columns.event else "Outcome": columns.time,
-        "Event": columns.event and f"{columns.event}: {frame[columns.event].sum():,} events",
-        "Outcome proxies": described(split.outcome_proxies) or "none",
-        "Treatment proxies": described(split.treatment_proxies) or "none",
-        "Covariates": described(variables.covariates) or "none",
-        "Clusters": columns.cluster and f"{columns.cluster}: {frame[columns.cluster].nunique():,}",
-        "Weights": columns.weight,
-        "Missing values": ", ".join(f"{name} {gap:.1%}" for name, gap in gaps.items() if gap),
-    }
-    roles = [f"{label + ':':<19}{text}" for label, text in lines.items() if text]
-    return "\n".join(roles + [f"Note: {note}" for note in (*cohort.notes, *variables.left_out)])

@@ -6,7 +6,7 @@ from typing import Any
 
 import pandas as pd
 
-from nccsf.cohorts.coding import matching
+from nccsf.cohorts.values import matching
 from nccsf.data.names import find_column, folded, listed
 from nccsf.data.numbers import number
 from nccsf.data.table import cell_text
@@ -19,11 +19,11 @@ def flag(key: str) -> str:
     return "--" + {"ids": "id"}.get(key, key).replace("_", "-")
 
 
-def split(values: Iterable[str] | None, known: Iterable[str] = ()) -> list[str]:
+def split(values: Iterable[str] | str | None, known: Iterable[str] = ()) -> list[str]:
     """The items of comma-separated lists. A comma inside a `known` name does not separate."""
     names = set(map(folded, known))
     items = []
-    for value in values or ():
+    for value in [values] if isinstance(values, str) else values or ():
         parts = value.split(",")
         while parts:
             lengths = range(len(parts), 1, -1)

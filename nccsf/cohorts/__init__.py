@@ -6,7 +6,7 @@ Importing this package is cheap: DuckDB and pandas come in only when a step runs
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
-from nccsf.cohorts.cohort import Cohort, Roles, Source
+from nccsf.cohorts.cohort import Caution, Cohort, Roles, Source
 from nccsf.cohorts.sources import (
     database_key,
     extract,
@@ -18,29 +18,45 @@ from nccsf.cohorts.sources import (
     unavailable,
 )
 from nccsf.cohorts.spec import CohortSpec
+from nccsf.cohorts.units import time_unit
 
 if TYPE_CHECKING:
     from nccsf.cohorts.covariates import select, usable_covariates
+    from nccsf.cohorts.review import in_words, reviewed
+    from nccsf.cohorts.status import cause_code
+
+_NEED_PANDAS = {
+    "cause_code": "status",
+    "in_words": "review",
+    "reviewed": "review",
+    "select": "covariates",
+    "usable_covariates": "covariates",
+}
 
 __all__ = [
+    "Caution",
     "Cohort",
     "CohortSpec",
     "Roles",
     "Source",
+    "cause_code",
     "database_key",
     "extract",
     "extract_code",
+    "in_words",
     "load",
     "load_code",
     "raw_files",
+    "reviewed",
     "select",
     "source",
+    "time_unit",
     "unavailable",
     "usable_covariates",
 ]
 
 
 def __getattr__(name: str) -> Any:
-    if name in ("select", "usable_covariates"):
-        return getattr(import_module("nccsf.cohorts.covariates"), name)
+    if name in _NEED_PANDAS:
+        return getattr(import_module(f"nccsf.cohorts.{_NEED_PANDAS[name]}"), name)
     raise AttributeError(f"module 'nccsf.cohorts' has no attribute {name!r}")

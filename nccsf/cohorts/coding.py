@@ -1,136 +1,125 @@
 """Giving columns their roles: who was treated, who had the event, and for how long."""
 
-import re
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import pandas as pd
 
-from nccsf.cohorts.cohort import Cohort, Roles
+from nccsf.cohorts import follow_up
+from nccsf.cohorts.cohort import Caution, Cohort, Roles
+from nccsf.cohorts.entry import late_entry
+from nccsf.cohorts.incomplete import unlike_the_rest
+from nccsf.cohorts.repeats import INTERVALS, repeated_rows
+from nccsf.cohorts.row_filter import Steps, selects_on_outcome
+from nccsf.cohorts.sides import TREATMENT, sides_of
 from nccsf.cohorts.spec import CohortSpec
-from nccsf.data.cells import YES_NO
-from nccsf.data.dates import days_between
-from nccsf.data.names import find_column, folded, listed
+from nccsf.cohorts.status import Status, binary_outcome, cause_status, event_status
+from nccsf.cohorts.unread import with_unread
+from nccsf.cohorts.values import Labelled, matching
+from nccsf.data.names import find_column, folded
 from nccsf.data.options import option
 from nccsf.data.table import Table, cell_text, first_row
 from nccsf.errors import InputError
-from nccsf.schema import suggestion
+
+__all__ = ["SOURCE_ROW", "coded", "matching"]
 
 # Added when rows are left out, so that per-patient effects can be matched to the input.
 SOURCE_ROW = "source_row"
-_DAYS = {"hours": 1 / 24, "days": 1, "weeks": 7, "months": 365.25 / 12, "years": 365.25}
 
 
-@dataclass(frozen=True)
-class _Flag:
-    """A role with two sides: the option that names each, and value labels that leave no doubt."""
+@dataclass
+class _Rows:
+    """Which rows are still in the cohort, and the record of those that are not."""
 
-    one: str
-    zero: str
-    meaning: str
-    one_labels: str
-    zero_labels: str
+    kept: pd.Series
+    steps: Steps
+    notes: list[str]
+    # Column -> the rows that were left out for having no value in it.
+    incomplete: dict[str, pd.Series] = field(default_factory=dict)
 
-
-_TREATMENT = _Flag(
-    "treated",
-    "control",
-    "is the treated arm",
-    "treated|treatment|exposed|active|intervention",
-    "control|placebo|untreated|unexposed",
-)
-_EVENT = _Flag(
-    "event_value",
-    "censored_value",
-    "means that the event happened",
-    "event|dead|died|death|deceased|failure",
-    "censored|censor|alive",
-)
-
-
-def coded(table: Table, steps: list[tuple[str, int]], spec: CohortSpec, roles: Roles) -> Cohort:
-    """The table as a cohort. Each row that an option leaves out is counted in the flow table."""
-    frame, notes = _with_follow_up(table.frame, spec, roles.time)
-    notes = [*table.notes, *notes]
-    found = {role: find_column(name, frame, f"the {role}") for role, name in roles.named().items()}
-    _one_role_each(found)
-    steps = steps + ([("In the cohort", len(frame))] if steps[-1][1] != len(frame) else [])
-    position = pd.Series(range(1, len(frame) + 1), frame.index)
-
-    def leave_out(rows: pd.Series, step: str, reason: str) -> None:
-        nonlocal frame
-        if rows.all():
+    def leave_out(self, rows: pd.Series, step: str, reason: str) -> None:
+        if not (self.kept & ~rows).any():
             raise InputError(f"No row is left once those {reason} are left out.")
-        if rows.any():
-            frame = frame[~rows].copy()
-            steps.append((step, len(frame)))
-            notes.append(f"Rows {reason} were left out; the cohort's flow table counts them.")
+        if (self.kept & rows).any():
+            self.kept = self.kept & ~rows
+            self.steps.append((step, int(self.kept.sum())))
+            self.notes.append(f"Rows {reason} were left out; the cohort's flow table counts them.")
 
-    def require(role: str) -> None:
-        column = found[role]
-        absent = frame[column].isna()
-        if absent.any() and not spec.drop_incomplete:
+    def require(self, column: pd.Series, role: str, spec: CohortSpec) -> None:
+        absent, name = column.isna() & self.kept, str(column.name)
+        if not absent.any():
+            return
+        if not spec.drop_incomplete:
+            other = f" If such rows have their time in another column, give {_BOTH}."
             raise InputError(
-                f"Column {column!r} (the {role}) has no value in {first_row(absent)}. Fill it in, "
+                f"Column {name!r} (the {role}) has no value in {first_row(absent)}. Fill it in, "
                 f"or leave such rows out with {option('drop_incomplete')}. For a row that is not "
                 f"a patient, use {option('skip_rows', 'N')}."
+                + other
+                * (role == "time" and not spec.start_date)
             )
-        leave_out(absent, f"With a value for {column}", f"with no value for {column!r}")
+        self.incomplete[name] = absent
+        self.leave_out(absent, f"With a value for {name}", f"with no value for {name!r}")
 
-    require("treatment")
-    treatment = frame[found["treatment"]]
-    arm = _zero_one(treatment, _TREATMENT, spec, table.codes)
-    leave_out(arm.isna(), "In one of the two arms compared", "of other arms")
-    arms = _arm_names(treatment, arm)
-    frame[found["treatment"]] = arm.dropna().astype("int64")
-    for role in found:
-        require(role)
-    if "event" in found:
-        frame[found["event"]] = _event(frame[found["event"]], spec, table.codes)
-    elif spec.event_value or spec.censored_value:
-        frame[found["time"]] = _event(frame[found["time"]], spec, table.codes)
-    frame[found["time"]] = _numbers(frame[found["time"]], "time", signed="event" not in found)
-    if "weights" in found:
-        frame[found["weights"]] = _numbers(frame[found["weights"]], "weights", signed=False)
-    if len(frame) < len(position) and SOURCE_ROW not in map(folded, frame):
-        frame[SOURCE_ROW] = position
+
+_BOTH = follow_up.SEVERAL_TIMES.format("FIRST,SECOND")
+
+
+def coded(
+    table: Table, steps: Steps, spec: CohortSpec, roles: Roles, cells: Table | None = None
+) -> Cohort:
+    """The table as a cohort. Each row that an option leaves out is counted in the flow table.
+
+    `cells` is the whole input, if `table` lacks some of its rows or columns.
+    """
+    frame, notes = follow_up.with_follow_up(table.frame, spec, roles.time)
+    found = {role: find_column(name, frame, f"the {role}") for role, name in roles.named().items()}
+    _one_role_each(found)
     frame = frame.rename(columns={found[role]: name for role, name in roles.named().items()})
-    flow = pd.DataFrame(steps, columns=["step", "n"])
-    return Cohort(frame.reset_index(drop=True), flow, tuple(notes), arms=arms)
+    # Messages quote a column as the file spells it.
+    column = {
+        name: Labelled.of(table, frame[name].rename(found[role]))
+        for role, name in roles.named().items()
+    }
+    steps = steps + ([("In the cohort", len(frame))] if steps[-1][1] != len(frame) else [])
+    rows = _Rows(pd.Series(True, frame.index), steps, [*table.notes, *notes])
 
+    treatment = column[roles.treatment]
+    rows.require(treatment.cells, "treatment", spec)
+    arm = sides_of(treatment, TREATMENT, spec.treated, spec.control, rows.kept)
+    rows.leave_out(arm.isna(), "In one of the two arms compared", "of other arms")
+    for role, name in roles.named().items():
+        rows.require(column[name].cells, role, spec)
+    statuses = _statuses(column, spec, roles, rows.kept)
 
-def matching(column: pd.Series, value: str, codes: dict[str, float] | None = None) -> pd.Series:
-    """Which cells are `value`, as a user would type it: any case, 2 for 2.0, yes for 1."""
-    wanted = folded(value)
-    try:
-        number: float | None = float(wanted.replace(",", "."))
-    except ValueError:
-        number = YES_NO.get(wanted)
-    if pd.api.types.is_numeric_dtype(column):
-        by_label = {folded(label): code for label, code in (codes or {}).items()}
-        return column == by_label.get(wanted, number)
-    levels = list(column.dropna().unique())
-    same = [level for level in levels if level == value]
-    same = same or [level for level in levels if folded(level) == wanted]
-    return column.isin(same or [label for label, code in (codes or {}).items() if code == number])
-
-
-def _with_follow_up(
-    frame: pd.DataFrame, spec: CohortSpec, time: str
-) -> tuple[pd.DataFrame, list[str]]:
-    if spec.start_date is None:
-        return frame.copy(), []
-    if folded(time) in map(folded, frame):
-        raise InputError(
-            f"Follow-up is given twice: as the column {time!r} and as dates. Give one of them, or "
-            "a new name for the time that is worked out from the dates."
-        )
-    start = find_column(spec.start_date, frame, "the start date")
-    ends = [find_column(name, frame, "the end date") for name in spec.end_date]
-    days = days_between(frame[start], [frame[end] for end in ends], spec.date_format)
-    frame = frame.drop(columns=[start, *ends])
-    frame[time] = days if spec.date_unit == "days" else days / _DAYS[spec.date_unit]
-    until = " or else ".join(map(repr, ends))
-    return frame, [f"Follow-up is the {spec.date_unit} from {start!r} to {until}."]
+    frame = frame[rows.kept].copy()
+    frame[roles.treatment] = arm[rows.kept].astype("int64")
+    for name, status in statuses.items():
+        frame[name] = status.values[rows.kept].astype("int64")
+    _make_numbers(frame, roles)
+    cautions: list[Caution] = []
+    if not spec.curated:
+        outcome = statuses.get(roles.event or roles.time)
+        cautions += unlike_the_rest(rows.incomplete, rows.kept, arm, outcome and outcome.values)
+        every = (with_unread(table, cells, spec) if cells else table.frame).loc[frame.index]
+        cautions += _doubts(every, frame, spec, roles, table.stset)
+        _require_events(frame, column, roles, cautions)
+    source = (cells or table).frame.index
+    if len(frame) < len(source) and SOURCE_ROW not in map(folded, frame):
+        frame[SOURCE_ROW] = pd.Series(range(1, len(source) + 1), source)
+    treated, control = (rows.kept & (arm == side) for side in (1, 0))
+    return Cohort(
+        frame.reset_index(drop=True),
+        pd.DataFrame(steps, columns=["step", "n"]),
+        (*rows.notes, *(status.note for status in statuses.values() if status.note)),
+        arms=_arm_names(treatment.cells, treated, control),
+        meanings=(
+            _arms_meaning(treatment, treated, control),
+            *(status.meaning for status in statuses.values()),
+        ),
+        cautions=tuple(cautions),
+        causes={name: statuses[name].causes for name in roles.competing},
+        unusable=_marked_as_outcome(table) if roles.event else {},
+    )
 
 
 def _one_role_each(found: dict[str, str]) -> None:
@@ -140,107 +129,93 @@ def _one_role_each(found: dict[str, str]) -> None:
             raise InputError(f"Column {column!r} cannot be both the {seen[column]} and the {role}.")
 
 
-def _zero_one(
-    column: pd.Series, flag: _Flag, spec: CohortSpec, labels: dict[str, dict[str, float]]
-) -> pd.Series:
-    """1, 0, or NaN where both sides were named and the value is on neither."""
-    codes = labels.get(column.name, {})
-    ones, zeros = getattr(spec, flag.one), getattr(spec, flag.zero)
-    if not ones and not zeros:
-        return _self_evident(column, flag, codes)
-    one, zero = _side(column, ones, flag.one, codes), _side(column, zeros, flag.zero, codes)
-    if (one & zero).any():
-        raise InputError(f"{option(flag.one)} and {option(flag.zero)} name the same value.")
-    rest = ~(one | zero)
-    if ones and zeros:
-        return one.astype(float).mask(rest)
-    if column[rest].nunique() > 1:
-        raise InputError(
-            f"Column {column.name!r} also holds {_values(column[rest])}. Say which of them "
-            f"count, with {option(flag.zero if ones else flag.one, 'VALUE')}."
-        )
-    return (one if ones else rest).astype(float)
-
-
-def _side(
-    column: pd.Series, values: tuple[str, ...], key: str, codes: dict[str, float]
-) -> pd.Series:
-    side = pd.Series(False, column.index)
-    for value in values:
-        rows = matching(column, value, codes)
-        if not rows.any():
-            hint = suggestion(value, map(cell_text, column.unique()[:1000]))
-            raise InputError(
-                f"Column {column.name!r} never holds {value!r}, which was given as {option(key)}. "
-                f"It holds {_values(column)}.{hint}"
+def _statuses(
+    column: dict[str, Labelled], spec: CohortSpec, roles: Roles, kept: pd.Series
+) -> dict[str, Status]:
+    """The coded event columns, or a binary outcome. The options speak of the study's own."""
+    given = (spec.event_value, spec.censored_value)
+    if not roles.events:
+        outcome = column[roles.time]
+        if not any(given) and outcome.cells[kept].isin([0, 1]).all():
+            shown = [f"{outcome.shown(side)} is {side}" for side in (1, 0) if outcome.label(side)]
+            meaning = " and ".join(shown) or "the mean is the share of 1"
+            return {roles.time: Status(outcome.cells, f"In {outcome.name!r}, {meaning}.")}
+        return {roles.time: binary_outcome(outcome, *given, kept)} if any(given) else {}
+    statuses = {}
+    for name in roles.events:
+        own = name == roles.events[0]
+        events, censored = given if own else ((), ())
+        try:
+            if name in roles.competing:
+                statuses[name] = cause_status(column[name], events, censored, kept)
+            else:
+                trusted = spec.curated
+                statuses[name] = event_status(column[name], events, censored, kept, trusted=trusted)
+        except InputError as error:
+            only = (
+                f" Those keys apply to {roles.events[0]!r} alone: make the value of {name!r} that "
+                f"means censored 0, or the word censored, with {option('replace')}."
             )
-        side |= rows
-    return side
+            raise InputError(f"{error}{'' if own else only}") from None
+    return statuses
 
 
-def _self_evident(column: pd.Series, flag: _Flag, codes: dict[str, float]) -> pd.Series:
-    if column.isin([0, 1]).all():
-        return column.astype(float)
-    # Codes 0 and 1 alone prove nothing: software numbers "drug" and "placebo" alphabetically.
-    label = {codes.get(level): folded(level) for level in column.unique()}
-    if set(label) == {0, 1} and (
-        (re.fullmatch(flag.one_labels, label[1]) and re.fullmatch(flag.zero_labels, label[0]))
-        or label[0] in (f"no {label[1]}", f"not {label[1]}")
-    ):
-        return column.map(codes).astype(float)
-    raise InputError(
-        f"Column {column.name!r} holds {_values(column)}, not just 0/1 or yes/no. "
-        f"Say which value {flag.meaning} with {option(flag.one, 'VALUE')}."
-    )
+def _make_numbers(frame: pd.DataFrame, roles: Roles) -> None:
+    frame[roles.time] = follow_up.as_numbers(frame[roles.time], "time", signed=not roles.events)
+    if roles.weights:
+        frame[roles.weights] = follow_up.as_numbers(frame[roles.weights], "weights", signed=False)
+    if roles.propensity:
+        chance = follow_up.as_numbers(frame[roles.propensity], "propensity", signed=False)
+        outside = ~chance.between(0, 1, inclusive="neither")
+        if outside.any():
+            raise InputError(
+                f"Column {roles.propensity!r} (the propensity) holds "
+                f"{cell_text(chance[outside].iloc[0])} in {first_row(outside)}. It must be each "
+                "patient's chance of the treated arm, above 0 and below 1."
+            )
 
 
-def _values(column: pd.Series, most: int = 6) -> str:
-    firsts = column.drop_duplicates()
-    shown = [f"{cell_text(value)!r} (row {row})" for row, value in firsts.head(most).items()]
-    return ", ".join(shown) + (f" and {len(firsts) - most:,} more" if len(firsts) > most else "")
+def _doubts(
+    every: pd.DataFrame, frame: pd.DataFrame, spec: CohortSpec, roles: Roles, stset: dict[str, str]
+) -> list[Caution]:
+    """`every` has all the input's columns as they came, and `frame` the coded ones."""
+    cautions = [*selects_on_outcome(spec, roles), *repeated_rows(every, frame, spec, roles, stset)]
+    if roles.event:
+        time, event = frame[roles.time], frame[roles.event] != 0
+        if not any(INTERVALS in caution.message for caution in cautions):
+            cautions += late_entry(every, frame, spec, roles)
+        cautions += follow_up.piled_events(time, event)
+        cautions += follow_up.passed_over(every, time, event, spec)
+    return cautions
 
 
-def _event(column: pd.Series, spec: CohortSpec, labels: dict[str, dict[str, float]]) -> pd.Series:
-    event = _zero_one(column, _EVENT, spec, labels)
-    if event.isna().any():
-        raise InputError(
-            f"Column {column.name!r} also holds {_values(column[event.isna()])}. Add each to "
-            f"{option(_EVENT.one)} or {option(_EVENT.zero)}."
-        )
-    named_for_censoring = re.fullmatch(r"cnsr|(is.?)?censored", folded(column.name))
-    if named_for_censoring and not (spec.event_value or spec.censored_value):
-        raise InputError(
-            f"Column {column.name!r} holds {_values(column)}, and its name suggests that 1 means "
-            f"censored. Say which value {_EVENT.meaning} with {option(_EVENT.one, 'VALUE')}."
-        )
-    return event.astype("int64")
+def _require_events(
+    frame: pd.DataFrame, column: dict[str, Labelled], roles: Roles, cautions: list[Caution]
+) -> None:
+    for name in roles.events:
+        if not frame[name].any():
+            held = column[name].either(column[name].cells.index.isin(frame.index))
+            why = [caution.message for caution in cautions if caution.check == "incomplete_rows"]
+            raise InputError(
+                f"Column {column[name].name!r} (the event) holds only {held} in the cohort, so "
+                "nobody has the event. Check that it is the right column, or say which value "
+                f"marks the event with {option('event_value', 'VALUE')}. {' '.join(why)}".strip()
+            )
 
 
-def _arm_names(treatment: pd.Series, arm: pd.Series) -> tuple[str, str] | None:
-    if pd.api.types.is_numeric_dtype(treatment):
+def _marked_as_outcome(table: Table) -> dict[str, str]:
+    """Columns that R's ``Surv`` or Stata's ``stset`` has declared to be follow-up."""
+    declared = [table.stset.get(key) for key in ("st_bt", "st_bd", "st_bt0")]
+    return dict.fromkeys(filter(None, (*table.outcomes, *declared)), "is an outcome in the file")
+
+
+def _arms_meaning(treatment: Labelled, treated: pd.Series, control: pd.Series) -> str:
+    sides = {"treated": treated, "control": control}
+    parts = [f"{treatment.either(rows)} is {side}" for side, rows in sides.items() if rows.any()]
+    return f"In {treatment.name!r}, {' and '.join(parts)}."
+
+
+def _arm_names(cells: pd.Series, treated: pd.Series, control: pd.Series) -> tuple[str, str] | None:
+    if pd.api.types.is_numeric_dtype(cells):
         return None
-    treated, control = (" or ".join(sorted(set(treatment[arm == side]))) for side in (1, 0))
-    return treated, control
-
-
-def _numbers(column: pd.Series, role: str, signed: bool) -> pd.Series:
-    if not pd.api.types.is_numeric_dtype(column):
-        # Numbers padded with zeros are kept as text until a role shows that they are not codes.
-        text = ~column.str.fullmatch(r"\d+").astype(bool)
-        if text.any():
-            cure = f"For numbers with a unit or a label, use {option('numeric', 'COLUMN')}."
-            if role == "time":
-                cure += f" For dates, use {option('start_date')} and {option('end_date')}."
-            if signed:
-                cure += f" For a binary outcome, name its 1 with {option('event_value', 'VALUE')}."
-            raise InputError(
-                f"Column {column.name!r} (the {role}) must hold numbers, but {first_row(text)} "
-                f"holds {listed(column[text].head(1))}. {cure}"
-            )
-        column = column.astype(float)
-    if not signed and (column < 0).any():
-        raise InputError(
-            f"Column {column.name!r} (the {role}) is negative in {first_row(column < 0)}. Correct "
-            f"it, or if the value means unknown, use {option('missing', 'VALUE')}."
-        )
-    return column
+    return " or ".join(sorted(set(cells[treated]))), " or ".join(sorted(set(cells[control])))

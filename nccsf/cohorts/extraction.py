@@ -10,11 +10,12 @@ from duckdb import DuckDBPyConnection
 from nccsf.cohorts.coding import coded
 from nccsf.cohorts.cohort import Cohort, Roles
 from nccsf.cohorts.query import run_query
+from nccsf.cohorts.row_filter import Steps, filtered
 from nccsf.cohorts.spec import CohortSpec
 from nccsf.data.checksums import sha256
 from nccsf.data.columns import typed
 from nccsf.data.database import building, reading
-from nccsf.data.reader import read_table
+from nccsf.data.reader import read_cells
 from nccsf.data.table import Table
 from nccsf.data.text import decoded
 from nccsf.errors import InputError
@@ -22,33 +23,49 @@ from nccsf.errors import InputError
 
 def load_own(spec: CohortSpec, database: Path, threads: int, memory_mb: int) -> dict[str, str]:
     """A file becomes the table ``data``. A user's database is queried where it is, not copied."""
-    table = read_table(spec.path, spec) if spec.file else None
+    table, steps = _file_table(read_cells(spec.path, spec), spec) if spec.file else (None, [])
     with building(database, threads, memory_mb) as connection:
         if table is not None:
             connection.from_df(table.frame).create("data")
-            about = {"rows": table.frame.index.tolist(), "notes": table.notes, "codes": table.codes}
-            connection.execute("CREATE TABLE about AS SELECT ? AS json", [json.dumps(about)])
+            about = json.dumps(table.about() | {"steps": steps})
+            connection.execute("CREATE TABLE about AS SELECT ? AS json", [about])
     return {spec.path.name: sha256(spec.path)}
 
 
 def extract_cohort(spec: CohortSpec, database: Path, roles: Roles, memory_mb: int) -> Cohort:
     # On one thread, ties in a sort and sums of floats come out the same on every run.
     with reading(spec.path if spec.database else database, 1, memory_mb) as connection:
-        table = _stored(connection) if spec.file else Table(pd.DataFrame())
-        steps = [("Rows in the file", len(table.frame))] if spec.file else []
+        table, steps = _stored(connection) if spec.file else (Table(pd.DataFrame()), [])
         if spec.sql or spec.query:
             frame, flow = run_query(connection, _sql(spec))
             steps += flow or [("Rows selected by the query", len(frame))]
             table = replace(table, frame=frame)
-    if not (spec.file or spec.curated):
-        table = typed(table, spec)
-    return coded(table, steps, spec, roles)
+    cells = None
+    if not spec.file:
+        cells, (table, filters) = table, filtered(table, spec)
+        table, steps = table if spec.curated else typed(table, spec), steps + filters
+    elif (spec.columns or spec.exclude or spec.where) and not (spec.sql or spec.query):
+        # What the user left out is never stored, but the checks must see it.
+        cells = read_cells(spec.path, spec)
+    return coded(table, steps, spec, roles, cells)
 
 
-def _stored(connection: DuckDBPyConnection) -> Table:
+def cohort_of_cells(cells: Table, spec: CohortSpec, roles: Roles) -> Cohort:
+    """What `load_own` and `extract_cohort` make of a file, with no database in between."""
+    table, steps = _file_table(cells, spec)
+    return coded(table, steps, spec, roles, cells)
+
+
+def _file_table(cells: Table, spec: CohortSpec) -> tuple[Table, Steps]:
+    kept, filters = filtered(cells, spec)
+    return typed(kept, spec), [("Rows in the file", len(cells.frame)), *filters]
+
+
+def _stored(connection: DuckDBPyConnection) -> tuple[Table, Steps]:
     about = json.loads(connection.execute("SELECT json FROM about").fetchall()[0][0])
     frame = connection.sql("SELECT * FROM data").to_arrow_table().to_pandas()
-    return Table(frame.set_axis(about["rows"]), tuple(about["notes"]), about["codes"])
+    steps = [(step, n) for step, n in about.pop("steps", [("Rows in the file", len(frame))])]
+    return Table.restored(frame, about), steps
 
 
 def _sql(spec: CohortSpec) -> str:

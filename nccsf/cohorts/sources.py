@@ -23,7 +23,7 @@ def database_key(spec: CohortSpec) -> str:
     if spec.dataset:
         return manifest_path(spec.dataset).stem
     loaded = spec.model_dump_json(
-        include={"file", "database", *ReadOptions.model_fields}, exclude_defaults=True
+        include={"file", "database", "where", *ReadOptions.model_fields}, exclude_defaults=True
     )
     return f"own-{hashlib.sha256(loaded.encode()).hexdigest()[:12]}"
 
@@ -45,15 +45,19 @@ def load_code(spec: CohortSpec) -> list[Path]:
         return mimic.load_code(spec.mimic)
     if spec.dataset:
         return [_DATA / "dataset.py"]
-    return [_HERE / "extraction.py", *sorted(_DATA.glob("*.py"))]
+    return [
+        _HERE / "extraction.py",
+        _HERE / "row_filter.py",
+        _HERE / "values.py",
+        *sorted(_DATA.glob("*.py")),
+    ]
 
 
 def extract_code(spec: CohortSpec) -> list[Path]:
     """The code, SQL and user's database that decide what `extract` gives."""
+    files = sorted(_HERE.glob("*.py"))
     if spec.mimic:
-        return mimic.extract_code(spec.mimic)
-    modules = ("extraction", "query", "coding", "covariates")
-    files = [_HERE / f"{name}.py" for name in modules]
+        return [*files, *mimic.extract_code(spec.mimic)]
     if not spec.curated:
         files += sorted(_DATA.glob("*.py"))
     if spec.sql_path:
@@ -106,9 +110,11 @@ def load(
 def extract(
     spec: CohortSpec, database: Path, roles: Roles, threads: int = 1, memory_mb: int = 2000
 ) -> Cohort:
-    """The cohort, with its `roles` complete and the treatment and event coded 0 or 1."""
+    """The cohort, with its `roles` complete, the treatment 0 or 1, and censoring 0."""
     if spec.mimic:
-        return mimic.extract(spec.mimic, Path(database), threads, memory_mb)
+        from nccsf.cohorts.status import with_causes
+
+        return with_causes(mimic.extract(spec.mimic, Path(database), threads, memory_mb), roles)
     from nccsf.cohorts.extraction import extract_cohort
 
     return extract_cohort(spec, Path(database), roles, memory_mb)

@@ -31,10 +31,12 @@ class CohortSpec(ReadOptions):
     sql: str | None = None
     query: str | None = None
 
+    where: Texts = ()
     treated: Texts = ()
     control: Texts = ()
     event_value: Texts = ()
     censored_value: Texts = ()
+    time_columns: Texts = ()
     start_date: Text | None = None
     end_date: Texts = ()
     date_format: Literal["dmy", "mdy", "ymd", "serial"] | None = None
@@ -53,6 +55,8 @@ class CohortSpec(ReadOptions):
             raise ValueError("say which rows make the cohort, with sql (a file) or query")
         if (self.start_date is None) != (not self.end_date):
             raise ValueError("start_date and end_date go together")
+        if self.time_columns and self.start_date:
+            raise ValueError("give the follow-up as time_columns or as dates, not both")
         if self.mimic and (unused := sorted(given - {"mimic"})):
             raise ValueError(f"{unused[0]} does not apply to a mimic cohort")
         if not self.file and (unused := sorted(given & set(_FILE_LAYOUT))):

@@ -196,6 +196,10 @@ def test_a_copy_of_the_outcome_cannot_be_a_proxy(tmp_path, nccsf):
 
 def test_every_key_for_a_file_is_also_a_flag():
     other_sources = {"dataset", "database", "mimic", "sql", "query"}
-    under_other_names = {"columns", "date_unit"}  # --covariates and --time-unit
+    under_other_names = {
+        "columns",
+        "date_unit",
+        "time_columns",
+    }  # --covariates, --time-unit, --time
     flags = set(inspect.signature(commands.fit).parameters)
     assert set(CohortSpec.model_fields) - flags == other_sources | under_other_names

@@ -1,0 +1,59 @@
+"""What a study makes of its cohort, in words, before anything is fitted."""
+
+from collections.abc import Iterable
+
+import pandas as pd
+
+from nccsf import cohorts
+from nccsf.study import Study
+
+
+def labelled(label: str, text: object) -> str:
+    return f"{label + ':':<19}{text}"
+
+
+def overview(study: Study, cohort: cohorts.Cohort) -> str:
+    """The roles of a reviewed cohort's columns, what their values mean, and every doubt."""
+    columns, split = study.columns, study.splits[study.main]
+    named = (columns.treatment, columns.event, columns.cluster, *columns.variables)
+    frame = cohorts.select(cohort.frame, dict.fromkeys(filter(None, named)))
+    covariates = [name for name in study.covariates(study.main) if name in cohort.variables]
+    proxies = split.outcome_proxies + split.treatment_proxies
+
+    treated = int(frame[columns.treatment].sum())
+    arms = [f" ({name})" for name in cohort.arms] if cohort.arms else ["", ""]
+    gaps = frame[[*covariates, *proxies]].isna().mean()
+    source = "file" if study.cohort.file else "source"
+    unit = study.time_unit or cohorts.time_unit(study.cohort, columns.time)
+    lines = {
+        "Rows": f"{len(frame):,} of the {source}'s {cohort.flow['n'].iloc[0]:,}",
+        "Treatment": f"{columns.treatment}: {treated:,} treated{arms[0]}, "
+        f"{len(frame) - treated:,} control{arms[1]}",
+        "Time": columns.event and columns.time + f" ({unit})" * (unit not in ("", columns.time)),
+        "Outcome": None if columns.event else columns.time,
+        "Event": columns.event and _events(frame[columns.event], cohort),
+        "Outcome proxies": _described(frame, split.outcome_proxies),
+        "Treatment proxies": _described(frame, split.treatment_proxies),
+        "Covariates": _described(frame, covariates),
+        "Clusters": columns.cluster and f"{columns.cluster}: {frame[columns.cluster].nunique():,}",
+        "Weights": columns.weight,
+        "Missing values": ", ".join(f"{name} {gap:.1%}" for name, gap in gaps.items() if gap),
+    }
+    roles = [labelled(label, text) for label, text in lines.items() if text]
+    return "\n".join(roles + cohorts.in_words(cohort))
+
+
+def _events(status: pd.Series, cohort: cohorts.Cohort) -> str:
+    causes = enumerate(cohort.causes.get(str(status.name), ()), 1)
+    each = "; ".join(f"cause {cause}: {(status == code).sum():,}" for code, cause in causes)
+    return f"{status.name}: {(status != 0).sum():,} events{each and f' ({each})'}"
+
+
+def _described(frame: pd.DataFrame, names: Iterable[str]) -> str:
+    described = [
+        name
+        if pd.api.types.is_numeric_dtype(frame[name])
+        else f"{name} ({frame[name].nunique()} categories)"
+        for name in names
+    ]
+    return ", ".join(described) or "none"

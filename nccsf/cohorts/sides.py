@@ -1,0 +1,158 @@
+"""Sorting a column's values into two sides: treated and control, or event and censored."""
+
+import re
+from dataclasses import dataclass
+
+import pandas as pd
+from pandas.api.types import is_numeric_dtype
+
+from nccsf.cohorts.units import words
+from nccsf.cohorts.values import Labelled
+from nccsf.data.cells import YES_NO
+from nccsf.data.names import folded
+from nccsf.data.options import option
+from nccsf.errors import InputError
+from nccsf.schema import suggestion
+
+
+@dataclass(frozen=True)
+class Sides:
+    """A role with two sides: the option that names each, and words that leave no doubt.
+
+    `reversed_name` matches the words of a column's name if its 1 may be the side called `other`,
+    and `reversed_description` those of its variable label.
+    """
+
+    one: str
+    zero: str
+    meaning: str
+    other: str
+    one_labels: str
+    zero_labels: str
+    reversed_name: str
+    reversed_description: str
+
+
+TREATMENT = Sides(
+    "treated",
+    "control",
+    "is the treated arm",
+    "the control arm",
+    "treated|treatment|exposed|active|intervention",
+    "controls?|placebo|untreated|unexposed",
+    r"^(is )?(control|ctrl|placebo|untreated|unexposed|(no|not|non) ?(treat|expos)\w*)"
+    r"( arm| group| grp| flag| fl| ind| yn)?$",
+    r"\b1 (control|placebo|untreated)|\b0 (treated|treatment|active)",
+)
+EVENT = Sides(
+    "event_value",
+    "censored_value",
+    "means that the event happened",
+    "censored",
+    "event|dead|died|death|deceased|failure",
+    r"(\d ?: ?)?((right.)?censor(ed|ing)?|alive|living|no event|event.free|"
+    r"lost( to follow.?up)?|ltfu|withdr[ae]wn?)",
+    r"cnsr|cnsor|(?<!li)cens(?!us)|zensi|"
+    r"\b(cen|csr|(is)?alive|living|surviv(ed|or)|ltfu|lost|no ?event|(event|\w+) free$)\b",
+    r"\b1 (censor|alive|living)|\b0 (event|dead|died|death)|^(censor|alive)",
+)
+
+
+def sides_of(
+    column: Labelled,
+    sides: Sides,
+    ones: tuple[str, ...],
+    zeros: tuple[str, ...],
+    kept: pd.Series,
+    *,
+    trusted: bool = False,
+) -> pd.Series:
+    """1, 0, or NaN where the value is on neither side. Only the rows `kept` can raise a question.
+
+    `ones` and `zeros` are the values that the user named. A `trusted` name raises no doubt.
+    """
+    if not ones and not zeros:
+        return _self_evident(column, sides, kept, trusted)
+    one, zero = named(column, ones, sides.one, 1), named(column, zeros, sides.zero, 0)
+    if (one & zero).any():
+        raise InputError(f"{option(sides.one)} and {option(sides.zero)} name the same value.")
+    rest = kept & ~(one | zero)
+    if not (ones and zeros):
+        if column.cells[rest].nunique() > 1:
+            raise InputError(
+                f"Column {column.name!r} also holds {column.listing(rest)}. Say which of them "
+                f"count, with {option(sides.zero if ones else sides.one, 'VALUE')}."
+            )
+        others = column.cells.isin(column.cells[rest].unique())
+        one, zero = (one, others) if ones else (others, zero)
+    return one.astype(float).where(one | zero)
+
+
+def named(column: Labelled, values: tuple[str, ...], key: str, side: int) -> pd.Series:
+    """The rows that hold any of the `values` which the option `key` puts on that `side`."""
+    rows = pd.Series(False, column.cells.index)
+    for value in values:
+        label = column.coded_as(value)
+        if label and folded(value) == str(side) and YES_NO.get(folded(label)) == 1 - side:
+            raise InputError(
+                f"In column {column.name!r}, the code {value} has the label {label!r}, so "
+                f"{option(key, value)} could mean either. Give the label in place of the code."
+            )
+        same = column.matching(value)
+        if not same.any():
+            hint = suggestion(value, map(column.word, column.cells.dropna().unique()[:1000]))
+            raise InputError(
+                f"Column {column.name!r} never holds {value!r}, which was given as {option(key)}. "
+                f"It holds {column.listing()}.{hint}"
+            )
+        rows |= same
+    return rows
+
+
+def may_be_reversed(column: Labelled, sides: Sides) -> str:
+    """What suggests that 1 is not what it usually is: the name, the description, or nothing."""
+    if re.search(sides.reversed_name, " ".join(words(column.name))):
+        return "its name"
+    if re.search(sides.reversed_description, " ".join(words(column.description))):
+        return f"its description, {column.description!r},"
+    return ""
+
+
+def _self_evident(column: Labelled, sides: Sides, kept: pd.Series, trusted: bool) -> pd.Series:
+    cells, levels = column.cells, column.cells[kept].unique().tolist()
+    question = f"Say which value {sides.meaning} with {option(sides.one, 'VALUE')}."
+    if is_numeric_dtype(cells):
+        code = {level: level for level in levels}
+    else:
+        code = {level: column.codes.get(column.label(level) or "") for level in levels}
+    label = {code[level]: folded(column.label(level) or "") for level in levels}
+    # Codes 0 and 1 alone prove nothing: software numbers "drug" and "placebo" alphabetically.
+    if set(label) == {0, 1} and _agree(label[0], label[1], sides):
+        if not re.search(sides.reversed_name, label[1]):
+            return cells.map(code).astype(float)
+    elif is_numeric_dtype(cells) and set(levels) <= {0, 1} and not _disagree(label, sides):
+        if not trusted and (doubt := may_be_reversed(column, sides)):
+            raise InputError(
+                f"Column {column.name!r} holds {column.listing(kept)}, and {doubt} suggests that "
+                f"{column.word(1)} means {sides.other}. {question}"
+            )
+        return cells.astype(float).where(cells.isin([0, 1]))
+    raise InputError(
+        f"Column {column.name!r} holds {column.listing(kept)}, not just 0/1 or yes/no. {question}"
+    )
+
+
+def _agree(zero: str, one: str, sides: Sides) -> bool:
+    plain = re.fullmatch(sides.one_labels, one) and re.fullmatch(sides.zero_labels, zero)
+    return bool(plain) or zero in (f"no {one}", f"not {one}")
+
+
+def _disagree(label: dict[float | None, str], sides: Sides) -> bool:
+    """Whether the labels of codes that were read as numbers say the opposite of 0 and 1."""
+    zero, one = label.get(0, ""), label.get(1, "")
+    return bool(
+        re.match(sides.one_labels, zero)
+        or re.match(sides.zero_labels, one)
+        or YES_NO.get(zero) == 1
+        or YES_NO.get(one) == 0
+    )

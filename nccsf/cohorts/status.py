@@ -1,0 +1,161 @@
+"""How follow-up ended: in the event or not, or in one of several causes."""
+
+import re
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+
+import pandas as pd
+from pandas.api.types import is_numeric_dtype
+
+from nccsf.cohorts.cohort import Cohort, Roles
+from nccsf.cohorts.sides import EVENT, may_be_reversed, named, sides_of
+from nccsf.cohorts.values import Labelled
+from nccsf.data.names import find_column, folded, listed
+from nccsf.data.options import option
+from nccsf.errors import InputError
+from nccsf.schema import suggestion
+
+MAX_CAUSES = 20
+
+
+@dataclass(frozen=True)
+class Status:
+    """`values` is 0 for censoring and else the cause from 1; NaN only in rows that are left out."""
+
+    values: pd.Series
+    meaning: str
+    causes: tuple[str, ...] = ()
+    note: str = ""
+
+
+def event_status(
+    column: Labelled,
+    events: tuple[str, ...],
+    censored: tuple[str, ...],
+    kept: pd.Series,
+    *,
+    trusted: bool = False,
+) -> Status:
+    """One event, which may go under several values."""
+    try:
+        event = sides_of(column, EVENT, events, censored, kept, trusted=trusted)
+        _require_a_side(column, kept & event.isna())
+    except InputError as error:
+        raise InputError(" ".join(filter(None, [str(error), _offer(column, kept)]))) from None
+    meaning = _meaning(column, {"the event": event == 1, "censored": event == 0}, kept)
+    # Counting a rival event as censoring answers another question than most users ask.
+    rivals = column.cells[kept & (event == 0)].nunique() > 1
+    note = f"Several values of {column.name!r} count as censoring. {_offer(column, kept)}"
+    return Status(event, meaning, note=note if rivals and _offer(column, kept) else "")
+
+
+def binary_outcome(
+    column: Labelled, ones: tuple[str, ...], zeros: tuple[str, ...], kept: pd.Series
+) -> Status:
+    outcome = sides_of(column, EVENT, ones, zeros, kept)
+    _require_a_side(column, kept & outcome.isna())
+    return Status(outcome, _meaning(column, {"1": outcome == 1, "0": outcome == 0}, kept))
+
+
+def cause_status(
+    column: Labelled, events: tuple[str, ...], censored: tuple[str, ...], kept: pd.Series
+) -> Status:
+    """Competing events: every value that does not mean censoring is a cause."""
+    if events:
+        event = sides_of(column, EVENT, events, censored, kept)
+        _require_a_side(column, kept & event.isna())
+        zero = event == 0
+    else:
+        zero = named(column, censored, EVENT.zero, 0) if censored else _censoring(column, kept)
+    levels = sorted(column.cells[kept & ~zero].unique().tolist())
+    if len(levels) > MAX_CAUSES:
+        raise InputError(
+            f"Column {column.name!r} holds {len(levels):,} causes, and the limit is {MAX_CAUSES}. "
+            f"Group them, in the file or with {option('replace', 'COLUMN:OLD=NEW')}."
+        )
+    values = column.cells.map({level: code for code, level in enumerate(levels, 1)})
+    values = values.astype(float).mask(zero, 0)
+    groups = {"a cause": values > 0, "censored": zero}
+    return Status(values, _meaning(column, groups, kept), tuple(map(column.word, levels)))
+
+
+def cause_code(causes: Sequence[str], cause: object) -> int:
+    """The code in a cohort of the `cause` that a user named; None will do if there is only one."""
+    if cause is None and len(causes) == 1:
+        return 1
+    if cause is None:
+        raise InputError(
+            f"The causes are {listed(causes, MAX_CAUSES)}. Say which is of interest with "
+            f"{option('cause', 'VALUE')}."
+        )
+    names = [str(name) for name in causes]
+    text = {True: "yes", False: "no"}[cause] if isinstance(cause, bool) else str(cause)
+    same = Labelled(pd.Series(names, dtype=object)).matching(text)
+    if not same.any():
+        same = Labelled(pd.to_numeric(pd.Series(names), errors="coerce")).matching(text)
+    if not same.any():
+        raise InputError(
+            f"{text!r}, which was given as {option('cause')}, is not a cause. The causes are "
+            f"{listed(causes, MAX_CAUSES)}.{suggestion(text, causes)}"
+        )
+    return int(same.argmax()) + 1
+
+
+def with_causes(cohort: Cohort, roles: Roles) -> Cohort:
+    """A cohort from nccsf's own SQL, in which 0 or ``censored`` is censoring, with causes coded."""
+    frame, causes, meanings = cohort.frame.copy(), {}, []
+    for name in roles.competing if len(frame) else ():
+        column = frame[find_column(name, frame, "the event")]
+        status = cause_status(Labelled(column), (), (), column.notna())
+        frame[column.name], causes[name] = status.values.astype("int64"), status.causes
+        meanings.append(status.meaning)
+    causes = dict.fromkeys(roles.competing, ()) | causes
+    return replace(cohort, frame=frame, causes=causes, meanings=tuple(meanings))
+
+
+def _censoring(column: Labelled, kept: pd.Series) -> pd.Series:
+    """The rows whose label says censored or, where there are only numbers, that hold 0."""
+    levels = column.cells[kept].unique().tolist()
+    said = [it for it in levels if re.fullmatch(EVENT.zero_labels, folded(column.word(it)))]
+    if said:
+        return column.cells.isin(said)
+    doubt = may_be_reversed(column, EVENT)
+    zeros = [level for level in levels if folded(column.word(level)) in ("0", "no")]
+    if zeros and not doubt:
+        return column.cells.isin(zeros)
+    raise InputError(
+        f"Column {column.name!r} holds {column.listing(kept)}"
+        f"{doubt and f', and {doubt} suggests that 0 is not censoring'}. Say which value means "
+        f"censored with {option(EVENT.zero, 'VALUE')}; each of the others is then a cause. If "
+        f"nobody is censored, name every cause with {option(EVENT.one, 'VALUE')}."
+    )
+
+
+def _require_a_side(column: Labelled, neither: pd.Series) -> None:
+    if neither.any():
+        raise InputError(
+            f"Column {column.name!r} also holds {column.listing(neither)}. Add each to "
+            f"{option(EVENT.one)} or {option(EVENT.zero)}."
+        )
+
+
+def _offer(column: Labelled, kept: pd.Series) -> str:
+    """Competing risks, where the column has room for them."""
+    values = column.cells[kept]
+    whole = not is_numeric_dtype(values) or (values % 1 == 0).all()
+    if not whole or not 2 < values.nunique() <= MAX_CAUSES + 1:
+        return ""
+    return (
+        "If its values are competing events, of which one rules out the others, estimate the risk "
+        "of one with --target incidence (or time_lost) --cause VALUE --censored-value VALUE "
+        "(YAML: target and cause in targets)."
+    )
+
+
+def _meaning(column: Labelled, groups: dict[str, pd.Series], kept: pd.Series) -> str:
+    parts = [
+        f"{column.either(rows & kept, MAX_CAUSES)} is {meaning}"
+        for meaning, rows in groups.items()
+        if (rows & kept).any()
+    ]
+    return f"In {column.name!r}, {' and '.join(parts)}."
