@@ -1,89 +1,88 @@
-"""The warnings at the top of a report: one for each kind of problem, however often it recurs."""
+"""The warnings of a report: one for each kind of problem, however often it recurs."""
 
-from dataclasses import dataclass
-from typing import Any
+from dataclasses import dataclass, replace
 
 import numpy as np
+import pandas as pd
 
+from nccsf.report import kinds
 from nccsf.report.effects import estimated_targets, interval_label
+from nccsf.report.findings import Finding, findings
 from nccsf.report.methods import method_label
-from nccsf.report.words import counted, listed, sentence_case
-from nccsf.results.folder import Results, select
+from nccsf.report.words import counted, listed
+from nccsf.results.folder import Results
 
 FEW_REPLICATES = 100
 FEW_TREES = 500
 
-_POST_TREATMENT = "Some variables were measured after treatment began"
-_FAILED_REPLICATES = "Some bootstrap replicates failed"
-# The checks under each title, the gravest first. Any other check is its own title.
-_KINDS = {
-    "A proxy responds to treatment": ("proxy_responds_to_treatment",),
-    _POST_TREATMENT: ("post_treatment",),
-    "Some columns were left out": ("left_out",),
-    "The proxies are weak": ("proxy_strength", "proxy_directions", "cragg_donald"),
-    "There are few proxies": ("proxy_count",),
-    "Some hidden confounding may remain": ("moment_residual",),
-    "The proxies contradict each other": ("over_identification",),
-    "The arms overlap poorly": ("overlap", "treatment_weights"),
-    "Censoring is heavy": ("follow_up", "censoring_weights"),
-    "The estimate depends on the choice of proxies": ("split_sensitivity",),
-    "The estimate depends on the settings": ("clipping", "regularisation"),
-    "Some proxies add little": ("proxy_correlation", "first_stage_f"),
-    "A method gave a warning": ("fit_warning",),
-    _FAILED_REPLICATES: ("bootstrap_failures",),
-}
-
 
 @dataclass(frozen=True)
 class Caution:
-    """`text` is the case that matters most, and `others` are further ones of the same kind."""
+    """`text` is the case that matters most, and `others` are further ones of the same kind.
+
+    `about_main_fit` is whether it bears on the main method in the main split.
+    """
 
     title: str
     text: str
     others: tuple[str, ...] = ()
     about_main_split: bool = True
+    about_main_fit: bool = False
+    topic: str = ""
 
 
 def cautions(results: Results) -> list[Caution]:
-    study = results.study
-    warnings = results.rows("diagnostics", status="warning")
-    found = [*_post_treatment(results)]
-    if found:
-        warnings = warnings[warnings["check"] != "post_treatment"]
-    known = [check for checks in _KINDS.values() for check in checks]
-    others = [check for check in warnings["check"].unique() if check not in known]
-    kinds = _KINDS | {sentence_case(check.replace("_", " ")): (check,) for check in others}
-    for title, checks in kinds.items():
-        rows = [row for check in checks for row in select(warnings, check=check).itertuples()]
-        if messages := _messages(rows, results):
-            main = ["", *(split.name for split in study.splits[:1])]
-            about_main = any(row.split in main or row.check == "split_sensitivity" for row in rows)
-            found.append(Caution(title, messages[0], tuple(messages[1:]), about_main))
-    if not study.stopped:
-        found += _unbounded(results) + _small_run(results) + _off_centre(results)
-        if not any(caution.title == _FAILED_REPLICATES for caution in found):
+    """One for each kind of problem, the gravest first."""
+    warned = [finding for finding in findings(results) if finding.warns]
+    declared, found = _post_treatment(results), []
+    for kind in dict.fromkeys([*kinds.KINDS, *(finding.kind for finding in warned)]):
+        own = [finding for finding in warned if finding.kind == kind]
+        if kind == kinds.POST_TREATMENT and declared:
+            evidence = _messages([f for f in own if f.check not in kind.checks], results)
+            found.append(replace(declared, others=tuple(evidence)))
+        elif messages := _messages(own, results):
+            about = any(f.main_split for f in own), any(f.main_fit for f in own)
+            found.append(Caution(kind.title, messages[0], tuple(messages[1:]), *about, kind.topic))
+    if not results.study.stopped:
+        stated = {caution.title: caution for caution in found}
+        weak = stated.get(kinds.WEAK_PROXIES.title)
+        found += [
+            c for c in _unbounded(results) if not weak or c.about_main_fit > weak.about_main_fit
+        ]
+        found += _small_run(results) + _off_centre(results)
+        if kinds.FAILED_REPLICATES.title not in stated:
             found += _failed_replicates(results)
     return found
 
 
-def _messages(warnings: list[Any], results: Results) -> list[str]:
-    """Each distinct message with the splits that it is about, the main split's first."""
+def _messages(warnings: list[Finding], results: Results) -> list[str]:
+    """Each distinct message with the splits that it is about, the main fit's first."""
+
+    def rank(finding: Finding) -> tuple[bool, bool, int]:
+        checks = [*finding.kind.checks, finding.check]
+        return not finding.main_fit, not finding.main_split, checks.index(finding.check)
+
     order = [split.name for split in results.study.splits]
-    splits: dict[str, list[str]] = {}
-    for row in sorted(warnings, key=lambda r: r.split not in order[:1]):
-        # A message that names its method needs no prefix to say whose it is.
-        whose, colon, rest = row.message.partition(": ")
-        named = colon and whose in map(method_label, results.study.methods) and whose in rest
-        splits.setdefault(rest if named else row.message, []).append(row.split)
+    splits: dict[str, list[Finding]] = {}
+    for finding in sorted(warnings, key=rank):
+        splits.setdefault(finding.message, []).append(finding)
     texts = []
-    for message, names in splits.items():
-        names = [name for name in dict.fromkeys(names) if name]
+    for message, own in splits.items():
+        names = [name for name in dict.fromkeys(finding.split for finding in own) if name]
         where = f" (Split{'s' * (len(names) > 1)} {listed(names)}.)"
-        texts.append(message + (where if names and set(names) != set(order) else ""))
+        plain = own[0].main_fit or not names or set(names) == set(order)
+        texts.append(message + ("" if plain else where))
     return texts
 
 
-def _post_treatment(results: Results) -> list[Caution]:
+def _about(results: Results, rows: pd.DataFrame) -> tuple[bool, bool]:
+    """Whether any of these estimates is of the main split, and whether one is the headline."""
+    main = [split.name for split in results.study.splits[:1]]
+    headlines = [e.best(e.main_method).Index for e in estimated_targets(results)]
+    return bool(rows["split"].isin(main).any()), bool(rows.index.isin(headlines).any())
+
+
+def _post_treatment(results: Results) -> Caution | None:
     study = results.study
     late = set(study.post_treatment)
     uses = {
@@ -92,27 +91,25 @@ def _post_treatment(results: Results) -> list[Caution]:
     }
     affected = [name for name, used in uses.items() if used]
     if not affected:
-        return []
-    names = [study.label(v) for v in study.post_treatment if any(v in u for u in uses.values())]
-    by = f"split{'s' * (len(affected) > 1)} {listed(affected)}" if len(uses) > 1 else "the analysis"
+        return None
+    names = [study.label(v) for v in study.post_treatment if v in uses[affected[0]]]
+    by = f"split “{affected[0]}”" if len(uses) > 1 else "the analysis"
     text = (
-        f"{listed(names)} enter{'s' * (len(names) == 1)} {by}. A proxy or covariate must not be "
-        "changed by treatment. If it is, adjusting for it removes the part of the effect that "
-        "works through it, and can add bias of its own."
+        f"{listed(names)} enter{'s' * (len(names) == 1)} {by}, and adjusting for what treatment "
+        "has changed can hide part of its effect or add bias."
     )
     clean = [name for name in uses if name not in affected]
     for effects in estimated_targets(results)[:1]:
         free = next(filter(None, (effects.best(effects.main_method, s) for s in clean)), None)
-        used = effects.best(effects.main_method, affected[0])
-        if free and used:
+        if free:
             text += (
-                f" Split {free.split} uses no such variable, so it is the safer guide to the total "
-                f"effect: there {method_label(free.method)} gives {effects.spoken_estimate(free)}, "
-                f"against {effects.spoken(used.estimate, True)} in split {used.split}."
+                f" For the total effect, prefer split “{free.split}”, which uses no such variable "
+                f"and gives {effects.spoken_estimate(free)}."
             )
     if not clean:
         text += " Add a split that leaves such variables out, and compare."
-    return [Caution(_POST_TREATMENT, text)]
+    kind, in_main = kinds.POST_TREATMENT, affected[0] == study.splits[0].name
+    return Caution(kind.title, text, (), in_main, in_main, kind.topic)
 
 
 def _unbounded(results: Results) -> list[Caution]:
@@ -126,8 +123,9 @@ def _unbounded(results: Results) -> list[Caution]:
         f"{where}, because the proxies say too little about hidden confounding. Do not rely on "
         "those point estimates."
     )
-    main = [split.name for split in results.study.splits[:1]]
-    return [Caution("Some intervals are unbounded", text, (), rows["split"].isin(main).any())]
+    return [
+        Caution("Some intervals are unbounded", text, (), *_about(results, rows), kinds.PROXIES)
+    ]
 
 
 def _off_centre(results: Results) -> list[Caution]:
@@ -141,9 +139,8 @@ def _off_centre(results: Results) -> list[Caution]:
         "replicates are too few, or refitted forests differ systematically from the original. Do "
         "not rely on those intervals."
     )
-    main = [split.name for split in results.study.splits[:1]]
     title = "Some estimates lie outside their bootstrap interval"
-    return [Caution(title, text, (), rows["split"].isin(main).any())]
+    return [Caution(title, text, (), *_about(results, rows), kinds.STABILITY)]
 
 
 def _small_run(results: Results) -> list[Caution]:
@@ -151,7 +148,7 @@ def _small_run(results: Results) -> list[Caution]:
     usable = (runs["replicates"] - runs["failed"].fillna(0))[runs["replicates"] > 0].min()
     trees = [
         (study.settings | study.method_settings.get(method, {})).get("n_estimators")
-        for method in study.methods[:1]
+        for method in [study.main] * bool(study.methods)
     ]
     reasons = []
     if usable < FEW_REPLICATES:
@@ -164,7 +161,7 @@ def _small_run(results: Results) -> list[Caution]:
     if not reasons:
         return []
     advice = "Before publishing, rerun with more replicates and trees, as the preset paper does."
-    return [Caution("This is a quick run", " ".join([*reasons, advice]))]
+    return [Caution("This is a quick run", " ".join([*reasons, advice]), about_main_fit=True)]
 
 
 def _failed_replicates(results: Results) -> list[Caution]:
@@ -177,4 +174,4 @@ def _failed_replicates(results: Results) -> list[Caution]:
         .itertuples()
     ]
     texts = list(dict.fromkeys(texts))
-    return [Caution(_FAILED_REPLICATES, texts[0], tuple(texts[1:]))] if texts else []
+    return [Caution(kinds.FAILED_REPLICATES.title, texts[0], tuple(texts[1:]))] if texts else []

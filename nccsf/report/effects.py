@@ -9,6 +9,7 @@ import numpy as np
 import pandas as pd
 
 from nccsf.report import numbers
+from nccsf.report.escape import file_stem
 from nccsf.results.folder import Results
 from nccsf.results.schema import WHOLE_COHORT, StudyDescription
 from nccsf.targets import TARGETS, Target
@@ -42,6 +43,10 @@ def subgroup_label(study: StudyDescription, subgroup: str) -> str:
     return study.labels.get(subgroup) or fixed.get(subgroup, subgroup)
 
 
+def cause_label(study: StudyDescription, cause: str) -> str:
+    return study.labels.get(cause) or (f"cause {cause}" if cause.isdigit() else cause)
+
+
 def confidence(study: StudyDescription) -> str:
     return f"{100 * study.level:g}% CI"
 
@@ -53,6 +58,7 @@ class Effects:
     results: Results
     target: str
     horizon: float | None
+    cause: str = ""
 
     @property
     def study(self) -> StudyDescription:
@@ -60,7 +66,8 @@ class Effects:
 
     def rows(self, table: str = "effects", **equal_to: Any) -> pd.DataFrame:
         """The rows for this target, in the study's order of splits and methods."""
-        rows = self.results.rows(table, target=self.target, horizon=self.horizon, **equal_to)
+        own = {"target": self.target, "horizon": self.horizon, "cause": self.cause}
+        rows = self.results.rows(table, **own, **equal_to)
         orders = {
             "split": [split.name for split in self.study.splits],
             "method": list(self.study.methods),
@@ -81,8 +88,20 @@ class Effects:
         return self.overall["split"].iloc[0]
 
     @property
-    def main_method(self) -> str:
+    def first_method(self) -> str:
         return self.overall["method"].iloc[0]
+
+    @cached_property
+    def main_method(self) -> str:
+        """The study's choice, unless that has no estimate of this target."""
+        return self.study.main if self.best(self.study.main) else self.first_method
+
+    def main_rows(self, table: str) -> pd.DataFrame:
+        """The rows of `table` for the main method and split."""
+        return self.rows(table, split=self.main_split, method=self.main_method)
+
+    def main_first(self, rows: pd.DataFrame) -> pd.DataFrame:
+        return rows.sort_values("method", key=lambda m: m != self.main_method, kind="stable")
 
     def best(self, method: str, split: str | None = None) -> Any:
         """A method's doubly robust average, else its mean prediction, else None."""
@@ -91,8 +110,8 @@ class Effects:
         return min(rows.itertuples(), key=lambda r: r.summary != "doubly_robust", default=None)
 
     def leading(self, table: str) -> pd.DataFrame:
-        """The rows of `table` for the main split and its first method that has any."""
-        rows = self.rows(table, split=self.main_split)
+        """The rows of `table` for the main split and method, or else the first that has any."""
+        rows = self.main_first(self.rows(table, split=self.main_split))
         return rows[rows["method"] == rows["method"].iloc[0]] if len(rows) else rows
 
     @cached_property
@@ -111,19 +130,34 @@ class Effects:
         return self.kind.is_probability if self.kind.censored else self.study.binary_outcome
 
     @property
+    def higher_is_better(self) -> bool | None:
+        """Whether a positive effect is a benefit; None if nobody has said."""
+        said = self.study.higher_is_better
+        # The study speaks of time free of the event, and some targets count the event itself.
+        return None if said is None else said != (self.kind.benefit < 0)
+
+    @property
+    def spoken_unit(self) -> str:
+        return "percentage points" if self.is_probability else self.unit
+
+    @property
     def unit(self) -> str:
         if self.is_probability:
             return "probability"
         return self.study.time_unit if self.kind.is_time else self.study.outcome_unit
 
-    def _worded(self, template: str) -> str:
+    def worded(self, template: str, event: str = "") -> str:
+        """One of a target's templates in the study's own words."""
         study, horizon = self.study, self.horizon or 0
         unit = study.time_unit.removesuffix("s") if horizon == 1 else study.time_unit
-        is_death = study.event.casefold() in ("death", "died", "dead", "mortality")
+        event = event or cause_label(study, self.cause) or study.event or "the event"
+        is_death = event.casefold() in ("death", "died", "dead", "mortality")
+        if not unit:
+            template = template.replace("in the first {when}", "up to {when}")
         return template.format(
-            when=f"{numbers.plain(horizon)} {unit}",
-            event=study.event or "the event",
-            state="alive" if is_death else f"free of {study.event or 'the event'}",
+            when=f"{numbers.plain(horizon)} {unit}" if unit else f"time {numbers.plain(horizon)}",
+            event=event,
+            state="alive" if is_death else f"free of {event}",
             survival="survival" if is_death else "event-free survival",
             outcome=study.outcome or "the outcome",
             average="probability" if self.is_probability else "mean",
@@ -132,24 +166,25 @@ class Effects:
     @property
     def name(self) -> str:
         """A short name that can stand inside a sentence."""
-        return self._worded(self.kind.phrase)
+        return self.worded(self.kind.phrase)
 
     @property
     def name_with_unit(self) -> str:
-        return f"{self.name} ({self.unit})" if self.unit else self.name
+        return numbers.with_unit(self.name, self.unit)
 
     @property
     def quantity(self) -> str:
         """What is compared between the arms, without jargon."""
-        return self._worded(self.kind.quantity)
+        return self.worded(self.kind.quantity)
 
     @property
     def file_suffix(self) -> str:
         """Nothing for the main target, so that every study has an ``effects.pdf``."""
         first = self.study.targets[0]
-        if (first.target, first.horizon) == (self.target, self.horizon):
+        if (first.target, first.horizon, first.cause) == (self.target, self.horizon, self.cause):
             return ""
-        return f"_{self.target}" + ("" if self.horizon is None else f"_{self.horizon:.12g}")
+        horizon = "" if self.horizon is None else f"_{self.horizon:.12g}"
+        return f"_{self.target}{horizon}" + f"_{file_stem(self.cause)}" * bool(self.cause)
 
     @cached_property
     def decimals(self) -> int:
@@ -179,8 +214,9 @@ class Effects:
         places = 1 if self.is_probability else max(self.decimals - 1, 0)
         if round(scaled, places) == 0 and scaled:
             places = numbers.decimals_for(scaled, 1)
-        name = "percentage points" if self.is_probability else self.unit
-        return f"{numbers.number(scaled, places, signed)} {name if unit else ''}".strip()
+        return (
+            f"{numbers.number(scaled, places, signed)} {self.spoken_unit if unit else ''}".strip()
+        )
 
     def spoken_limits(self, row: Any, of: str = "") -> str:
         if math.isnan(row.lower) or math.isnan(row.upper):
@@ -193,19 +229,23 @@ class Effects:
         return self.spoken(row.estimate, signed=True) + self.spoken_limits(row)
 
 
+def all_targets(results: Results) -> list[Effects]:
+    return [Effects(results, t.target, t.horizon, t.cause) for t in results.study.targets]
+
+
 def estimated_targets(results: Results) -> list[Effects]:
     """The study's targets that have an estimate, the main one first."""
-    targets = (Effects(results, t.target, t.horizon) for t in results.study.targets)
-    return [effects for effects in targets if len(effects.overall)]
+    return [effects for effects in all_targets(results) if len(effects.overall)]
 
 
 def synthetic_banner(results: Results) -> str:
     """What every page, table and figure of a synthetic study says; nothing for a real one."""
     if not results.study.synthetic:
         return ""
-    targets = (Effects(results, t.target, t.horizon) for t in results.study.targets)
     truths = [
-        f"{e.number(e.truth())} on {e.name_with_unit}" for e in targets if not math.isnan(e.truth())
+        f"{e.number(e.truth())} on {e.name_with_unit}"
+        for e in all_targets(results)
+        if not math.isnan(e.truth())
     ]
     known = f" True effect: {'; '.join(truths)}." if truths else ""
     return f"Made from synthetic data, not from real patients.{known}"

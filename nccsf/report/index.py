@@ -1,13 +1,15 @@
-"""The page that links every study of a run."""
+"""The page that gives the answer of every study of a run, and links its report."""
 
 from collections.abc import Mapping, Sequence
 from pathlib import Path
+from urllib.parse import quote
 
 from nccsf.report import summary
-from nccsf.report.cautions import cautions
+from nccsf.report.answer import answer
 from nccsf.report.effects import estimated_targets, synthetic_banner
-from nccsf.report.page import Block, Callout, Lead, Link, Section, write_page
-from nccsf.report.words import counted
+from nccsf.report.figures.curves import beside_answer
+from nccsf.report.page import Aside, Block, Callout, Lead, Link, Section, write_page
+from nccsf.report.style import SavedFigure, figure_style, vector_figure
 from nccsf.results.folder import read_results
 
 
@@ -28,7 +30,7 @@ def render_index(
         "How the methods do on synthetic data, where the true effects are known.",
     ]
     sections = [
-        Section("Studies", [_card(results_dir / name) for name in studies]),
+        Section("", [_card(results_dir / name) for name in studies]),
         Section("Simulation", [Callout("note", "", simulated)] if simulation else []),
         Section("Left out", [Lead(f"{name}:", why) for name, why in left_out.items()]),
     ]
@@ -41,11 +43,17 @@ def _card(folder: Path) -> Callout:
     results = read_results(folder)
     study = results.study
     title = f"{folder.name}: {study.title}" if study.title else folder.name
-    lines = [synthetic_banner(results), summary.cohort(results)]
-    lines += [summary.headline(effects) for effects in estimated_targets(results)[:1]]
+    report, banner = f"{folder.name}/report.html", synthetic_banner(results)
+    blocks: list[Block] = [Link(title, report), *filter(None, [summary.question(results)])]
+    if banner:
+        blocks.append(Lead(banner, ""))
     if study.stopped:
-        lines.append(f"No effect was estimated. {study.stopped}")
-    if found := cautions(results):
-        lines.append(f"Read the report's {counted(len(found), 'warning')} before quoting this.")
-    link = Link(title, f"{folder.name}/report.html")
-    return Callout("warning" if study.stopped else "result", "", [link, *filter(None, lines)])
+        blocks.append(Callout("warning", "No effect was estimated", [study.stopped]))
+    for effects in estimated_targets(results)[:1]:
+        figure = None
+        with figure_style():
+            if drawing := beside_answer(effects):
+                svg = vector_figure(drawing.figure, banner)
+                figure = SavedFigure(drawing.name, drawing.caption, b"", svg, drawing.alt)
+        blocks.append(answer(effects, figure, quote(report)))
+    return Callout("study", "", [*blocks, Aside(summary.cohort(results))])

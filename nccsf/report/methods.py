@@ -5,6 +5,7 @@ from dataclasses import dataclass
 
 from nccsf.estimators.registry import METHODS
 
+PUBLISHED_ALGORITHM = "nccsf"
 PUBLISHED_COLOUR = "#555555"
 TRUTH_COLOUR = "#000000"
 ARM_COLOURS = {"control": "#5B6770", "treated": "#AA3377"}

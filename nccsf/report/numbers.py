@@ -31,6 +31,11 @@ def plain(value: float) -> str:
     return f"{value:,.7g}".replace("-", "−")
 
 
+def with_unit(name: str, unit: str) -> str:
+    """``Time (days)``, or the name alone where nobody gave a unit."""
+    return f"{name} ({unit})" if unit else name
+
+
 def interval(lower: float, upper: float, decimals: int | None = None) -> str:
     if math.isnan(lower) or math.isnan(upper):
         return MISSING

@@ -28,6 +28,13 @@ class Lead:
 
 
 @dataclass(frozen=True)
+class Aside:
+    """A paragraph in small type."""
+
+    text: str
+
+
+@dataclass(frozen=True)
 class Bullets:
     items: Sequence[str]
 
@@ -51,20 +58,75 @@ class Callout:
 
 @dataclass(frozen=True)
 class Details:
-    """Blocks that stay folded until the reader opens them."""
+    """Blocks that stay folded until the reader opens them. If `printed`, paper has them anyway."""
 
     summary: str
     blocks: "Sequence[Block]"
+    printed: bool = False
+
+
+@dataclass(frozen=True)
+class Quantity:
+    """A number that is set apart, with what it is, and its limits."""
+
+    label: str
+    value: str
+    limits: str = ""
+    unit: str = ""
+    colour: str = ""
+
+
+@dataclass(frozen=True)
+class Answer:
+    """An estimate in large type beside a figure. `caution` links to `caution_at`."""
+
+    estimate: Quantity
+    verdict: str
+    arms: Sequence[Quantity] = ()
+    blocks: "Sequence[Block]" = ()
+    figure: "SavedFigure | None" = None
+    caution: str = ""
+    caution_at: str = ""
+
+
+@dataclass(frozen=True)
+class Verdict:
+    """`status` is "ok", "warning", "unchecked" or "inapplicable"; a warning has a `title`."""
+
+    topic: str
+    status: str
+    finding: str
+    advice: str
+    title: str = ""
+
+
+@dataclass(frozen=True)
+class Verdicts:
+    rows: Sequence[Verdict]
 
 
 #: A string is a paragraph. Nothing is ever read as HTML.
-Block: TypeAlias = "str | Lead | Heading | Bullets | Link | Callout | Details | Table | SavedFigure"
+Block: TypeAlias = (
+    "str | Lead | Heading | Bullets | Link | Callout | Details | Table | SavedFigure"
+    " | Aside | Answer | Verdicts"
+)
 
 
 @dataclass(frozen=True)
 class Section:
+    """One without a title opens the page. `anchor` is a fixed name that links can rely on."""
+
     title: str
     blocks: "Sequence[Block]"
+    anchor: str = ""
+
+
+def filled(*tables: Table) -> list[Block]:
+    return [table for table in tables if len(table.frame)]
+
+
+def folded(title: str, *tables: Table) -> list[Block]:
+    return [Details(title, blocks)] if (blocks := filled(*tables)) else []
 
 
 def write_page(

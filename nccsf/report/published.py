@@ -17,7 +17,7 @@ _OURS = ("our_method", "our_split", "our_summary", "our_estimate", "our_lower", 
 def published_for(effects: Effects) -> pd.DataFrame:
     """The published rows for a target. One that names no target is about the main one."""
     rows = effects.results.tables["published"]
-    same_target = rows["target"] == effects.target
+    same_target = (rows["target"] == effects.target) & rows["cause"].isin(["", effects.cause])
     same_horizon = rows["horizon"] == effects.horizon
     first = next(t for t in effects.study.targets if t.target == effects.target)
     keep = same_target & (
@@ -50,8 +50,8 @@ def all_comparisons(results: Results) -> pd.DataFrame:
 
 
 def _counterpart(effects: Effects, row: Any) -> tuple:
-    """Our estimate by the same method; the main method's if the source's is not one of ours."""
-    fit = {"method": row.method or effects.main_method, "split": row.split or effects.main_split}
+    """Our estimate by the same method; the first method's if the source's is not one of ours."""
+    fit = {"method": row.method or effects.first_method, "split": row.split or effects.main_split}
     nothing = (*fit.values(), "", math.nan, math.nan, math.nan)
     if row.variable:
         curve = effects.rows("profiles", variable=row.variable, **fit).sort_values("value")

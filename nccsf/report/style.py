@@ -1,8 +1,10 @@
 """The look of every figure, and saving one so that equal input gives equal bytes."""
 
+import atexit
 import base64
 import io
 import re
+import tempfile
 import textwrap
 import unicodedata
 import warnings
@@ -15,21 +17,24 @@ from typing import Any
 
 import matplotlib as mpl
 import matplotlib.style
+from fontTools.ttLib import TTFont
 from matplotlib import font_manager
 from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.figure import Figure
 from matplotlib.layout_engine import ConstrainedLayoutEngine
-from matplotlib.text import Text
 
 from nccsf.files import atomic_path
 
 #: Inches across the text of a journal page.
 PAGE_WIDTH = 7.0
+#: Inches across the figure beside the answer, which must be legible on a phone.
+BRIEF_WIDTH = 4.6
 _DOTS_PER_INCH = 200
+#: A page shows a PNG in place of an SVG that is larger than both it and this.
+_SMALL_SVG_BYTES = 150_000
+_FONTS = Path(mpl.get_data_path()) / "fonts" / "ttf"
 
 _STYLE: dict[str, Any] = {
-    # The font that ships with matplotlib, so that the machine's own fonts change nothing.
-    "font.family": "DejaVu Sans",
     "font.size": 8.5,
     # Titles are not bold: embedding a second font in a PDF takes longer than drawing the figure.
     "axes.titlesize": 9.5,
@@ -50,20 +55,31 @@ _STYLE: dict[str, Any] = {
     "figure.labelsize": 8.5,
     "text.parse_math": False,
     "pdf.fonttype": 42,
+    # Without a salt, an SVG's identifiers are random.
+    "svg.hashsalt": "nccsf",
 }
 
 
 @dataclass(frozen=True)
 class SavedFigure:
-    """A figure on disk, as a page shows it."""
+    """A figure as a page shows it. `alt` says what it shows to a reader who cannot see it."""
 
     name: str
     caption: str
     png: bytes
+    svg: bytes = b""
+    alt: str = ""
 
     @property
     def data_uri(self) -> str:
         return "data:image/png;base64," + base64.b64encode(self.png).decode("ascii")
+
+    @property
+    def source(self) -> str:
+        """The vector form, unless that is large."""
+        if not self.svg or (self.png and len(self.svg) > max(_SMALL_SVG_BYTES, len(self.png))):
+            return self.data_uri
+        return "data:image/svg+xml;base64," + base64.b64encode(self.svg).decode("ascii")
 
 
 @contextmanager
@@ -72,8 +88,28 @@ def figure_style() -> Iterator[None]:
 
     Mathtext is off, so that ``$`` is a dollar. A log axis therefore needs a plain formatter.
     """
-    with mpl.style.context(["default", _STYLE]):
+    with mpl.style.context(["default", _STYLE, {"font.family": _font_family()}]):
         yield
+
+
+@cache
+def _font_family() -> str:
+    """Register the font that ships with matplotlib, so that the machine's own change nothing.
+
+    Its tables of ligatures and the like are dropped: cutting them down for each PDF takes longer
+    than drawing the figure. Kerning has a table of its own, and stays.
+    """
+    family, folder = "DejaVu Sans for nccsf", tempfile.TemporaryDirectory()
+    atexit.register(folder.cleanup)
+    for name, weight in ("DejaVuSans.ttf", 400), ("DejaVuSans-Bold.ttf", 700):
+        path = str(Path(folder.name) / name)
+        with TTFont(_FONTS / name, recalcTimestamp=False, recalcBBoxes=False) as font:
+            for table in {"GSUB", "GPOS", "GDEF", "MATH", "FFTM"}.intersection(font.keys()):
+                del font[table]
+            font.save(path)
+        entry = font_manager.FontEntry(fname=path, name=family, weight=weight, size="scalable")
+        font_manager.fontManager.ttflist.append(entry)
+    return family
 
 
 def new_figure(height: float, width: float = PAGE_WIDTH) -> Figure:
@@ -85,7 +121,7 @@ def new_figure(height: float, width: float = PAGE_WIDTH) -> Figure:
 
 @cache
 def _glyphs() -> frozenset[int]:
-    font = Path(mpl.get_data_path()) / "fonts" / "ttf" / "DejaVuSans-Bold.ttf"
+    font = _FONTS / "DejaVuSans-Bold.ttf"
     return frozenset(font_manager.get_font(str(font)).get_charmap())
 
 
@@ -126,26 +162,38 @@ def save_figure(
     figure: Figure, folder: Path, name: str, caption: str = "", banner: str = ""
 ) -> SavedFigure:
     """Write ``<name>.pdf`` and ``<name>.png``, with `banner` (say "Synthetic data") on top."""
+    svg = vector_figure(figure, banner)
+    undated = {"CreationDate": None, "Creator": None, "Producer": None}
+    files = {"png": _encoded(figure, "png", {"Software": None})}
+    files["pdf"] = _encoded(figure, "pdf", undated)
+    for suffix, content in files.items():
+        with atomic_path(folder / f"{name}.{suffix}") as scratch:
+            scratch.write_bytes(content)
+    return SavedFigure(name, caption, files["png"], svg)
+
+
+def vector_figure(figure: Figure, banner: str = "") -> bytes:
+    """Put `banner` on top, fix the layout for every format to come, and give the SVG."""
     if banner:
         text = plot_text(banner, int(figure.get_figwidth() * 15.5), max_lines=5)
         figure.set_figheight(figure.get_figheight() + 0.15 * (text.count("\n") + 1) + 0.1)
         figure.suptitle(text, fontsize=8, color="#8A3B00", x=0.01, ha="left")
-    # From matplotlib 3.11, the ligature in "effect" makes a PDF embed the font a second time.
-    # Only text of one line heeds this setting.
-    if hasattr(Text, "set_fontfeatures"):
-        for label in figure.findobj(Text):
-            label.set_fontfeatures(["-liga"])
-    png = io.BytesIO()
+    if engine := figure.get_layout_engine():
+        with _missing_glyphs_allowed():
+            engine.execute(figure)
+        figure.set_layout_engine(None)
+    return _encoded(figure, "svg", {"Date": None, "Creator": None, "Format": None, "Type": None})
+
+
+@contextmanager
+def _missing_glyphs_allowed() -> Iterator[None]:
     with warnings.catch_warnings():
         warnings.filterwarnings("ignore", "Glyph .* missing from")
-        # Laying out once serves both formats, and is most of the cost.
-        if engine := figure.get_layout_engine():
-            engine.execute(figure)
-            figure.set_layout_engine(None)
-        figure.savefig(png, format="png", metadata={"Software": None})
-        with atomic_path(folder / f"{name}.pdf") as scratch:
-            undated = {"CreationDate": None, "Creator": None, "Producer": None}
-            figure.savefig(scratch, format="pdf", metadata=undated)
-    with atomic_path(folder / f"{name}.png") as scratch:
-        scratch.write_bytes(png.getvalue())
-    return SavedFigure(name, caption, png.getvalue())
+        yield
+
+
+def _encoded(figure: Figure, kind: str, metadata: dict[str, None]) -> bytes:
+    content = io.BytesIO()
+    with _missing_glyphs_allowed():
+        figure.savefig(content, format=kind, metadata=metadata)
+    return content.getvalue()

@@ -11,6 +11,7 @@ from nccsf.report import numbers
 from nccsf.report.cautions import cautions
 from nccsf.report.effects import (
     Effects,
+    all_targets,
     confidence,
     estimated_targets,
     excludes_zero,
@@ -18,7 +19,7 @@ from nccsf.report.effects import (
     summary_label,
     synthetic_banner,
 )
-from nccsf.report.methods import method_label
+from nccsf.report.methods import PUBLISHED_ALGORITHM, method_label
 from nccsf.report.words import counted, listed, sentence_case
 from nccsf.results.folder import Results, read_results, select
 from nccsf.results.schema import ARMS, MAX_CURVE_POINTS, WHOLE_COHORT
@@ -35,8 +36,8 @@ def question(results: Results) -> str:
     study = results.study
     if study.question or not study.targets:
         return study.question
-    quantities = listed(Effects(results, t.target, t.horizon).quantity for t in study.targets)
-    return f"How does {study.treated}, compared with {study.control}, change {quantities}?"
+    quantity = all_targets(results)[0].quantity
+    return f"How does {study.treated}, compared with {study.control}, change {quantity}?"
 
 
 def cohort(results: Results) -> str:
@@ -59,10 +60,10 @@ def cohort(results: Results) -> str:
     return text + " Treatment was randomised." * study.randomised
 
 
-def _verdict(effects: Effects, row: Any) -> str:
+def verdict(effects: Effects, row: Any) -> str:
     if math.isnan(row.lower) or math.isnan(row.upper):
         return "There is no interval, so chance cannot be ruled out."
-    better = effects.study.higher_is_better
+    better = effects.higher_is_better
     if excludes_zero(row):
         if better is None:
             return "The whole interval lies on one side of zero."
@@ -82,8 +83,12 @@ def headline(effects: Effects) -> str:
     return (
         f"{sentence_case(effects.quantity)} is estimated to be {size} in the {study.treated} arm "
         f"{than} in the {study.control} arm{effects.spoken_limits(row, ' for the difference')}. "
-        + _verdict(effects, row)
+        + verdict(effects, row)
     )
+
+
+def introduced(method: str) -> str:
+    return method_label(method) + ", the published algorithm," * (method == PUBLISHED_ALGORITHM)
 
 
 def findings(effects: Effects) -> list[str]:
@@ -92,7 +97,8 @@ def findings(effects: Effects) -> list[str]:
     main = effects.best(method)
     split = f" in split {effects.main_split}" if len(effects.study.splits) > 1 else ""
     average = " average" * (main.summary == "doubly_robust")
-    source = f"This is the {summary_label(main.summary)}{average} of {method_label(method)}{split}."
+    source = f"This is the {summary_label(main.summary)}{average} of {introduced(method)}{split}"
+    source = f"{source.rstrip(',')}."
     for row in select(effects.overall, method=method, split=effects.main_split).itertuples():
         if row.summary != main.summary:
             source += f" Its {summary_label(row.summary)} is {effects.spoken_estimate(row)}."
@@ -101,8 +107,10 @@ def findings(effects: Effects) -> list[str]:
         lines.append(
             f"{method_label('nccsf_moment')}, which corrects more fully for hidden confounding if "
             f"the proxies are valid, gives {effects.spoken_estimate(moment)}. "
-            + _verdict(effects, moment)
+            + verdict(effects, moment)
         )
+    if method != PUBLISHED_ALGORITHM and (published := effects.best(PUBLISHED_ALGORITHM)):
+        lines.append(f"{introduced(published.method)} gives {effects.spoken_estimate(published)}.")
     lines += [_agreement(effects), _across_splits(effects), _unadjusted(effects)]
     lines += [_e_value(main), _against_truth(effects, main)]
     return [line for line in lines if line]
@@ -138,7 +146,7 @@ def _agreement(effects: Effects) -> str:
 
 def _across_splits(effects: Effects) -> str:
     splits, ranges = effects.overall["split"].unique(), []
-    for method in dict.fromkeys([effects.main_method, "nccsf_moment"]):
+    for method in dict.fromkeys([effects.main_method, "nccsf_moment", PUBLISHED_ALGORITHM]):
         values = [row.estimate for split in splits if (row := effects.best(method, split))]
         if len(values) > 1:
             low, high = effects.spoken(min(values), True, False), effects.spoken(max(values), True)
@@ -150,7 +158,8 @@ def _across_splits(effects: Effects) -> str:
 def unadjusted_difference(effects: Effects) -> float:
     """Treated minus control as observed; NaN where the tables are too coarse to give it exactly."""
     results = effects.results
-    if effects.study.weight:
+    # Kaplan–Meier curves count every cause, and no weight.
+    if effects.study.weight or effects.kind.benefit < 0:
         return math.nan
     if effects.horizon is None:
         means = results.tables["arms"].set_index("arm")["outcome_mean"]
@@ -198,15 +207,36 @@ def _against_truth(effects: Effects, row: Any) -> str:
     return f"{text} The headline interval {outcome} it."
 
 
-def variation(effects: Effects) -> list[str]:
-    """Whether anything shows that the effect differs between patients."""
-    study, alpha = effects.study, 1 - effects.study.level
+def _variation_tests(effects: Effects) -> dict[str, float]:
     tests = effects.leading("heterogeneity")
     named = {
         "the calibration test": select(tests, test="calibration", term="differential"),
         "the ranking test (area under the TOC curve)": select(tests, test="autoc"),
     }
-    p = {name: rows["p_value"].iloc[0] for name, rows in named.items() if rows["p_value"].count()}
+    return {
+        name: rows["p_value"].iloc[0] for name, rows in named.items() if rows["p_value"].count()
+    }
+
+
+def variation_in_brief(effects: Effects) -> str:
+    found = [p < 1 - effects.study.level for p in _variation_tests(effects).values()]
+    if not found:
+        return "That was not tested."
+    evidence = (
+        "There is evidence"
+        if all(found)
+        else "Tests disagree on"
+        if any(found)
+        else "No clear evidence"
+    )
+    joint = "whether" if any(found) and not all(found) else "that"
+    return f"{evidence} {joint} the effect differs between {effects.study.unit}."
+
+
+def variation(effects: Effects) -> list[str]:
+    """Whether anything shows that the effect differs between patients."""
+    study, alpha = effects.study, 1 - effects.study.level
+    tests, p = effects.leading("heterogeneity"), _variation_tests(effects)
     lines = []
     if p:
         results = listed(f"{name} gives p = {numbers.p_value(v)}" for name, v in p.items())
@@ -259,13 +289,16 @@ def summary_text(folder: Path) -> str:
     lines = [synthetic_banner(results), cohort(results)]
     if results.study.stopped:
         lines.append(f"Stopped: {results.study.stopped}")
-    for effects in estimated_targets(results):
-        lines += [
-            headline(effects),
-            f"Effect on {effects.name_with_unit}, with {confidence(effects.study)}:",
-        ]
-        for row in select(effects.overall, split=effects.main_split).itertuples():
+    # What a terminal shows last is read first, so the main target's answer ends the text.
+    targets = estimated_targets(results)
+    for effects in targets:
+        lines.append(f"Effect on {effects.name_with_unit}, with {confidence(effects.study)}:")
+        rows = effects.main_first(select(effects.overall, split=effects.main_split))
+        for row in rows.itertuples():
             label = f"{method_label(row.method)}, {summary_label(row.summary)}"
-            lines.append(f"  {label:<36}{effects.with_limits(row)}")
+            role = " (the published algorithm)" * (row.method == PUBLISHED_ALGORITHM)
+            lines.append(f"  {label:<36}{effects.with_limits(row)}{role}")
     lines += [f"Warning: {caution.title}. {caution.text}" for caution in cautions(results)]
+    for effects in reversed(targets):
+        lines.append(f"By {introduced(effects.main_method).rstrip(',')}: {headline(effects)}")
     return "\n".join(filter(None, lines))

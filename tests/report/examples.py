@@ -27,6 +27,8 @@ def description(**changes):
         "targets": [RMST],
         "splits": splits,
         "methods": ["nccsf", "nccsf_moment", "csf"],
+        "main_method": "nccsf",
+        "time_unit": "days",
         "labels": {"age": "Age (years)"},
     }
     return StudyDescription(**defaults | changes)
@@ -43,6 +45,49 @@ def results(folder, tables, **changes):
     frames = {name: pd.DataFrame(rows) for name, rows in tables.items()}
     write_study(folder, description(**changes), frames)
     return read_results(folder)
+
+
+def adjusted(fit, risk=False, horizon=30.0):
+    """Curves of two exponential arms, with each arm's value at the horizon, and balance."""
+    time = np.linspace(0, horizon, 31)
+    curves = pd.DataFrame({"time": time, **fit})
+    margin = 0.04 * np.sqrt(time / horizon)
+    for arm, rate, crude, size in ("control", 0.8, 0.7, 360), ("treated", 0.55, 0.62, 240):
+        free, observed = np.exp(-np.outer([rate, crude], time / horizon))
+        curves[arm], curves[f"unadjusted_{arm}"] = (
+            (1 - free, 1 - observed) if risk else (free, observed)
+        )
+        curves[f"{arm}_lower"], curves[f"{arm}_upper"] = curves[arm] - margin, curves[arm] + margin
+        curves[f"at_risk_{arm}"] = np.round(size * observed**1.5)
+    curves["effect"] = curves["treated"] - curves["control"]
+    for prefix, width in ("", 1.4 * margin), ("band_", 2 * margin):
+        curves[f"{prefix}lower"] = curves["effect"] - width
+        curves[f"{prefix}upper"] = curves["effect"] + width
+    values = {
+        "control": (20.6, 19.7, 21.5),
+        "treated": (22.6, 21.4, 23.8),
+        "ratio": (1.1, 1.02, 1.18),
+    }
+    if risk:
+        values = {"control": (0.55, 0.51, 0.59), "treated": (0.42, 0.38, 0.46)}
+        values |= {"ratio": (0.76, 0.67, 0.86), "nnt": (7.7, 5.3, 14.3)}
+    limits = ("estimate", "lower", "upper")
+    return {
+        "curves": curves,
+        "absolute_effects": [
+            fit | {"subgroup": "all", "quantity": name} | dict(zip(limits, three, strict=True))
+            for name, three in values.items()
+        ],
+        "populations": [
+            fit | {"population": name, "estimate": value, "lower": value - 2, "upper": value + 2}
+            for name, value in [("all", 2.0), ("overlap", 2.7)]
+        ],
+        "balance": [
+            {"split": fit["split"], "method": fit["method"], "population": "all", "variable": name}
+            | {"before": before, "after": after}
+            for name, before, after in [("age", 0.31, 0.02), ("ward", -0.45, -0.12)]
+        ],
+    }
 
 
 def every_table(min_count=0, variable="age", subgroup="liver"):
@@ -116,5 +161,6 @@ def every_table(min_count=0, variable="age", subgroup="liver"):
             fit | {"label": "At 50", "variable": variable, "value": 50, "estimate": 2.0},
         ],
     }
+    rows |= adjusted(fit)
     tables |= {name: pd.DataFrame(table) for name, table in rows.items()}
     return privacy.suppress(tables, min_count)

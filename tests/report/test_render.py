@@ -9,7 +9,7 @@ import pandas as pd
 import pytest
 from matplotlib.text import Text
 
-from nccsf.report import render
+from nccsf.report import gallery, render
 from nccsf.report.figures.forest import axis_range
 from nccsf.report.index import render_index
 from nccsf.report.style import save_figure
@@ -17,7 +17,8 @@ from tests.report.examples import RMST, effect, every_table, results
 
 LONG = "_a <b>long</b> name at $5 or $6, 100% 肝 | ../x that goes on for quite a long time yet"
 FIGURES = {"cohort_flow", "effects", "companion", "subgroups", "predicted_effects", "toc"}
-FIGURES |= {"overlap", "kaplan_meier", "follow_up", "profile", "splits"}
+FIGURES |= {"overlap", "kaplan_meier", "follow_up", "profile", "splits", "curves", "balance"}
+FIGURES |= {"effects_by_split", "mean_predictions", "published"}
 
 
 def drawn_texts(figure):
@@ -52,7 +53,7 @@ def awkward(tmp_path_factory):
         return saved
 
     with pytest.MonkeyPatch.context() as patch:
-        patch.setattr(render, "save_figure", save)
+        patch.setattr(gallery, "save_figure", save)
         render.render_study(root / "study", root / "other")
     return root / "study", figures
 
@@ -66,6 +67,12 @@ def test_every_figure_is_saved_in_its_folder_and_embedded(awkward):
     addresses = re.findall(r'(?:src|href)="(.{5})', page)
     assert addresses.count("data:") == len(figures)
     assert set(addresses) == {"data:", "#sect"}
+    assert len(re.findall(r'<img src="data:image/svg[^"]+" alt="[^"]{20}', page)) == len(figures)
+
+
+def test_a_split_is_explained_before_it_is_mentioned(awkward):
+    text = re.sub(r"<[^>]*>", " ", (awkward[0] / "report.html").read_text()).casefold()
+    assert text[text.index("split") :].startswith("split is one choice of")
 
 
 def test_no_text_is_clipped_or_overlaps_another(awkward):
@@ -92,8 +99,8 @@ def test_everything_synthetic_says_so_with_the_true_effect(awkward):
 def test_the_page_is_in_order_and_escaped(awkward):
     page = (awkward[0] / "report.html").read_text()
     assert re.findall(r"<h2>(.*)</h2>", page) == [
-        *("Summary", "Effects", "Published estimates", "Who benefits"),
-        *("Diagnostics", "Cohort", "Methods"),
+        *("Can this be trusted?", "Effects", "Who benefits?", "Published estimates"),
+        *("Cohort", "All checks", "Methods"),
     ]
     assert "<b>" not in page
     assert LONG in html.unescape(page)

@@ -7,6 +7,9 @@ from matplotlib.figure import Figure
 
 @dataclass(frozen=True)
 class Drawing:
+    """`alt` gives the figure's content in words, where the caption does not."""
+
     name: str
     figure: Figure
     caption: str
+    alt: str = ""

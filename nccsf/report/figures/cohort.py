@@ -109,7 +109,7 @@ def _horizons(axis: Axes, results: Results) -> list[tuple[Any, str]]:
     horizons = sorted({t.horizon for t in results.study.targets if t.horizon is not None})
     lines = [axis.axvline(h, color=_INK, linestyle="--", linewidth=0.9) for h in horizons]
     listed = " and ".join(map(numbers.plain, horizons))
-    return [(line, f"Horizon: {listed} {results.study.time_unit}") for line in lines[:1]]
+    return [(line, f"Horizon: {listed} {results.study.time_unit}".strip()) for line in lines[:1]]
 
 
 def follow_up(results: Results) -> Drawing | None:
@@ -121,7 +121,7 @@ def follow_up(results: Results) -> Drawing | None:
     events, uneven = draw_bins(axis, bins, bins["events"], color="#3D4852")
     total = bins["events"] + bins["censored"]
     censored, _ = draw_bins(axis, bins, total, bins["events"], color="#B8C4CE")
-    axis.set_xlabel(plot_text(f"Follow-up ({study.time_unit})"))
+    axis.set_xlabel(plot_text(numbers.with_unit("Follow-up", study.time_unit)))
     axis.set_ylabel(histogram_label(bins, study.unit, study.time_unit))
     axis.set(xlim=(0, None), ylim=(0, None))
     axis.xaxis.set_major_formatter(lambda time, _: numbers.plain(time))
@@ -136,21 +136,47 @@ def follow_up(results: Results) -> Drawing | None:
     return Drawing("follow_up", figure, caption)
 
 
-def kaplan_meier(results: Results) -> Drawing | None:
+def risk_times(times: np.ndarray, end: float) -> np.ndarray:
+    """Those of `times` at which to give numbers at risk: round ones if known, and never crowded."""
+    times = np.unique(times)
+    for bins in 6, 5, 4, 7:
+        wanted = MaxNLocator(bins).tick_values(0, end)
+        known = times[np.isclose(times[:, None], wanted).any(axis=1)]
+        if len(known) >= max(np.sum(wanted[1:] <= end), 3):
+            return known
+    chosen = list(times[:1])
+    for time in times[1:]:
+        if time - chosen[-1] >= end / 6 and (time == end or end - time >= end / 8):
+            chosen.append(time)
+    return np.array(chosen)
+
+
+def draw_at_risk(axis: Axes, results: Results, counts: dict[str, pd.Series], wrap: int) -> None:
+    """Each arm's `counts`, which are indexed by time, as a table under a curve."""
+    names = arm_names(results)
+    for row, arm in enumerate(names):
+        for time, count in counts[arm].items():
+            text = numbers.MISSING if math.isnan(count) else numbers.count(count)
+            axis.text(time, row, text, ha="center", va="center", fontsize=7.5, c=ARM_COLOURS[arm])
+    axis.set(ylim=(-0.6, 1.6), frame_on=False)
+    axis.set_yticks([0, 1], [plot_text(name, wrap, 1) for name in names.values()], fontsize=7.5)
+    axis.tick_params(length=0, labelbottom=False, pad=14)
+    axis.set_title("Still at risk", fontsize=7.5, pad=2)
+
+
+def kaplan_meier(results: Results, width: float = PAGE_WIDTH) -> Drawing | None:
     curves, study = results.tables["kaplan_meier"], results.study
     if curves.empty:
         return None
-    figure = new_figure(4.1)
-    axis, table = figure.subplots(2, sharex=True, height_ratios=[4.2, 1])
+    figure = new_figure(3.5, width)
+    axis, table = figure.subplots(2, sharex=True, height_ratios=[6.5, 1])
     end = curves["time"].max() or 1.0
-    ticks = np.array([t for t in MaxNLocator(7).tick_values(0, end) if 0 <= t <= end])
+    ticks = np.array([t for t in MaxNLocator(int(width)).tick_values(0, end) if 0 <= t <= end])
     if study.min_count:
         # Numbers at risk are known only where the curve is, and must not crowd each other.
-        ticks = np.zeros(1)
-        for time in np.unique(curves["time"]):
-            ticks = np.append(ticks, time) if time - ticks[-1] >= end / 9 else ticks
-    entries = []
-    for row, (arm, name) in enumerate(arm_names(results).items()):
+        ticks = risk_times(curves["time"].to_numpy(), end)
+    entries, at_risk = [], {}
+    for arm, name in arm_names(results).items():
         curve, colour = select(curves, arm=arm), ARM_COLOURS[arm]
         step = None if study.min_count else "post"
         axis.fill_between(
@@ -161,20 +187,17 @@ def kaplan_meier(results: Results) -> Drawing | None:
         line.set_linestyle("-" if arm == "treated" else (0, (4, 1.2)))
         entries.append((line, name))
         # Nobody is left after the last time, which says nothing about how many reached it.
-        for tick in ticks[(ticks < end) | (curve["at_risk"].iloc[-1] > 0)]:
-            index = np.searchsorted(curve["time"], tick, side="right") - 1 if tick else 0
-            text = numbers.count(curve["at_risk"].iloc[index])
-            table.text(tick, row, text, ha="center", va="center", fontsize=8, color=colour)
+        times = ticks[(ticks < end) | (curve["at_risk"].iloc[-1] > 0)]
+        rows = np.where(times > 0, np.searchsorted(curve["time"], times, side="right") - 1, 0)
+        at_risk[arm] = curve["at_risk"].iloc[rows].set_axis(times)
     axis.set(ylim=(0, 1.02), xlim=(-0.02 * end, 1.02 * end), xticks=ticks)
     axis.set_xticklabels([numbers.plain(tick) for tick in ticks])
     axis.tick_params(labelbottom=True)
     axis.grid(axis="y")
-    axis.set_xlabel(plot_text(f"Time ({study.time_unit})"))
-    axis.set_ylabel(plot_text(f"Probability of being free of {study.event or 'the event'}", 42, 4))
-    table.set(ylim=(1.6, -0.6), frame_on=False)
-    table.set_yticks([0, 1], [plot_text(name, 22, 2) for name in arm_names(results).values()])
-    table.tick_params(length=0, labelbottom=False, pad=14)
-    table.set_title("Still at risk", fontsize=8, pad=2)
+    axis.set_xlabel(plot_text(numbers.with_unit("Time", study.time_unit)))
+    title = f"Probability of being free of {study.event or 'the event'}, unadjusted"
+    axis.set_title(plot_text(title, int(11.5 * width), 2), fontsize=8.5)
+    draw_at_risk(table, results, at_risk, int(3.1 * width))
     legend_below(figure, entries + _horizons(axis, results))
     caption = "Kaplan–Meier curves by arm with 95% CIs. They are not adjusted for anything"
     caption += "." if study.randomised else ", so the gap between them is not a causal effect."
@@ -185,7 +208,7 @@ def kaplan_meier(results: Results) -> Drawing | None:
 
 def overlap(results: Results) -> Drawing | None:
     bins, study = results.tables["overlap"], results.study
-    order = [(split.name, method) for split in study.splits for method in study.methods]
+    order = [(split.name, m) for split in study.splits for m in (study.main, *study.methods)]
     present = set(zip(bins["split"], bins["method"], strict=True))
     split, method = next((fit for fit in order if fit in present), (None, None))
     if split is None or method is None:

@@ -1,15 +1,18 @@
-"""Forest plots of average effects: by method and split, by subgroup, and beside another study."""
+"""Forest plots of average effects: by method, split, cause and subgroup, and beside others."""
 
 import math
+from dataclasses import replace
 from typing import Any
 
 from nccsf.report import numbers
+from nccsf.report.absolute import cause_rows
 from nccsf.report.effect_tables import published_label, subgroup_rows
-from nccsf.report.effects import Effects, confidence, subgroup_label, summary_label
+from nccsf.report.effects import Effects, cause_label, confidence, subgroup_label, summary_label
 from nccsf.report.figures import Drawing
 from nccsf.report.figures.forest import Mark, Row, forest_plot
-from nccsf.report.methods import PUBLISHED_COLOUR, look
+from nccsf.report.methods import PUBLISHED_ALGORITHM, PUBLISHED_COLOUR, look
 from nccsf.report.published import published_for
+from nccsf.report.words import sentence_case
 from nccsf.results.folder import select
 from nccsf.results.schema import WHOLE_COHORT
 
@@ -32,35 +35,95 @@ def axis_label(effects: Effects) -> str:
 
 def _reading(effects: Effects) -> str:
     study = effects.study
-    favoured = {True: "right", False: "left", None: ""}[study.higher_is_better]
+    favoured = {True: "right", False: "left", None: ""}[effects.higher_is_better]
     side = f"; values to the {favoured} of zero favour {study.treated}" if favoured else ""
     return f"Effects are {study.treated} minus {study.control}{side}."
 
 
+def _name(method: str) -> str:
+    return look(method).label + " (published algorithm)" * (method == PUBLISHED_ALGORITHM)
+
+
+def _one_a_method(effects: Effects) -> list[Any]:
+    methods = effects.main_first(select(effects.overall, split=effects.main_split))["method"]
+    return [effects.best(method) for method in methods.unique()]
+
+
+def _row(effects: Effects, label: str, row: Any) -> Row:
+    return Row(label, [_mark(row)], [effects.truth()], effects.with_limits(row))
+
+
+def _drawing(effects: Effects, name: str, rows: list[Row], caption: str, on: str = "") -> Drawing:
+    axis = f"Effect on {on or effects.name_with_unit}"
+    title = f"Estimate ({confidence(effects.study)})"
+    figure = forest_plot(rows, [axis], text_title=title)
+    values = " ".join(f"{row.label}: {row.text}{'.' * bool(row.text)}" for row in rows)
+    alt = f"Forest plot. {axis}. {values}"
+    return Drawing(name + effects.file_suffix, figure, caption, alt)
+
+
 def by_method(effects: Effects) -> Drawing:
-    rows, seen, repeats = [], set(), False
-    truths = [effects.truth()]
-    for split, estimates in effects.overall.groupby("split", sort=False):
-        new = [r for r in estimates.itertuples() if (_label(r), r.estimate, r.lower) not in seen]
-        repeats |= len(new) < len(estimates)
-        seen |= {(_label(r), r.estimate, r.lower) for r in new}
-        if new and len(effects.study.splits) > 1:
-            rows.append(Row(f"Split: {split}", truths=truths))
-        rows += [Row(_label(r), [_mark(r)], truths, effects.with_limits(r)) for r in new]
+    """One row a method, the main one first."""
+    estimates = _one_a_method(effects)
+    rows = [_row(effects, _name(row.method), row) for row in estimates]
+    rows[0] = replace(rows[0], stressed=len(rows) > 1)
+    caption = f"Average effect on {effects.name} by method. {_reading(effects)}"
+    caption += " The main method is shaded." * (len(rows) > 1)
+    if any(row.summary != "doubly_robust" for row in estimates):
+        caption += (
+            " An open marker is the mean prediction of a method with no doubly robust average."
+        )
+    return _drawing(effects, "effects", rows, caption)
+
+
+def by_split(effects: Effects) -> Drawing | None:
+    """The main method and both NC-CSFs under every choice of proxies."""
+    rows, splits = [], effects.overall["split"].unique()
+    for method in dict.fromkeys([effects.main_method, "nccsf_moment", PUBLISHED_ALGORITHM]):
+        own = [row for split in splits if (row := effects.best(method, split))]
+        if len(own) > 1:
+            rows.append(Row(_name(method), truths=[effects.truth()]))
+            rows += [_row(effects, r.split + " (main)" * (r.split == splits[0]), r) for r in own]
+    caption = f"Average effect on {effects.name} under each split."
+    return _drawing(effects, "effects_by_split", rows, caption) if rows else None
+
+
+def mean_predictions(effects: Effects) -> Drawing | None:
+    """Drawn only if the main figure lacks some of them."""
+    own = select(effects.overall, split=effects.main_split, summary="mean_prediction")
+    if all(effects.best(method).summary == "mean_prediction" for method in own["method"]):
+        return None
+    rows = [_row(effects, _name(str(r.method)), r) for r in effects.main_first(own).itertuples()]
+    caption = f"The mean of each method's predicted effects on {effects.name}."
+    return _drawing(effects, "mean_predictions", rows, caption)
+
+
+def beside_published(effects: Effects) -> Drawing | None:
     published = select(published_for(effects), subgroup=WHOLE_COHORT, variable="")
     published = published.dropna(subset="estimate")
-    if len(published):
-        rows.append(Row("Published"))
+    if published.empty:
+        return None
+    rows = [Row("Published")]
     for row in published.itertuples():
         mark = Mark(row.estimate, row.lower, row.upper, PUBLISHED_COLOUR, "8")
         rows.append(Row(published_label(effects, row), [mark], text=effects.with_limits(row)))
-    title = f"Estimate ({confidence(effects.study)})"
-    caption = f"Average effect on {effects.name} by method. {_reading(effects)}"
-    caption += " Open markers are mean predictions."
-    if repeats:
-        caption += " An estimate that does not depend on the split is shown once."
-    figure = forest_plot(rows, [axis_label(effects)], text_title=title)
-    return Drawing(f"effects{effects.file_suffix}", figure, caption)
+    ours = effects.best(effects.main_method)
+    rows += [Row("This analysis"), _row(effects, _name(ours.method), ours)]
+    caption = f"Published average effects on {effects.name}, beside our main estimate."
+    return _drawing(effects, "published", rows, caption)
+
+
+def by_cause(effects: Effects) -> Drawing | None:
+    style, rows = look(effects.main_method), []
+    for row in cause_rows(effects):
+        mark = Mark(row.estimate, row.lower, row.upper, style.colour, style.marker)
+        label = sentence_case(cause_label(effects.study, row.cause))
+        rows.append(Row(label, [mark], text=effects.with_limits(row)))
+    if len(rows) < 2:
+        return None
+    name = effects.worded(effects.kind.phrase, event="each cause")
+    caption = f"Effect on {name}. Right of zero is more of it with {effects.study.treated}."
+    return _drawing(effects, "causes", rows, caption, numbers.with_unit(name, effects.unit))
 
 
 def beside_companion(effects: Effects, other: Effects) -> Drawing:
@@ -68,8 +131,8 @@ def beside_companion(effects: Effects, other: Effects) -> Drawing:
     pair = (effects, other)
     marks: dict[str, list[Mark | None]] = {}
     for side, study in enumerate(pair):
-        for row in select(study.overall, split=study.main_split).itertuples():
-            marks.setdefault(_label(row), [None, None])[side] = _mark(row)
+        for row in _one_a_method(study):
+            marks.setdefault(_name(row.method), [None, None])[side] = _mark(row)
     truths = [study.truth() for study in pair]
     rows = [Row(label, both, truths) for label, both in marks.items()]
     same_arm = effects.study.treated == other.study.treated
@@ -92,7 +155,7 @@ def _if_synthetic(effects: Effects) -> str:
 
 
 def by_subgroup(effects: Effects) -> Drawing | None:
-    estimates = subgroup_rows(effects)
+    estimates = effects.main_first(subgroup_rows(effects))
     if estimates["estimate"].isna().all():
         return None
     methods = list(estimates["method"].unique()[:_MAX_SUBGROUP_METHODS])

@@ -37,6 +37,7 @@ class Row:
     marks: Sequence[Mark | None] = ()
     truths: Sequence[float] = ()
     text: str = ""
+    stressed: bool = False
 
 
 def axis_range(
@@ -104,6 +105,8 @@ def forest_plot(
         axis.grid(axis="x")
         axis.axvline(0, color="#777777", linewidth=0.8)
         for row, centre, bottom, height in zip(rows, centres, bottoms, heights, strict=True):
+            if row.stressed:
+                axis.axhspan(bottom - height, bottom, color="#E9EFF4", linewidth=0, zorder=0)
             if row.truths and not math.isnan(row.truths[index]):
                 axis.plot([row.truths[index]] * 2, [bottom - height, bottom], **_TRUTH)
             if row.marks and (mark := row.marks[index]):

@@ -61,7 +61,8 @@ def profile(effects: Effects, variable: str) -> Drawing | None:
         return None
     differences = effects.rows("profile_differences", split=effects.main_split, variable=variable)
     pairs = list(dict.fromkeys(zip(differences["method"], differences["reference"], strict=True)))
-    methods = list(curves["method"].unique())
+    pairs.sort(key=lambda pair: pair[0] != effects.main_method)
+    methods = list(effects.main_first(curves)["method"].unique())
     # More than two bands in a panel cannot be told apart, so each comparison has its own.
     panels = [list(pair) for pair in pairs] or [methods[:2]]
     panels += [[method] for method in methods if not any(method in panel for panel in panels)]
@@ -70,7 +71,7 @@ def profile(effects: Effects, variable: str) -> Drawing | None:
     curves = curves[curves["method"].isin(shown)]
     points = select(published_for(effects), variable=variable).dropna(subset="value")
     points = points[points["split"].isin(["", effects.main_split])]
-    points = points.assign(method=points["method"].replace("", effects.main_method))
+    points = points.assign(method=points["method"].replace("", effects.first_method))
 
     figure = new_figure(5.0 if pairs else 3.1)
     axes = figure.subplots(2 if pairs else 1, len(panels), sharex=True, sharey="row", squeeze=False)
@@ -115,7 +116,7 @@ def profile(effects: Effects, variable: str) -> Drawing | None:
 
 
 def profile_by_split(effects: Effects, variable: str) -> Drawing | None:
-    """The main method in every split, in one panel, with the method it is compared with."""
+    """The first method in every split, in one panel, with the method it is compared with."""
     curves = effects.rows("profiles", variable=variable)
     leading = curves[curves["method"] == curves["method"].iloc[0]] if len(curves) else curves
     if leading["split"].nunique() < 2:
@@ -141,7 +142,7 @@ def profile_by_split(effects: Effects, variable: str) -> Drawing | None:
 
 
 def distribution(effects: Effects) -> Drawing | None:
-    bins = effects.rows("effect_distribution", split=effects.main_split)
+    bins = effects.main_first(effects.rows("effect_distribution", split=effects.main_split))
     methods = list(bins["method"].unique()[:3])
     if not methods:
         return None
@@ -169,7 +170,7 @@ def distribution(effects: Effects) -> Drawing | None:
 
 
 def toc(effects: Effects) -> Drawing | None:
-    curves = effects.rows("toc", split=effects.main_split)
+    curves = effects.main_first(effects.rows("toc", split=effects.main_split))
     methods = list(curves["method"].unique()[:2])
     if not methods:
         return None

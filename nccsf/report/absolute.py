@@ -1,0 +1,216 @@
+"""Each arm's value, relative effects, other populations, competing causes and balance."""
+
+import math
+from typing import Any
+
+import pandas as pd
+
+from nccsf.report import numbers
+from nccsf.report.cohort_tables import arm_names
+from nccsf.report.effects import Effects, cause_label, confidence, excludes_zero, subgroup_label
+from nccsf.report.methods import ARM_COLOURS, method_label
+from nccsf.report.page import Quantity
+from nccsf.report.tables import Table
+from nccsf.report.words import sentence_case
+from nccsf.results.folder import Results, select
+from nccsf.results.schema import WHOLE_COHORT
+
+POPULATIONS = {
+    "all": "The whole cohort",
+    "treated": "Those who were treated",
+    "overlap": "Those who could have had either treatment (overlap)",
+}
+
+
+def quantities(effects: Effects, subgroup: str = WHOLE_COHORT) -> dict[str, Any]:
+    """The main fit's rows for ``control``, ``treated``, ``ratio`` and ``nnt``, if it has them."""
+    rows = select(effects.main_rows("absolute_effects"), subgroup=subgroup)
+    return {str(row.quantity): row for row in rows.dropna(subset="estimate").itertuples()}
+
+
+def _level(effects: Effects, value: float) -> str:
+    percent = "%" * (effects.is_probability and math.isfinite(value))
+    return effects.spoken(value, unit=False) + percent
+
+
+def _level_limits(effects: Effects, row: Any) -> str:
+    if math.isnan(row.lower) or math.isnan(row.upper):
+        return ""
+    return f"{_level(effects, row.lower)} to {_level(effects, row.upper)}"
+
+
+def arm_values(effects: Effects) -> list[Quantity]:
+    rows, names = quantities(effects), arm_names(effects.results)
+    if not {"treated", "control"} <= set(rows):
+        return []
+    return [
+        Quantity(
+            f"With {names[arm]}",
+            _level(effects, rows[arm].estimate),
+            (limits := _level_limits(effects, rows[arm]))
+            and f"{confidence(effects.study)} {limits}",
+            "" if effects.is_probability else effects.unit,
+            ARM_COLOURS[arm],
+        )
+        for arm in ("treated", "control")
+    ]
+
+
+def _bracketed(value: str, limits: str) -> str:
+    return value if limits in ("", numbers.MISSING) else f"{value} ({limits})"
+
+
+def _ratio(row: Any) -> str:
+    places = 3 if abs(row.estimate - 1) < 0.1 else 2
+    return _bracketed(
+        numbers.number(row.estimate, places), numbers.interval(row.lower, row.upper, places)
+    )
+
+
+def needed_to_treat(effects: Effects, difference: Any) -> str:
+    """One over a difference in risk, with its limits worded as Altman (1998) proposed."""
+
+    def size(risk: float) -> str:
+        people = 1 / min(abs(risk), 1) if risk else math.inf
+        return numbers.number(people, 0 if people >= 10 else 1)
+
+    def purpose(risk: float) -> str:
+        if effects.higher_is_better is None:
+            return "for one more" if risk > 0 else "for one fewer"
+        return "to benefit one" if (risk > 0) == effects.higher_is_better else "to harm one"
+
+    near, far = sorted(
+        (difference.lower, difference.upper), key=lambda risk: -risk * difference.estimate
+    )
+    limits = f"{size(near)} {purpose(near)}, through ∞, to {size(far)} {purpose(far)}"
+    if excludes_zero(difference):
+        limits = f"{size(near)} to {size(far)}"
+    known = not (math.isnan(near) or math.isnan(far))
+    return _bracketed(f"{size(difference.estimate)} {purpose(difference.estimate)}", limits * known)
+
+
+def relative(effects: Effects) -> str:
+    rows, sentences = quantities(effects), []
+    if "ratio" in rows:
+        sentences.append(f"Ratio {_ratio(rows['ratio'])}.")
+    if "nnt" in rows:
+        needed = needed_to_treat(effects, effects.best(effects.main_method))
+        sentences.append(f"Number needed to treat: {needed}.")
+    return " ".join(sentences)
+
+
+def _difference(effects: Effects, row: Any) -> str:
+    ends = [effects.spoken(end, True, False) for end in (row.lower, row.upper)]
+    limits = "" if numbers.MISSING in ends else " to ".join(ends)
+    return _bracketed(effects.spoken(row.estimate, True, False), limits)
+
+
+def _difference_heading(effects: Effects) -> str:
+    return numbers.with_unit("Difference", effects.spoken_unit)
+
+
+def _table(effects: Effects, rows: list[dict[str, str]], caption: str, note: str = "") -> Table:
+    by = f"By {method_label(effects.main_method)}, with {confidence(effects.study)}s in brackets."
+    return Table(pd.DataFrame(rows).fillna(numbers.MISSING), caption, f"{by} {note}".strip())
+
+
+def arms_table(effects: Effects) -> Table:
+    """The whole cohort and each subgroup: both arms, their difference, ratio and NNT."""
+    rows = []
+    for difference in select(effects.main_rows("effects"), summary="doubly_robust").itertuples():
+        if not (own := quantities(effects, str(difference.subgroup))):
+            continue
+        cells = {"Group": subgroup_label(effects.study, str(difference.subgroup))}
+        for arm, name in arm_names(effects.results).items():
+            if arm in own:
+                level = _level(effects, own[arm].estimate)
+                cells[f"With {name}"] = _bracketed(level, _level_limits(effects, own[arm]))
+        cells[_difference_heading(effects)] = _difference(effects, difference)
+        if "ratio" in own:
+            cells["Ratio"] = _ratio(own["ratio"])
+        if "nnt" in own:
+            cells["Number needed to treat"] = needed_to_treat(effects, difference)
+        rows.append(cells)
+    return _table(effects, rows, f"{sentence_case(effects.quantity)}, under each treatment.")
+
+
+def populations_table(effects: Effects) -> Table:
+    rows = [
+        {
+            "Population": POPULATIONS.get(str(row.population), str(row.population)),
+            _difference_heading(effects): _difference(effects, row),
+        }
+        for row in effects.main_rows("populations").itertuples()
+    ]
+    note = "Each row answers another question, so they can differ where the effect varies."
+    return _table(effects, rows, f"The effect on {effects.name} in each population.", note)
+
+
+def cause_rows(effects: Effects) -> list[Any]:
+    """The main fit's effect on every cause, the target's own first."""
+    if not effects.cause:
+        return []
+    fit = {"split": effects.main_split, "method": effects.main_method}
+    rows = effects.results.rows("causes", target=effects.target, horizon=effects.horizon, **fit)
+    if causes := next((t.causes for t in effects.study.targets if t.cause == effects.cause), ()):
+        rows = rows[rows["cause"].isin(causes)]
+    rows = rows.drop_duplicates("cause").dropna(subset="estimate")
+    return sorted(rows.itertuples(), key=lambda row: row.cause != effects.cause)
+
+
+def _reading(effects: Effects, row: Any) -> str:
+    if not excludes_zero(row):
+        return "No clear difference"
+    text = f"{'More' if row.estimate > 0 else 'Less'} with {effects.study.treated}"
+    # Only the target's own cause is known to be welcome or not.
+    if row.cause != effects.cause or effects.higher_is_better is None:
+        return text
+    return text + (": a benefit" if (row.estimate > 0) == effects.higher_is_better else ": a harm")
+
+
+def causes_table(effects: Effects) -> Table:
+    names = arm_names(effects.results)
+    rows = [
+        {"Cause": sentence_case(cause_label(effects.study, row.cause))}
+        | {f"With {name}": _level(effects, getattr(row, arm)) for arm, name in names.items()}
+        | {_difference_heading(effects): _difference(effects, row)}
+        | {"Reading": _reading(effects, row)}
+        for row in cause_rows(effects)
+    ]
+    note = (
+        "A treatment can lower one cause by raising another, so read them together. A positive "
+        "difference is more of that cause, which is a harm unless it is welcome, as discharge is."
+    )
+    quantity = effects.worded(effects.kind.quantity, event="each cause")
+    return _table(effects, rows, f"{sentence_case(quantity)}.", note)
+
+
+def competing(effects: Effects) -> str:
+    return " ".join(
+        f"{sentence_case(cause_label(effects.study, row.cause))}: {effects.spoken_estimate(row)}."
+        for row in cause_rows(effects)
+        if row.cause != effects.cause
+    )
+
+
+def balance_frame(results: Results) -> pd.DataFrame:
+    """A row a variable, the worst first; a column before weighting, and one a population."""
+    rows = results.tables["balance"].drop_duplicates(["population", "variable"])
+    frame = rows.drop_duplicates("variable").set_index("variable")[["before"]]
+    frame = frame.rename(columns={"before": "Before weighting"})
+    for population, own in rows.groupby("population", sort=False):
+        name = (
+            "After weighting" if population == "all" else f"Weighted to the {population} population"
+        )
+        frame[name] = own.set_index("variable")["after"]
+    frame = frame.dropna(how="all").rename(index=results.study.label)
+    return frame.sort_values("Before weighting", key=abs, ascending=False, kind="stable")
+
+
+def balance_table(results: Results) -> Table:
+    frame = balance_frame(results).map(lambda value: numbers.number(round(value, 2) + 0.0, 2))
+    note = (
+        "Treated minus control, in standard deviations; beyond 0.1 is commonly read as imbalance."
+    )
+    caption = "Standardised differences before and after weighting."
+    return Table(frame.rename_axis("Variable").reset_index(), caption, note)

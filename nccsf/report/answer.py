@@ -1,0 +1,54 @@
+"""A study's answer, as the first screen of its report and the index show it."""
+
+import math
+
+from nccsf.report import absolute, summary, trust
+from nccsf.report.effects import Effects, confidence
+from nccsf.report.methods import PUBLISHED_ALGORITHM, method_label
+from nccsf.report.page import Answer, Block, Lead, Quantity
+from nccsf.report.style import SavedFigure
+from nccsf.report.words import sentence_case
+
+TRUST_ANCHOR = "trust"
+
+
+def answer(effects: Effects, figure: SavedFigure | None, report: str = "") -> Answer:
+    """`report` is the address of the study's report, if this is for another page."""
+    study, row = effects.study, effects.best(effects.main_method)
+    limits = "No interval"
+    if not (math.isnan(row.lower) or math.isnan(row.upper)):
+        ends = (effects.spoken(end, signed=True, unit=False) for end in (row.lower, row.upper))
+        limits = f"{confidence(study)} {' to '.join(ends)}"
+    estimate = Quantity(
+        f"Effect of {study.treated}, against {study.control}, on {effects.quantity}",
+        effects.spoken(row.estimate, signed=True, unit=False),
+        limits,
+        effects.spoken_unit,
+    )
+    lines = [
+        ("Relative effect.", absolute.relative(effects)),
+        ("Competing events.", absolute.competing(effects)),
+        ("Does it vary?", summary.variation_in_brief(effects)),
+        ("Method.", _methods(effects)),
+    ]
+    blocks: list[Block] = [Lead(opening, text) for opening, text in lines if text]
+    return Answer(
+        estimate,
+        summary.verdict(effects, row),
+        absolute.arm_values(effects),
+        blocks,
+        figure,
+        trust.tally(effects),
+        f"{report}#section-{TRUST_ANCHOR}",
+    )
+
+
+def _methods(effects: Effects) -> str:
+    """The main method, and beside it the published algorithm or what improves on it."""
+    main = effects.main_method
+    other = "nccsf_moment" if main == PUBLISHED_ALGORITHM else PUBLISHED_ALGORITHM
+    text = f"{sentence_case(summary.introduced(main)).rstrip(',')}."
+    if row := effects.best(other):
+        name = "The published algorithm" if other == PUBLISHED_ALGORITHM else method_label(other)
+        text += f" {name} gives {effects.spoken_estimate(row)}."
+    return text

@@ -1,0 +1,71 @@
+"""Which problem each diagnostic check points to, and under which topic a report files it."""
+
+from dataclasses import dataclass
+
+PROXIES, OVERLAP, CENSORING = "Proxies", "Overlap", "Censoring"
+MISSING, STABILITY = "Missing values", "Stability"
+#: Raised on reading the data, before anything is fitted.
+DATA = "Data"
+
+
+@dataclass(frozen=True)
+class Kind:
+    """One problem, however many `checks` reveal it."""
+
+    title: str
+    topic: str = ""
+    checks: tuple[str, ...] = ()
+
+
+POST_TREATMENT = Kind(
+    "Some variables were measured after treatment began", PROXIES, ("post_treatment",)
+)
+WEAK_PROXIES = Kind(
+    "The proxies are weak", PROXIES, ("proxy_strength", "proxy_directions", "cragg_donald")
+)
+FEW_PROXIES = Kind("There are few proxies", PROXIES, ("proxy_count",))
+POOR_OVERLAP = Kind("The arms overlap poorly", OVERLAP, ("overlap", "treatment_weights"))
+HEAVY_CENSORING = Kind("Censoring is heavy", CENSORING, ("follow_up", "censoring_weights"))
+FAILED_REPLICATES = Kind("Some bootstrap replicates failed", "", ("bootstrap_failures",))
+
+#: The gravest first. A check that is not listed here is a kind of its own.
+KINDS = (
+    Kind("The outcome may be miscoded", DATA, ("outcome_coding",)),
+    Kind("Rows may not be separate patients", DATA, ("repeated_rows",)),
+    Kind("Patients enter late", DATA, ("late_entry",)),
+    Kind("A covariate may be part of the outcome", DATA, ("outcome_in_covariate",)),
+    Kind("The rows left out differ from the rest", MISSING, ("incomplete_rows",)),
+    Kind("Some columns were left out", DATA, ("left_out",)),
+    POST_TREATMENT,
+    Kind("A proxy responds to treatment", PROXIES, ("proxy_responds_to_treatment",)),
+    WEAK_PROXIES,
+    FEW_PROXIES,
+    Kind("Some hidden confounding may remain", PROXIES, ("moment_residual",)),
+    Kind("The proxies contradict each other", PROXIES, ("over_identification",)),
+    Kind("Some proxy values are missing", MISSING, ("missing_proxies",)),
+    POOR_OVERLAP,
+    Kind("Some patients cannot reach the horizon", CENSORING, ("unreachable_horizon",)),
+    HEAVY_CENSORING,
+    Kind("One patient or cluster moves the estimate", STABILITY, ("influence",)),
+    Kind("A more flexible fit disagrees", STABILITY, ("flexible_fit",)),
+    Kind("The estimate depends on the choice of proxies", STABILITY, ("split_sensitivity",)),
+    Kind("The estimate depends on the settings", STABILITY, ("clipping", "regularisation")),
+    Kind("The estimate depends on the seed", STABILITY, ("repeats",)),
+    Kind("Some proxies add little", "", ("proxy_correlation", "first_stage_f")),
+    Kind("Subgroups are defined by a proxy", "", ("subgroup",)),
+    Kind("A method gave a warning", "", ("fit_warning",)),
+    FAILED_REPLICATES,
+)
+
+#: Checks, or a check's variables, that fail as a result of a problem where that is present.
+SYMPTOMS = {
+    WEAK_PROXIES: ("regularisation", "proxy_correlation", "first_stage_f"),
+    POOR_OVERLAP: ("propensity_clip",),
+    HEAVY_CENSORING: ("censoring_floor",),
+}
+#: How the estimators' own warnings begin, where a check looks for the same problem.
+FIT_WARNINGS = {
+    "Weak proxies": WEAK_PROXIES,
+    "Poor overlap": POOR_OVERLAP,
+    "Very low censoring survival": HEAVY_CENSORING,
+}

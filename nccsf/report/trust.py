@@ -1,0 +1,182 @@
+"""Can this be trusted? A verdict on five topics, for the main method and split."""
+
+import math
+import re
+
+from nccsf.estimators.registry import METHODS
+from nccsf.report import kinds
+from nccsf.report.cautions import Caution, cautions
+from nccsf.report.effects import Effects, estimated_targets
+from nccsf.report.findings import Finding, findings
+from nccsf.report.methods import method_label
+from nccsf.report.page import Block, Bullets, Callout, Details, Lead, Verdict, Verdicts
+from nccsf.report.words import counted, listed
+from nccsf.results.folder import Results
+from nccsf.results.schema import SplitDescription
+
+MOST_WARNINGS = 5
+_NOTHING = "Nothing."
+_WHEN_PASSED = {
+    kinds.PROXIES: "Justify each proxy's role from what is known of the subject; no test can.",
+    kinds.OVERLAP: _NOTHING,
+    kinds.CENSORING: "Consider whether patients were lost for reasons that nobody recorded.",
+    kinds.MISSING: "Consider whether values are missing for reasons that nobody recorded.",
+    kinds.STABILITY: _NOTHING,
+}
+# The check whose message speaks for a topic that passed; the one with the lowest value does.
+_SPEAKS_FOR = {"proxy_strength", "overlap", "follow_up", "missing_proxies"}
+_VARIED = {
+    "split_sensitivity": "the choice of proxies",
+    "clipping": "the limits on extreme weights",
+    "regularisation": "regularisation",
+    "repeats": "the seed",
+    "flexible_fit": "a more flexible fit",
+    "influence": "any one patient or cluster",
+}
+
+
+def section(results: Results) -> list[Block]:
+    """The verdicts, then as many warnings about the data as fit, then the rest folded away."""
+    rest, blocks, room = cautions(results), list[Block](), MOST_WARNINGS
+    for effects in estimated_targets(results)[:1]:
+        rows = verdicts(effects)
+        blocks += [_scope(effects), Verdicts(rows)]
+        room -= sum(row.status == "warning" for row in rows)
+        stated = [c for c in rest if c.title in {row.title for row in rows}]
+        rest = [c for c in rest if c not in stated and not _is_moot(c, effects)]
+    shown = [caution for caution in rest if caution.topic == kinds.DATA][:room]
+    if shown:
+        blocks.append(Callout("warning", "Check the data", _warnings(shown)))
+    for about_main, about in (True, ""), (False, " about other methods or splits"):
+        if own := [c for c in rest if c not in shown and c.about_main_fit == about_main]:
+            blocks.append(
+                Details(counted(len(own), "further warning") + about, _warnings(own), True)
+            )
+    return blocks
+
+
+def tally(effects: Effects) -> str:
+    """What stands beside the estimate if it has warnings."""
+    warned = [row.topic.lower() for row in verdicts(effects) if row.status == "warning"]
+    if any(caution.topic == kinds.DATA for caution in cautions(effects.results)):
+        warned.insert(0, "the data")
+    noun = "warnings" if len(warned) > 1 else "warning"
+    return f"Read the {noun} on {listed(warned)} before quoting this." if warned else ""
+
+
+def verdicts(effects: Effects) -> list[Verdict]:
+    warned = [c for c in cautions(effects.results) if c.about_main_fit and not _is_moot(c, effects)]
+    passed = [f for f in findings(effects.results) if f.main_fit and not f.warns]
+    rows = []
+    for topic in _WHEN_PASSED:
+        if gravest := next((caution for caution in warned if caution.topic == topic), None):
+            finding, advice = _first_sentence(gravest.text)
+            advice = advice or "See the full list of checks."
+            rows.append(Verdict(topic, "warning", finding, advice, gravest.title))
+        else:
+            rows.append(_unwarned(effects, topic, [f for f in passed if f.kind.topic == topic]))
+    return rows
+
+
+def _scope(effects: Effects) -> str:
+    splits = len(effects.study.splits)
+    text = f"These checks judge {method_label(effects.main_method)}, which gave the estimate above."
+    text += " A proxy is a measurement that reflects a confounder nobody recorded, and a split is "
+    text += "one choice of which variables serve as proxies."
+    if splits > 1:
+        text += f" Of this study's {splits} splits, the main one is “{effects.main_split}”."
+    return text
+
+
+def _roles(effects: Effects) -> SplitDescription:
+    named = (split for split in effects.study.splits if split.name == effects.main_split)
+    return next(named, SplitDescription(name=effects.main_split))
+
+
+def _uses_proxies(effects: Effects) -> bool:
+    method, roles = METHODS.get(effects.main_method), _roles(effects)
+    return bool(
+        method and method.uses_proxy_roles and roles.outcome_proxies and roles.treatment_proxies
+    )
+
+
+def _is_moot(caution: Caution, effects: Effects) -> bool:
+    """A randomised trial needs no proxies."""
+    unneeded = effects.study.randomised and not _uses_proxies(effects)
+    return unneeded and caution.title == kinds.FEW_PROXIES.title
+
+
+def _first_sentence(text: str) -> tuple[str, str]:
+    first, *rest = re.split(r"(?<=\.) (?=[A-Z(])", text, maxsplit=1)
+    return first, "".join(rest)
+
+
+def _unwarned(effects: Effects, topic: str, passed: list[Finding]) -> Verdict:
+    if topic == kinds.PROXIES and not _uses_proxies(effects):
+        return _without_proxies(effects)
+    if topic == kinds.CENSORING and not effects.kind.censored:
+        return Verdict(topic, "inapplicable", "The outcome is not a censored time.", _NOTHING)
+    if speakers := [finding for finding in passed if finding.check in _SPEAKS_FOR]:
+        finding, more = _first_sentence(min(speakers, key=lambda f: f.value).message)
+        return Verdict(topic, "ok", finding, more or _WHEN_PASSED[topic])
+    if topic == kinds.MISSING and len(effects.results.tables["baseline"]):
+        return _gaps(effects)
+    if varied := [what for check, what in _VARIED.items() if any(f.check == check for f in passed)]:
+        return Verdict(
+            topic, "ok", f"The estimate is not sensitive to {listed(varied, 'or')}.", _NOTHING
+        )
+    advice = "Add nccsf_moment to the study's methods to have it checked."
+    fitted = "nccsf_moment" in effects.study.methods
+    return Verdict(
+        topic,
+        "unchecked",
+        "No such check was made.",
+        "Judge it from the tables below." if fitted else advice,
+    )
+
+
+def _without_proxies(effects: Effects) -> Verdict:
+    if effects.study.randomised:
+        finding = "Treatment was randomised, so this estimate needs no proxies."
+        return Verdict(kinds.PROXIES, "inapplicable", finding, _NOTHING)
+    return Verdict(
+        kinds.PROXIES,
+        "warning",
+        "This estimate adjusts for measured variables only.",
+        "Name proxies of both kinds, and make nccsf_moment the main method.",
+        "Nothing corrects for hidden confounding",
+    )
+
+
+def _gaps(effects: Effects) -> Verdict:
+    """What the baseline table shows of missing values, where no check speaks of them."""
+    roles, study = _roles(effects), effects.study
+    proxies = {*roles.outcome_proxies, *roles.treatment_proxies}
+    rows = effects.results.rows("baseline", level="missing")
+    rows = rows[rows["variable"].isin([*proxies, *roles.covariates])]
+    if rows.empty:
+        # A private table pools a rare level, which "missing" may be.
+        finding = "No covariate or proxy has missing values"
+        finding += f" in more than a few {study.unit}." if study.min_count else "."
+        return Verdict(kinds.MISSING, "ok", finding, _NOTHING)
+    size = effects.results.tables["arms"]["n"].sum(skipna=False)
+    shares = ((rows["control"] + rows["treated"]) / size).set_axis(rows["variable"])
+    shares = shares.sort_values(ascending=False, kind="stable")
+    name, share = study.label(shares.index[0]), shares.iloc[0]
+    amount = "" if math.isnan(share) else f" ({share:.0%})" if share >= 0.01 else " (under 1%)"
+    where = name if len(rows) == 1 else f"{len(rows)} variables, among them {name}"
+    finding = f"Values are missing in {where}{amount}."
+    if proxies & set(rows["variable"]) and _uses_proxies(effects):
+        advice = f"Some are proxies: compare with the {study.unit} who have them all."
+        return Verdict(kinds.MISSING, "unchecked", finding, advice)
+    return Verdict(kinds.MISSING, "ok", finding, _WHEN_PASSED[kinds.MISSING])
+
+
+def _warnings(found: list[Caution]) -> list[Block]:
+    blocks: list[Block] = []
+    for caution in found:
+        blocks.append(Lead(f"{caution.title}.", caution.text))
+        if caution.others:
+            more = f"{len(caution.others)} more of this kind"
+            blocks.append(Details(more, [Bullets(caution.others)]))
+    return blocks
