@@ -22,11 +22,13 @@ from nccsf.cohorts.units import time_unit
 
 if TYPE_CHECKING:
     from nccsf.cohorts.covariates import select, usable_covariates
+    from nccsf.cohorts.recoding import coded_like
     from nccsf.cohorts.review import in_words, reviewed
     from nccsf.cohorts.status import cause_code
 
 _NEED_PANDAS = {
     "cause_code": "status",
+    "coded_like": "recoding",
     "in_words": "review",
     "reviewed": "review",
     "select": "covariates",
@@ -40,6 +42,7 @@ __all__ = [
     "Roles",
     "Source",
     "cause_code",
+    "coded_like",
     "database_key",
     "extract",
     "extract_code",

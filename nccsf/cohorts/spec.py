@@ -10,7 +10,7 @@ from nccsf.data.options import ReadOptions, Text, Texts
 
 BUNDLED_SQL = Path(__file__).resolve().parent / "sql"
 _SOURCES = ("dataset", "file", "database", "mimic")
-_FILE_LAYOUT = (
+FILE_LAYOUT = (
     "sheet",
     "encoding",
     "delimiter",
@@ -59,7 +59,7 @@ class CohortSpec(ReadOptions):
             raise ValueError("give the follow-up as time_columns or as dates, not both")
         if self.mimic and (unused := sorted(given - {"mimic"})):
             raise ValueError(f"{unused[0]} does not apply to a mimic cohort")
-        if not self.file and (unused := sorted(given & set(_FILE_LAYOUT))):
+        if not self.file and (unused := sorted(given & set(FILE_LAYOUT))):
             raise ValueError(f"{unused[0]} applies only to a file")
         return self
 
