@@ -1,4 +1,7 @@
 import os
+import platform
+import re
+import sys
 from pathlib import Path
 
 import pytest
@@ -13,6 +16,26 @@ os.environ["NCCSF_OFFLINE"] = "1"
 # Tests change folder, so a relative data folder has to be pinned down first.
 if os.environ.get("NCCSF_DATA"):
     os.environ["NCCSF_DATA"] = str(Path(os.environ["NCCSF_DATA"]).resolve())
+
+
+def skip_what_this_platform_lacks(report):
+    """EconML and scikit-survival are installed only where they have wheels (docs/platforms.md)."""
+    if report.failed and (sys.platform, platform.machine()) != ("linux", "x86_64"):
+        missing = re.search(r"No module named '(econml|sksurv)'", str(report.longrepr))
+        if missing:
+            report.outcome = "skipped"
+            report.longrepr = (report.fspath, 0, f"{missing[1]} has no wheel for this platform")
+    return report
+
+
+@pytest.hookimpl(wrapper=True)
+def pytest_make_collect_report():
+    return skip_what_this_platform_lacks((yield))
+
+
+@pytest.hookimpl(wrapper=True)
+def pytest_runtest_makereport():
+    return skip_what_this_platform_lacks((yield))
 
 
 @pytest.fixture(scope="session")
