@@ -1,6 +1,7 @@
-# For sites that need conda. From a checkout:
+# For sites that need conda. From the top of the checkout:
 #   conda env create --file workflow/envs/nccsf.yaml
-# conda runs pip in this file's folder, so the versions are those of requirements.lock.
+# pip starts two folders down: here, or in .snakemake/conda when Snakemake makes the environment.
+# `nccsf init` writes a project its own version of this file, which needs no checkout.
 name: nccsf
 channels:
   - conda-forge
@@ -9,5 +10,5 @@ dependencies:
   - python=3.11
   - pip
   - pip:
-      - -r ../../requirements.lock
+      - -r ../../requirements/run.lock
       - -e ../..
