@@ -16,6 +16,7 @@ report: "workflow/report/workflow.rst"
 
 
 include: "workflow/rules/common.smk"
+include: "workflow/rules/running.smk"
 include: "workflow/rules/data.smk"
 include: "workflow/rules/cohorts.smk"
 include: "workflow/rules/fit.smk"

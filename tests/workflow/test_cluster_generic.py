@@ -9,6 +9,7 @@ from pathlib import Path
 import pytest
 
 from nccsf.resources import bundled_root
+from tests.workflow.killed import kill_and_rerun
 
 PROFILE = bundled_root() / "workflow" / "profiles" / "cluster-generic"
 SUBMITTED = {
@@ -113,6 +114,24 @@ def test_a_job_that_wrote_no_exit_code(tmp_path, scheduler, answer, at_once, lat
     assert site.status("71@fit-1") == later
 
 
+@pytest.mark.parametrize(
+    ("scheduler", "per", "request_"),
+    [
+        ("lsf", "slot", "span[hosts=1] rusage[mem=1500MB]"),
+        ("sge", "job", "mem_free=3000M"),
+        ("pbs", "slot", "select=1:ncpus=2:mem=3000mb"),
+    ],
+)
+def test_the_site_says_whether_memory_is_for_a_slot_or_the_job(tmp_path, scheduler, per, request_):
+    site = Site(tmp_path, scheduler)
+    site.accept_jobs(scheduler)
+    site.environment["NCCSF_MEMORY_PER"] = per
+    assert site.submit("true").returncode == 0
+    assert request_ in site.arguments(SUBMITTED[scheduler][0])
+    site.environment["NCCSF_MEMORY_PER"] = "core"
+    assert "job or slot" in site.submit("true").stderr
+
+
 def test_a_refused_submission_shows_the_reason(tmp_path):
     site = Site(tmp_path, "pbs")
     site.mock("qsub", "echo 'qsub: Unknown queue' >&2; exit 1")
@@ -133,3 +152,18 @@ def test_snakemake_runs_a_rule_through_the_profile(tmp_path):
     assert done.returncode == 0, done.stderr
     assert (site.folder / "out.txt").read_text() == "2\n"
     assert set(REQUESTS["pbs"]) <= set(site.arguments("qsub"))
+
+
+@pytest.mark.slow
+def test_a_rerun_outlasts_the_running_and_queued_jobs_of_a_killed_snakemake(tmp_path, monkeypatch):
+    site = Site(tmp_path, "pbs")
+    # A queue with one slot, whose jobs outlive whoever submitted them.
+    job = 'flock "$0.slot" sh "$last"; rm "$0.job.$$"'
+    start = f'for last; do :; done; touch "$0.job.$$"; ({job}) >>"$0.log" 2>&1 </dev/null &'
+    site.mock("qsub", f"{start}\necho $$")
+    site.mock("qstat", "echo '    job_state = R'")
+    for name in ("PATH", "NCCSF_SCHEDULER"):
+        monkeypatch.setenv(name, site.environment[name])
+    arguments = ["--profile", str(PROFILE), "--seconds-between-status-checks", "1"]
+    kill_and_rerun(tmp_path, arguments, "Submitted job", lambda: not any(site.bin.glob("*.job.*")))
+    assert "a later run has taken over" in (site.bin / "qsub.log").read_text()

@@ -13,6 +13,7 @@ import pytest
 from nccsf.errors import InputError
 from nccsf.study.pipeline import recovery
 from tests.study.examples import published_files
+from tests.workflow.killed import kill_and_rerun
 from tests.workflow.project import Project
 
 
@@ -56,7 +57,8 @@ def test_a_plain_rerun_after_kills_and_a_full_disk_gives_the_same_bytes(tmp_path
     assert not list(project.results.rglob("*.partial"))
 
 
-def test_a_second_run_is_kept_out_until_the_first_ends(tmp_path):
+def test_a_second_run_is_kept_out_until_the_first_ends(tmp_path, monkeypatch):
+    monkeypatch.setenv("NCCSF_RUN_PERMIT", "")
     code = (
         "import sys, pathlib; from nccsf.study.pipeline import recovery;"
         "folder = pathlib.Path(sys.argv[1]);"
@@ -81,3 +83,8 @@ def test_planning_imports_no_heavy_library(tmp_path):
     environment = os.environ | {"NCCSF_OFFLINE": "1"}
     found = subprocess.check_output([sys.executable, "-c", code], cwd=tmp_path, env=environment)
     assert found.strip() == b""
+
+
+@pytest.mark.slow
+def test_a_rerun_waits_for_the_jobs_of_a_killed_snakemake(tmp_path):
+    kill_and_rerun(tmp_path, [], "resources:", lambda: True)

@@ -26,6 +26,7 @@ class Scheduler:
     ended: tuple = ()
     stuck: str = ""  # States that a job never leaves by itself.
     script_on_stdin: bool = False
+    memory_per: str = "job"  # How the site reads {reserved_mb}, unless NCCSF_MEMORY_PER says.
 
 
 SCHEDULERS = {
@@ -51,16 +52,17 @@ SCHEDULERS = {
         # Not h_vmem: it limits address space, of which Numba and DuckDB reserve far more than
         # they use.
         submit="qsub -terse -V -S /bin/sh -N {name} -j y -o {log} -pe {environment} {threads}"
-        " -l mem_free={mem_mb_per_thread}M -l h_rt={hours}:{minutes}:00",
+        " -l mem_free={reserved_mb}M -l h_rt={hours}:{minutes}:00",
         job_id=r"^(\d+)$",
         query="qstat",
         state=r"^ *{id} +\S+ +\S+ +\S+ +(\w+)",
         stuck="E",
+        memory_per="slot",
         cancel="qdel",
     ),
     "lsf": Scheduler(
         submit="bsub -J {name} -o {log} -n {threads} -W {hours}:{minutes} -M {mem_mb}MB"
-        " -R 'span[hosts=1] rusage[mem={mem_mb}MB]'",
+        " -R 'span[hosts=1] rusage[mem={reserved_mb}MB]'",
         job_id=r"Job <(\d+)>",
         query="bjobs -noheader -o stat {id}",
         state=r"^([A-Z]+) *$",

@@ -28,13 +28,18 @@ def submit(jobscript: Path) -> str:
     )
 
     mem_mb = int(job["resources"].get("mem_mb", 2000))
+    memory_per = os.environ.get("NCCSF_MEMORY_PER", "").lower() or scheduler.memory_per
+    if memory_per not in ("job", "slot"):
+        sys.exit(f"Set NCCSF_MEMORY_PER to job or slot, not {memory_per!r}.")
+    per_thread = math.ceil(mem_mb / job["threads"])
     hours, minutes = divmod(math.ceil(job["resources"].get("runtime", 60)), 60)
     values = {
         "name": f"nccsf_{name}",
         "log": files.with_suffix(".log"),
         "threads": job["threads"],
         "mem_mb": mem_mb,
-        "mem_mb_per_thread": math.ceil(mem_mb / job["threads"]),
+        "mem_mb_per_thread": per_thread,
+        "reserved_mb": per_thread if memory_per == "slot" else mem_mb,
         "hours": f"{hours:02}",
         "minutes": f"{minutes:02}",
         "environment": os.environ.get("NCCSF_SGE_PE", "smp"),
