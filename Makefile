@@ -20,7 +20,7 @@ lint: .venv/installed-lint
 	.venv/bin/snakefmt --check Snakefile workflow
 
 docs: .venv/installed-docs
-	.venv/bin/mkdocs build --strict $(ARGS)
+	NO_MKDOCS_2_WARNING=1 .venv/bin/mkdocs build --strict $(ARGS)
 
 install: .venv/installed
 
