@@ -1,0 +1,97 @@
+# `make docs` builds site/, which needs no network and no server.
+site_name: nccsf
+site_description: Negative Control Causal Survival Forests
+strict: true
+exclude_docs: /hooks/
+
+theme:
+  name: material
+  font: false
+  palette:
+    primary: blue grey
+  features:
+    - content.code.copy
+    - navigation.footer
+    - navigation.indexes
+    - navigation.prune
+    - search.highlight
+
+extra:
+  generator: false
+  # Without one of this name, the offline plugin would fetch its own from the web.
+  polyfills: [assets/iframe-worker.js]
+
+plugins:
+  - search
+  - offline
+  - mkdocstrings:
+      handlers:
+        python:
+          paths: [.]
+          options:
+            docstring_style: numpy
+            docstring_section_style: list
+            # The estimators document parameters that they inherit.
+            docstring_options: {warnings: false}
+            filters: ["!^_"]
+            heading_level: 1
+            inherited_members: true
+            merge_init_into_class: true
+            separate_signature: true
+            show_bases: false
+            show_root_full_path: false
+            show_root_heading: true
+            show_source: false
+
+hooks:
+  - docs/hooks/examples.py
+  - docs/hooks/repository.py
+  - docs/hooks/reference.py
+
+markdown_extensions:
+  - admonition
+  - pymdownx.highlight
+  - pymdownx.superfences
+  - toc:
+      permalink: true
+
+validation:
+  absolute_links: warn
+  anchors: warn
+  omitted_files: warn
+  unrecognized_links: warn
+
+not_in_nav: /repository/
+
+# hooks/reference.py adds a page for each public name.
+nav:
+  - index.md
+  - Getting started:
+      - Platforms: platforms.md
+      - Tutorial: tutorial.md
+      - Your own data: own-data.md
+      - file-formats.md
+  - Worked examples:
+      - examples/first-study.md
+      - examples/proxies.md
+      - examples/grf.md
+  - Results:
+      - results.md
+      - diagnostics.md
+  - Library:
+      - library.md
+      - inference.md
+      - baselines.md
+  - Workflow:
+      - workflow.md
+      - Settings: repository/config/README.md
+      - cluster.md
+  - Methods:
+      - method.md
+      - moment-bridges.md
+  - Evidence:
+      - studies.md
+      - mimic.md
+      - simulation.md
+      - performance.md
+  - Contributing: repository/CONTRIBUTING.md
