@@ -1,11 +1,13 @@
 """What a bridge is given, and what it gives back to the estimator."""
 
 from dataclasses import dataclass
-from typing import Any, Protocol, Self
+from typing import Any, ClassVar, Protocol, Self
 
 import numpy as np
 
+from nccsf.bridges.means import Means, Outcomes
 from nccsf.bridges.scores import BridgeValues, Estimate, Scores, mean_estimate
+from nccsf.errors import InputError
 from nccsf.nuisance.learners import Learners
 from nccsf.nuisance.sample import Features, Sample
 from nccsf.nuisance.survival import CorrectedOutcome
@@ -13,7 +15,10 @@ from nccsf.nuisance.survival import CorrectedOutcome
 
 @dataclass(frozen=True)
 class Setup:
-    """The data with censoring accounted for, and the estimator's settings that bridges use."""
+    """The data with censoring accounted for, and the estimator's settings that bridges use.
+
+    `propensity` is given where it is known, as in a trial.
+    """
 
     sample: Sample
     corrected: CorrectedOutcome
@@ -23,6 +28,7 @@ class Setup:
     tail: float
     floor: float
     penalty: float
+    propensity: np.ndarray | None = None
 
 
 class Surface(Protocol):
@@ -39,6 +45,9 @@ class Surface(Protocol):
 @dataclass(frozen=True)
 class Bridge:
     """Fitted bridges: their held-out regressions, and the doubly robust scores that they give."""
+
+    # Whether the censoring and event models may bend.
+    flexible: ClassVar[bool] = False
 
     scores: Scores
 
@@ -61,3 +70,15 @@ class Bridge:
 
     def average(self, weight: np.ndarray, level: float = 0.95) -> Estimate:
         return mean_estimate(self.scores.effect, weight, self.scores.cluster, level)
+
+    def means(
+        self,
+        setup: Setup,
+        weight: np.ndarray,
+        population: str = "all",
+        outcomes: Outcomes | None = None,
+    ) -> Means:
+        """Both arms and the effect in a population, for `outcomes` or else for the fit's own Γ."""
+        if outcomes is not None or population != "all":
+            raise InputError("These bridges give one outcome only, in the whole population.")
+        return Means.of_scores(self.scores, weight)

@@ -4,13 +4,16 @@ from dataclasses import dataclass, replace
 from typing import Any, Self
 
 import numpy as np
+from scipy.special import expit, logit
 
 from nccsf.bridges.base import Bridge, Setup
-from nccsf.bridges.scores import BridgeValues, aipw_scores
+from nccsf.bridges.means import Means, Outcomes, score_means
+from nccsf.bridges.moment.proxies import covariate_sieve
+from nccsf.bridges.scores import BridgeValues, Scores, aipw_scores
 from nccsf.nuisance.clipping import clip_tails
 from nccsf.nuisance.folds import fold_rows
 from nccsf.nuisance.learners import Predictor
-from nccsf.nuisance.sample import Features
+from nccsf.nuisance.sample import Features, own_arm
 from nccsf.nuisance.standardise import Standardiser
 from nccsf.nuisance.survival import SurvivalModels
 
@@ -102,9 +105,17 @@ class RegressionFit(Bridge):
             bridges = RegressionBridges.fit(seeded, training, survival)
             found = bridges.predict(sample.features.take(held_out))
             values[:, held_out] = found.propensity, found.control, found.treated
-        propensity = np.clip(values[0], setup.clip, 1 - setup.clip)
-        scores = aipw_scores(sample, corrected.pseudo_outcome, propensity, *values[1:])
-        return cls(scores, BridgeValues(*values))
+        found = BridgeValues(*values)
+        return cls(bent_scores(setup, found), found)
+
+    def means(
+        self,
+        setup: Setup,
+        weight: np.ndarray,
+        population: str = "all",
+        outcomes: Outcomes | None = None,
+    ) -> Means:
+        return score_means(setup.sample, self.scores, weight, population, outcomes)
 
     def surface(self, setup: Setup, forest: Any, final_features: str) -> ForestSurface:
         sample, corrected, clip = setup.sample, setup.corrected, setup.clip
@@ -117,12 +128,37 @@ class RegressionFit(Bridge):
                 survival = SurvivalModels.fit(sample, rows, setup.learners, marginal)
             bridges = RegressionBridges.fit(setup, rows, survival)
         propensity = np.clip(self.values.propensity, clip, 1 - clip)
+        propensity = propensity if setup.propensity is None else setup.propensity
         residual = corrected.pseudo_outcome - self.values.mixture(propensity)
         residuals = clip_tails(residual, sample.weight, setup.tail), sample.treatment - propensity
         forest.fit(columns, *residuals, sample.weight, sample.shared_clusters)
         return ForestSurface(
             forest, forest.oob_prediction_, final_features, clip, survival, bridges
         )
+
+
+def bent_scores(setup: Setup, values: BridgeValues) -> Scores:
+    """Doubly robust scores, from `values` plus the smooth terms in X that they miss when held out.
+
+    The logistic propensity cannot bend and the trees bend too little, so their errors would
+    multiply into a bias. A user's own models are left as they are.
+    """
+    sample, learners, outcome = setup.sample, setup.learners, setup.corrected.pseudo_outcome
+    sieve, weight = covariate_sieve(sample, outcome, setup.fold), sample.weight
+    propensity, arms = values.propensity, (values.control, values.treated)
+    if setup.propensity is not None:
+        propensity = setup.propensity
+    elif learners.propensity_model is None:
+        # One Newton step on the log odds.
+        missed = sieve.given_covariates((sample.treatment - propensity)[:, None])[:, 0]
+        spread = max(np.average(propensity * (1 - propensity), weights=weight), 0.02)
+        propensity = expit(logit(np.clip(propensity, 1e-9, 1 - 1e-9)) + missed / spread)
+    if learners.outcome_model is None:
+        missed = clip_tails(outcome - own_arm(sample.treatment, arms), weight, setup.tail)
+        control, treated = sieve.given_arm(missed[:, None])
+        arms = (arms[0] + control[:, 0], arms[1] + treated[:, 0])
+    control, treated = map(sample.bounded, arms)
+    return aipw_scores(sample, outcome, propensity, control, treated, setup.clip)
 
 
 def _plain(features: Features, final_features: str) -> np.ndarray:

@@ -25,6 +25,17 @@ class Estimate:
 
 
 @dataclass(frozen=True)
+class ScoreParts:
+    """What scores are made of: Γ, the propensity before it is clipped, and f_0 and f_1."""
+
+    outcome: np.ndarray
+    propensity: np.ndarray
+    control: np.ndarray
+    treated: np.ndarray
+    clip: float
+
+
+@dataclass(frozen=True)
 class Scores:
     """One doubly robust score a row.
 
@@ -36,6 +47,16 @@ class Scores:
     control: np.ndarray
     weight: np.ndarray
     cluster: np.ndarray
+    made_of: ScoreParts | None = None
+
+    @property
+    def parts(self) -> ScoreParts:
+        if self.made_of is None:
+            raise InputError(
+                "This model keeps no nuisance estimates to do that with. If an earlier version "
+                "saved it, fit it again."
+            )
+        return self.made_of
 
 
 @dataclass(frozen=True)
@@ -57,12 +78,14 @@ def aipw_scores(
     propensity: np.ndarray,
     control: np.ndarray,
     treated: np.ndarray,
+    clip: float = 0.0,
 ) -> Scores:
     """f_a + 1{A = a} (Γ − f_a) / P(A = a) in each arm, with f_0 `control` and f_1 `treated`."""
-    treatment = sample.treatment
+    parts = ScoreParts(outcome, propensity, control, treated, clip)
+    treatment, propensity = sample.treatment, np.clip(propensity, clip, 1 - clip)
     control = control + (1 - treatment) * (outcome - control) / (1 - propensity)
     treated = treated + treatment * (outcome - treated) / propensity
-    return Scores(treated - control, control, sample.weight, sample.cluster)
+    return Scores(treated - control, control, sample.weight, sample.cluster, parts)
 
 
 def critical_value(level: float, n_clusters: int) -> float:

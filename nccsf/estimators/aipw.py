@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from nccsf.bridges.scores import Scores, aipw_scores
-from nccsf.estimators.base import CrossFitted
+from nccsf.estimators.cross_fitted import CrossFitted
 from nccsf.estimators.stacking import stacked_nuisances
 from nccsf.estimators.support import warn_of_poor_overlap
 from nccsf.nuisance.learners import Learners
@@ -22,7 +22,7 @@ class AIPW(CrossFitted):
 
     Parameters
     ----------
-    n_folds, propensity_clip, censoring_floor, nuisance_trees
+    n_folds, n_repeats, propensity_clip, censoring_floor, nuisance_trees
         As in `NCCSF`.
     """
 
@@ -31,15 +31,16 @@ class AIPW(CrossFitted):
 
     def _fit(self, sample: Sample) -> None:
         learners = Learners(n_trees=self.nuisance_trees, seed=self.seed_, n_jobs=self._threads)
-        self._cross_fit(sample, learners, False, self.censoring_floor)
-        self.bridges_ = stacked_nuisances(sample, self.fold_, self.corrected_, learners)
+        self._cross_fit(sample, learners)
+        self.bridges_ = stacked_nuisances(
+            sample, self.fold_, self.corrected_, learners, self.known_propensity_
+        )
         self.propensity_ = self.bridges_.propensity
         warn_of_poor_overlap(sample, self.propensity_)
-        self.scores_ = self._scores(sample, np.clip(self.propensity_, self._clip, 1 - self._clip))
+        self.scores_ = self._scores(sample)
         average = np.average(self.scores_.effect, weights=sample.weight)
         self.oob_effect_ = np.full(len(sample), average)
 
-    def _scores(self, sample: Sample, propensity: np.ndarray) -> Scores:
-        return aipw_scores(
-            sample, self.pseudo_outcome_, propensity, self.bridges_.control, self.bridges_.treated
-        )
+    def _scores(self, sample: Sample) -> Scores:
+        arms = self.bridges_.control, self.bridges_.treated
+        return aipw_scores(sample, self.pseudo_outcome_, self.propensity_, *arms, self._clip)

@@ -117,7 +117,7 @@ class SurvivalBART(EffectEstimator):
                 "BART treats the rows of a cluster as independent, so its posterior intervals may "
                 "be too narrow. Rely on the intervals of the other methods, or bootstrap it."
             )
-        self.standardise_ = Standardiser.fit(sample.features.everything, sample.weight)
+        self.standardise_ = Standardiser.fit(sample.features.everything, sample.weight, tame=False)
         self.periods_ = Periods.of(sample, self.n_periods) if sample.estimand.censored else None
         patient = _drawn_by_weight(sample.weight, self.seed_)
         if self.periods_:

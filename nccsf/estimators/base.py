@@ -1,39 +1,39 @@
 """The interface that every estimator shares."""
 
 import os
-from collections.abc import Collection
+from collections.abc import Collection, Mapping
 from contextlib import AbstractContextManager
-from dataclasses import KW_ONLY, dataclass
+from dataclasses import KW_ONLY, asdict, dataclass
 from functools import cache
-from numbers import Integral, Real
-from typing import Any, ClassVar, Self
+from typing import Any, ClassVar, Self, cast
 
 import numpy as np
+import pandas as pd
 from scipy import special
 from sklearn.base import BaseEstimator
 from sklearn.utils.validation import check_is_fitted
 from threadpoolctl import ThreadpoolController
 
+from nccsf.bridges.means import CONTROL, EFFECT, TREATED, Means, Outcomes, score_means
 from nccsf.bridges.scores import Estimate, Scores, critical_value, mean_estimate
 from nccsf.errors import InputError
-from nccsf.estimators.registry import METHODS
-from nccsf.estimators.support import warn_of_heavy_censoring
-from nccsf.estimators.validation import check_count, checked_sample, subset_weight
-from nccsf.nuisance.folds import assign_folds
-from nccsf.nuisance.learners import Learners
+from nccsf.estimators.absolute import absolute_table
+from nccsf.estimators.curves import anchored, checked_times, curve_table
+from nccsf.estimators.pooling import pooled_estimate, pooled_mean
+from nccsf.estimators.registry import METHODS, POPULATIONS
+from nccsf.estimators.settings import check_settings, is_known_propensity
+from nccsf.estimators.summary import Summary, summarise
+from nccsf.estimators.validation import (
+    COLUMNS,
+    Layout,
+    checked_propensity,
+    checked_sample,
+    subset_weight,
+)
 from nccsf.nuisance.sample import Features, Sample
-from nccsf.nuisance.survival import correct_for_censoring
 from nccsf.targets import TARGETS
 
-# The limits of the settings that are counts or fractions, in whichever estimator has them.
-_LEAST = {"n_estimators": 1, "min_samples_leaf": 1, "nuisance_trees": 1, "n_folds": 2}
-_LEAST |= {"n_trees": 1, "n_burn_in": 0, "n_draws": 2, "n_periods": 1}
-_BELOW = {
-    "propensity_clip": 0.5,
-    "outcome_clip": 0.5,
-    "censoring_floor": 1,
-    "bridge_penalty": np.inf,
-}
+_FLAGS = ("per_patient", "uses_proxy_roles", "doubly_robust", "targets", "populations")
 
 
 @cache
@@ -54,28 +54,34 @@ class EffectEstimator(BaseEstimator):
 
     A subclass is a dataclass whose fields are its parameters. It implements `_fit`, which sets
     ``oob_effect_`` and, if it is doubly robust, ``scores_``; `_effect`; and `_effect_variance`
-    if it has pointwise intervals.
+    if it has pointwise intervals; and `_outcomes` if it has curves.
     """
 
     per_patient: ClassVar[bool] = True
     uses_proxy_roles: ClassVar[bool] = False
     doubly_robust: ClassVar[bool] = True
-    targets: ClassVar[tuple[str, ...]] = tuple(n for n, t in TARGETS.items() if not t.competing)
+    targets: ClassVar[tuple[str, ...]] = tuple(
+        name for name in TARGETS if not TARGETS[name].competing
+    )
+    populations: ClassVar[tuple[str, ...]] = POPULATIONS
 
     target: str = "rmst"
     horizon: float | None = None
     _: KW_ONLY
+    cause: Any = None
     random_state: int | None = None
     n_jobs: int | None = None
+
+    # What most fits, and those that earlier versions pickled, do not set.
+    repeats_ = cast("tuple[Any, ...]", ())
+    known_propensity_ = cast("np.ndarray | None", None)
 
     def __init_subclass__(cls, **options: Any) -> None:
         super().__init_subclass__(**options)
         for record in METHODS.values():
-            if (cls.__module__, cls.__name__) == (
-                f"{__package__}.{record.module}",
-                record.class_name,
-            ):
-                for flag in ("per_patient", "uses_proxy_roles", "doubly_robust", "targets"):
+            module = f"{__package__}.{record.module}"
+            if (cls.__module__, cls.__name__) == (module, record.class_name):
+                for flag in _FLAGS:
                     setattr(cls, flag, getattr(record, flag))
 
     def fit(
@@ -89,6 +95,7 @@ class EffectEstimator(BaseEstimator):
         treatment_proxies: Any = None,
         clusters: Any = None,
         sample_weight: Any = None,
+        propensity: Any = None,
     ) -> Self:
         """Fit the model.
 
@@ -101,7 +108,8 @@ class EffectEstimator(BaseEstimator):
         treatment : array
             1 for treated, 0 for control.
         event : array, optional
-            1 where the event happened, 0 where censored. Not for ``target="mean"``.
+            1 where the event happened, 0 where censored. With competing risks, 0 (or
+            ``"censored"``) and otherwise the cause. Not for ``target="mean"``.
         outcome_proxies : array or DataFrame, optional
             W: related to the hidden confounder, and not affected by treatment.
         treatment_proxies : array or DataFrame, optional
@@ -110,28 +118,24 @@ class EffectEstimator(BaseEstimator):
             A label for rows that belong together, such as one patient's admissions.
         sample_weight : array, optional
             Sampling weights. Only their ratios matter.
+        propensity : number or array, optional
+            The chance of treatment where it is known, as in a trial. It replaces the model of it.
         """
         # A refit that fails must not leave the earlier fit answering for the new data.
         for name in [name for name in vars(self) if name.endswith("_")]:
             del self.__dict__[name]
-        self._check_choice("target", self.targets)
-        self._check_settings()
-        columns = {
+        data = {
+            "X": X,
             "time": time,
             "event": event,
             "treatment": treatment,
+            "outcome_proxies": outcome_proxies,
+            "treatment_proxies": treatment_proxies,
             "clusters": clusters,
             "sample_weight": sample_weight,
+            "propensity": propensity,
         }
-        tables = (X, outcome_proxies, treatment_proxies)
-        sample, layout = checked_sample(tables, columns, self.target, self.horizon)
-        self.seed_ = self._draw_seed()
-        self.sample_ = sample
-        self.scores_: Scores | None = None
-        with single_threaded_blas():
-            self._fit(sample)
-        self.layout_ = layout
-        return self
+        return self._fit_checked(*self._checked(data))
 
     def effect(
         self, X: Any, *, outcome_proxies: Any = None, treatment_proxies: Any = None
@@ -139,7 +143,8 @@ class EffectEstimator(BaseEstimator):
         """The effect of treatment for each row. For the training rows, use ``oob_effect_``."""
         check_is_fitted(self)
         with single_threaded_blas():
-            return self._effect(self.layout_.features(X, outcome_proxies, treatment_proxies))
+            features = self.layout_.features(X, outcome_proxies, treatment_proxies)
+            return self._bounded(np.mean([fit._effect(features) for fit in self._fits], axis=0))
 
     def effect_interval(
         self,
@@ -154,11 +159,15 @@ class EffectEstimator(BaseEstimator):
         critical_value(level, len(self.sample_))
         features = self.layout_.features(X, outcome_proxies, treatment_proxies)
         with single_threaded_blas():
-            effect, variance = self._effect(features), self._effect_variance(features)
+            effects = np.array([fit._effect(features) for fit in self._fits])
+            variance = np.mean([fit._effect_variance(features) for fit in self._fits], axis=0)
+        effect, variance = self._bounded(effects.mean(axis=0)), variance + effects.var(axis=0)
         margin = special.ndtri((1 + level) / 2) * np.sqrt(variance)
         return effect - margin, effect + margin
 
-    def average_effect(self, subset: Any = None, level: float = 0.95) -> Estimate:
+    def average_effect(
+        self, subset: Any = None, level: float = 0.95, *, population: str = "all"
+    ) -> Estimate:
         """The doubly robust average effect, with a cluster-robust standard error.
 
         Parameters
@@ -167,13 +176,189 @@ class EffectEstimator(BaseEstimator):
             The training rows to average over. It should be defined by covariates, not proxies.
         level : float
             The confidence level.
+        population : {"all", "treated", "overlap"}
+            Everyone, those who were treated, or everyone weighted by e (1 − e), which favours
+            the patients whose propensity e says that they could have had either treatment.
         """
-        check_is_fitted(self)
+        weight = self._weight(subset, population)
         with single_threaded_blas():
-            return self._average_effect(subset_weight(self.sample_, subset), level)
+            if population != "all":
+                return pooled_mean(self._all_means(weight, population), EFFECT, level)
+            found = [fit._average_effect(weight, level) for fit in self._fits]
+        n_clusters = np.count_nonzero(np.bincount(self.sample_.cluster, weight))
+        return pooled_estimate(found, level, int(n_clusters)) if self.repeats_ else found[0]
+
+    def absolute_effects(
+        self,
+        subset: Any = None,
+        level: float = 0.95,
+        *,
+        population: str = "all",
+        adverse: int | None = None,
+    ) -> pd.DataFrame:
+        """The rows ``control``, ``treated``, ``difference``, ``ratio`` and ``nnt``, with limits.
+
+        The ratio needs positive outcomes, and the number needed to treat a probability. That
+        number is negative for a harm, and its far limit is infinite if no effect is possible.
+
+        Parameters
+        ----------
+        subset, level, population
+            As in `average_effect`.
+        adverse : {0, 1}, optional
+            Which value of a 0/1 outcome is the bad one; 0 by default.
+        """
+        weight = self._weight(subset, population)
+        with single_threaded_blas():
+            means = self._all_means(weight, population)
+            effect = self.average_effect(subset, level, population=population)
+            return absolute_table(self.sample_, means, effect, level, adverse)
+
+    def curves(
+        self, times: Any = None, subset: Any = None, *, level: float = 0.95, population: str = "all"
+    ) -> pd.DataFrame:
+        """Both arms' adjusted curves and their difference, one row a time.
+
+        They are survival curves, or the cause's cumulative incidence with competing risks.
+        ``lower`` and ``upper`` hold at each time, and ``band_lower`` and ``band_upper`` at all of
+        `times` together.
+
+        Parameters
+        ----------
+        times : array, optional
+            From 0 to the horizon; by default 51 evenly spaced ones.
+        subset, level, population
+            As in `average_effect`.
+        """
+        weight, sample = self._weight(subset, population), self.sample_
+        if sample.horizon is None:
+            raise InputError("An uncensored outcome has no curve; use absolute_effects.")
+        self._needs_scores("curves")
+        grid, rows = np.unique(checked_times(times, sample.horizon), return_inverse=True)
+        with single_threaded_blas():
+            means = [
+                fit._means(weight, population, fit._curve_outcomes(grid)) for fit in self._fits
+            ]
+            table = curve_table(sample, grid, means, level, self.seed_)
+        return table.iloc[rows].reset_index(drop=True)
+
+    def cause_effects(self, subset: Any = None, level: float = 0.95) -> pd.DataFrame:
+        """The target under each arm and its difference, for every competing cause in turn."""
+        weight, sample = self._weight(subset), self.sample_
+        if not self.causes_:
+            raise InputError("cause_effects needs target='incidence' or 'time_lost'.")
+        rows, horizon = [], sample.follow_up.grid[-1:]
+        for code, cause in enumerate(self.causes_, start=1):
+            with single_threaded_blas():
+                if code == 1:
+                    means, effect = self._all_means(weight), self.average_effect(subset, level)
+                else:
+                    means = [
+                        fit._means(weight, "all", fit._outcomes(horizon, sample.target, code)[0])
+                        for fit in self._fits
+                    ]
+                    effect = pooled_mean(means, EFFECT, level)
+            arms = sample.bounded(np.mean([each.estimate[:, 0] for each in means], axis=0))
+            row = {"cause": cause, "control": arms[CONTROL], "treated": arms[TREATED]}
+            rows.append(row | asdict(effect))
+        return pd.DataFrame(rows)
+
+    def summary(self, level: float = 0.95) -> Summary:
+        """The fit and its main estimates, to print or to show in a notebook."""
+        check_is_fitted(self)
+        critical_value(level, 2)
+        return summarise(self, level)
+
+    @property
+    def n_features_in_(self) -> int:
+        """The number of columns of X, which leaves out the proxies."""
+        return len(self.layout_.encoders[0].columns)
+
+    @property
+    def feature_names_in_(self) -> np.ndarray:
+        """The names of the columns of X; as in scikit-learn, only if they are all text."""
+        names = self.layout_.encoders[0].columns
+        if not all(isinstance(name, str) for name in names):
+            raise AttributeError("X had no column names, so there is no feature_names_in_.")
+        return np.array(names, dtype=object)
+
+    @property
+    def causes_(self) -> tuple[str, ...]:
+        """The competing causes, `cause` first; none for the other targets."""
+        return self.layout_.causes
 
     def __sklearn_is_fitted__(self) -> bool:
         return hasattr(self, "layout_")
+
+    def _checked(self, data: Mapping[str, Any]) -> tuple[Sample, Layout, np.ndarray | None]:
+        """Check the settings and the arguments of `fit`, which `data` holds by name."""
+        self._check_choice("target", self.targets)
+        self._check_settings()
+        tables = (data["X"], data.get("outcome_proxies"), data.get("treatment_proxies"))
+        columns = {name: data.get(name) for name in COLUMNS}
+        sample, layout = checked_sample(tables, columns, self.target, self.horizon, self.cause)
+        known, model = data.get("propensity"), getattr(self, "propensity_model", None)
+        if known is not None and model is not None:
+            raise InputError("Give a known propensity or a propensity_model, and not both.")
+        known = model if is_known_propensity("propensity_model", model) else known
+        return sample, layout, checked_propensity(known, sample, layout)
+
+    def _fit_checked(self, sample: Sample, layout: Layout, propensity: np.ndarray | None) -> Self:
+        self.seed_, self.sample_, self.known_propensity_ = self._draw_seed(), sample, propensity
+        self.scores_: Scores | None = None
+        with single_threaded_blas():
+            self._fit_repeats(sample)
+        self.oob_effect_: np.ndarray = self._bounded(self.oob_effect_)
+        for fit in (self, *self.repeats_):
+            fit.layout_ = layout
+        return self
+
+    @property
+    def _fits(self) -> tuple[Any, ...]:
+        """One fit for each draw of the folds."""
+        return self.repeats_ or (self,)
+
+    def _bounded(self, effect: np.ndarray) -> np.ndarray:
+        low, high = self.sample_.estimand.bounds(self.sample_.horizon)
+        if not self.sample_.estimand.censored and np.isin(self.sample_.time, (0, 1)).all():
+            low, high = 0, 1
+        return np.clip(effect, low - high, high - low)
+
+    def _weight(self, subset: Any, population: str = "all") -> np.ndarray:
+        check_is_fitted(self)
+        if not isinstance(population, str) or population not in self.populations:
+            raise InputError(
+                f"For {type(self).__name__}, population must be one of {list(self.populations)}; "
+                f"got {population!r}."
+            )
+        return subset_weight(self.sample_, self.layout_.aligned(subset, "subset"))
+
+    def _needs_scores(self, purpose: str) -> Scores:
+        if self.scores_ is None:
+            raise InputError(
+                f"{type(self).__name__} has no doubly robust scores, and so no {purpose}. Use a "
+                "method that has them, such as NCCSF or CausalSurvivalForest."
+            )
+        return self.scores_
+
+    def _all_means(self, weight: np.ndarray, population: str = "all") -> list[Means]:
+        return [fit._means(weight, population, None) for fit in self._fits]
+
+    def _means(self, weight: np.ndarray, population: str, outcomes: Outcomes | None) -> Means:
+        scores = self._needs_scores("mean under each arm")
+        return score_means(self.sample_, scores, weight, population, outcomes)
+
+    def _curve_outcomes(self, times: np.ndarray) -> Outcomes:
+        curves, whole = self._outcomes(times, self.sample_.estimand.curve, 1)
+        own = self._needs_scores("curves").made_of
+        return anchored(self.sample_, times, curves, whole, own) if own else curves
+
+    def _outcomes(self, times: np.ndarray, target: str, cause: int) -> tuple[Outcomes, Outcomes]:
+        """A target's pseudo-outcomes at `times`; and, by the same models, those of the fit's."""
+        raise InputError(f"{type(self).__name__} has no curves.")
+
+    def _fit_repeats(self, sample: Sample) -> None:
+        self._fit(sample)
 
     def _fit(self, sample: Sample) -> None:
         raise NotImplementedError
@@ -184,7 +369,9 @@ class EffectEstimator(BaseEstimator):
 
     def _effect_variance(self, features: Features) -> np.ndarray:
         if not self.per_patient:
-            return np.full(len(features), self.average_effect().std_error ** 2)
+            return np.full(
+                len(features), self._average_effect(self.sample_.weight, 0.95).std_error ** 2
+            )
         raise InputError(f"{type(self).__name__} has no pointwise intervals; use the bootstrap.")
 
     def _average_effect(self, weight: np.ndarray, level: float) -> Estimate:
@@ -204,7 +391,7 @@ class EffectEstimator(BaseEstimator):
 
     @property
     def _clip(self) -> float:
-        return max(self.propensity_clip, 1e-6)
+        return max(self.propensity_clip, 1e-6) if self.known_propensity_ is None else 1e-6
 
     def _draw_seed(self) -> int:
         state: Any = self.random_state
@@ -214,38 +401,9 @@ class EffectEstimator(BaseEstimator):
 
     def _check_settings(self) -> None:
         """Refuse parameters that make no sense; subclasses add their own."""
-        if not isinstance(self.random_state, np.random.RandomState | np.random.Generator | None):
-            check_count("random_state", self.random_state, 0)
-        if self.n_jobs is not None and (not isinstance(self.n_jobs, Integral) or not self.n_jobs):
-            raise InputError(f"n_jobs must be a number of threads, or -1; got {self.n_jobs!r}.")
-        for name, value in self.get_params(deep=False).items():
-            if name in _LEAST:
-                check_count(name, value, _LEAST[name])
-            if name in _BELOW and not (
-                isinstance(value, Real) and 0 <= float(value) < _BELOW[name]
-            ):
-                raise InputError(
-                    f"{name} must be at least 0 and below {_BELOW[name]}; got {value!r}."
-                )
+        check_settings(self.get_params(deep=False))
 
     def _check_choice(self, name: str, choices: Collection[str]) -> None:
         value = getattr(self, name)
         if not isinstance(value, str) or value not in choices:
             raise InputError(f"{name} must be one of {list(choices)}; got {value!r}.")
-
-
-@dataclass(eq=False, repr=False, kw_only=True)
-class CrossFitted(EffectEstimator):
-    """An estimator that accounts for censoring with models fitted on the other folds."""
-
-    n_folds: int = 5
-    censoring_floor: float = 0.05
-
-    def _cross_fit(
-        self, sample: Sample, learners: Learners, marginal: bool, *floors: float
-    ) -> None:
-        self.fold_ = assign_folds(sample, self.n_folds, self.seed_)
-        self.corrected_ = correct_for_censoring(sample, self.fold_, learners, marginal, *floors)
-        self.pseudo_outcome_ = self.corrected_.pseudo_outcome
-        self.censoring_survival_ = self.corrected_.censoring_survival
-        warn_of_heavy_censoring(sample, self.censoring_survival_)

@@ -9,9 +9,11 @@ import pandas as pd
 from pandas.api import types
 from scipy import sparse
 
-from nccsf.errors import EstimationWarning, InputError
+from nccsf.errors import EstimationWarning, InputError, warn
+from nccsf.missing import means_missing
 
-MAX_LEVELS = 1000
+MAX_LEVELS, MAX_CAUSES = 1000, 50
+_CENSORED = {"0", "false", "censored", "censor", "censoring"}
 _MISSING_LEVEL = "(missing)"
 _NUMBER_KINDS = {"integer", "floating", "mixed-integer-float", "boolean", "decimal", "empty"}
 
@@ -42,24 +44,33 @@ def has_names(frame: pd.DataFrame) -> bool:
 
 @dataclass(frozen=True)
 class Encoder:
-    """The columns of one argument, with the levels of those that hold text (else None)."""
+    """The columns of one argument, with the levels of those that hold text (else None).
+
+    With `gaps`, a missing label is a missing value and not a level. That is so for proxies, since
+    two tests that were skipped together would otherwise look like a perfect pair.
+    """
 
     argument: str
     columns: tuple[Any, ...]
     levels: tuple[tuple[str, ...] | None, ...]
     named: bool
+    gaps: bool = False
 
     @classmethod
-    def fit(cls, frame: pd.DataFrame, argument: str) -> "Encoder":
-        levels = tuple(_levels(column, argument) for _, column in frame.items())
-        return cls(argument, tuple(frame.columns), levels, has_names(frame))
+    def fit(cls, frame: pd.DataFrame, argument: str, gaps: bool = False) -> "Encoder":
+        levels = tuple(_levels(column, argument, gaps) for _, column in frame.items())
+        return cls(argument, tuple(frame.columns), levels, has_names(frame), gaps)
+
+    @property
+    def labels(self) -> list[str]:
+        """A label for each of the user's columns."""
+        return [str(name) if self.named else f"{self.argument}[{name}]" for name in self.columns]
 
     @property
     def names(self) -> list[str]:
         """A label for each encoded column. The first level of a text column has no column."""
         names = []
-        for column, levels in zip(self.columns, self.levels, strict=True):
-            name = str(column) if self.named else f"{self.argument}[{column}]"
+        for name, levels in zip(self.labels, self.levels, strict=True):
             names += [name] if levels is None else [f"{name}={level}" for level in levels[1:]]
         return names
 
@@ -69,7 +80,7 @@ class Encoder:
             if levels is None:
                 blocks.append(_numbers(column, self.argument)[:, None])
             else:
-                blocks.append(_indicators(column, levels, self.argument))
+                blocks.append(_indicators(column, levels, self.argument, self.gaps))
         return np.hstack(blocks)
 
     def _aligned(self, frame: pd.DataFrame) -> pd.DataFrame:
@@ -97,16 +108,17 @@ def _holds_numbers(column: pd.Series) -> bool:
     return types.is_numeric_dtype(column) or types.infer_dtype(column) in _NUMBER_KINDS
 
 
-def _labels(column: pd.Series) -> pd.Series:
+def _labels(column: pd.Series, gaps: bool = False) -> pd.Series:
     # A category coded 1 must match 1.0, which is what it becomes beside a missing value.
     def label(value: Any) -> str:
-        return str(int(value) if isinstance(value, float) and value.is_integer() else value)
+        text = str(int(value) if isinstance(value, float) and value.is_integer() else value)
+        return _MISSING_LEVEL if gaps and means_missing(text) else text
 
     code, distinct = pd.factorize(column.astype(object))
     return pd.Series(np.array([*map(label, distinct), _MISSING_LEVEL], dtype=object)[code])
 
 
-def _levels(column: pd.Series, argument: str) -> tuple[str, ...] | None:
+def _levels(column: pd.Series, argument: str, gaps: bool) -> tuple[str, ...] | None:
     if _holds_numbers(column):
         return None
     where = f"Column {column.name!r} of {argument}"
@@ -114,9 +126,8 @@ def _levels(column: pd.Series, argument: str) -> tuple[str, ...] | None:
     if kind not in ("string", "categorical", "bytes"):
         raise InputError(f"{where} holds {kind} values. Make it all numbers or all text.")
     # Letter case must not decide which level is the reference.
-    levels = sorted(
-        set(_labels(column)), key=lambda level: (level == _MISSING_LEVEL, level.casefold(), level)
-    )
+    seen = set(_labels(column, gaps)) - ({_MISSING_LEVEL} if gaps else set())
+    levels = sorted(seen, key=lambda level: (level == _MISSING_LEVEL, level.casefold(), level))
     if kind == "string" and len(levels) > 20:
         numeric = pd.to_numeric(pd.Series(levels), errors="coerce").notna()
         if numeric.mean() > 0.9:
@@ -144,8 +155,10 @@ def _numbers(column: pd.Series, argument: str) -> np.ndarray:
     return values
 
 
-def _indicators(column: pd.Series, levels: tuple[str, ...], argument: str) -> np.ndarray:
-    labels = _labels(column)
+def _indicators(
+    column: pd.Series, levels: tuple[str, ...], argument: str, gaps: bool
+) -> np.ndarray:
+    labels = _labels(column, gaps)
     code = pd.Index(levels).get_indexer(labels)
     unseen = sorted(set(labels[code < 0]) - {_MISSING_LEVEL})
     if unseen:
@@ -156,3 +169,26 @@ def _indicators(column: pd.Series, levels: tuple[str, ...], argument: str) -> np
             stacklevel=2,
         )
     return np.where(code[:, None] < 0, np.nan, code[:, None] == np.arange(1, len(levels)))
+
+
+def coded_causes(event: pd.Series, cause: Any) -> tuple[np.ndarray, tuple[str, ...]]:
+    """0 where censored, 1 for `cause` and 2 onwards for the others; and the causes' labels."""
+    labels = _labels(event).replace("True", "1")
+    censored = labels.str.strip().str.casefold().isin(_CENSORED)
+    causes = sorted(set(labels[~censored]), key=lambda label: (label.casefold(), label))
+    if len(causes) > MAX_CAUSES:
+        raise InputError(
+            f"event has {len(causes):,} different causes and the limit is {MAX_CAUSES}. Check "
+            "that it is the status column, and group the rare causes."
+        )
+    if cause is not None or len(causes) != 1:
+        asked = _labels(pd.Series([cause])).replace("True", "1")[0]
+        if asked not in causes:
+            raise InputError(f"cause must be one of the causes in event, {causes}; got {cause!r}.")
+        causes.sort(key=lambda label: label != asked)
+    if len(causes) > 1 and not censored.any():
+        warn(
+            f"Nobody is censored: each of {causes} in event is taken as a cause. If one of them "
+            "means that follow-up ended without an event, recode it as 0."
+        )
+    return pd.Index(causes).get_indexer(labels) + 1, tuple(causes)

@@ -16,13 +16,19 @@ BRIDGES: dict[str, type[Bridge]] = {"regression": RegressionFit, "moment": Momen
 class NCCSF(ResidualForest):
     """Per-patient treatment effects on a censored outcome, with proxies for hidden confounders.
 
+    ``bridge="moment"`` is recommended. The default is the published algorithm, whose intervals
+    miss the truth when a confounder is hidden.
+
     Parameters
     ----------
-    target : {"rmst", "survival", "mean"}
+    target : {"rmst", "survival", "mean", "incidence", "time_lost"}
         The effect is on the mean event-free time up to `horizon`, on the chance of being
-        event-free at `horizon`, or on the mean of an uncensored outcome.
+        event-free at `horizon`, or on the mean of an uncensored outcome. With competing risks, it
+        is on the chance of `cause` by `horizon`, or on the mean time lost to it.
     horizon : float
         In the units of time. Not for ``target="mean"``.
+    cause : number or str, optional
+        With competing risks, the value of ``event`` that is counted.
     bridge : {"regression", "moment"}
         The published algorithm, or bridges that solve their moment equations. Only the second
         removes hidden confounding beyond what adjusting for the proxies does.
@@ -35,6 +41,9 @@ class NCCSF(ResidualForest):
         models, V alone, or X alone.
     n_folds : int
         Cross-fitting folds.
+    n_repeats : int
+        Draws of the folds. Estimates are their mean, and intervals include the spread between
+        them. The final forest's trees are shared out among them.
     censoring : {"conditional", "marginal"}
         A Cox model for censoring on (V, A), or one pooled Kaplan–Meier curve.
     propensity_clip, outcome_clip, censoring_floor : float
@@ -46,7 +55,8 @@ class NCCSF(ResidualForest):
     nuisance_trees : int
         Trees in each outcome model.
     propensity_model, outcome_model : scikit-learn estimator, optional
-        Replace the logistic regression and the extra-trees.
+        Replace the logistic regression and the extra-trees. A known propensity is an argument
+        of `fit`.
     event_model, censoring_model : scikit-survival estimator, optional
         Replace the Cox models.
     random_state : int, optional

@@ -5,9 +5,10 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import linalg
 
+from nccsf.bridges.means import EFFECT, Means, Outcomes
 from nccsf.bridges.scores import Estimate, Scores, critical_value
 from nccsf.errors import InputError
-from nccsf.estimators.base import CrossFitted
+from nccsf.estimators.cross_fitted import CrossFitted
 from nccsf.nuisance.learners import Learners
 from nccsf.nuisance.sample import Sample
 from nccsf.nuisance.standardise import standardised
@@ -24,30 +25,41 @@ class ProximalTwoStage(CrossFitted):
 
     Parameters
     ----------
-    n_folds, censoring_floor
+    n_folds, n_repeats, censoring_floor
         For the pseudo-outcome, as in `NCCSF`.
     """
 
     def _fit(self, sample: Sample) -> None:
-        self._cross_fit(sample, Learners(), False, self.censoring_floor)
-        estimate, influence = _two_stage(sample, self.pseudo_outcome_, sample.weight)
-        effect = estimate + influence
-        treated_share = np.average(sample.treatment, weights=sample.weight)
-        control = self.pseudo_outcome_ - estimate * sample.treatment - treated_share * influence
+        self._cross_fit(sample, Learners(seed=self.seed_, n_jobs=self._threads))
+        effect, control, _ = self._arm_scores(self.pseudo_outcome_[:, None], sample.weight)[..., 0]
         self.scores_ = Scores(effect, control, sample.weight, sample.cluster)
-        self.oob_effect_ = np.full(len(sample), estimate)
+        self.oob_effect_ = np.full(len(sample), np.average(effect, weights=sample.weight))
+
+    def _arm_scores(self, outcomes: np.ndarray, weight: np.ndarray) -> np.ndarray:
+        """Scores for the effect and for the mean under each arm, of each column of `outcomes`."""
+        treatment = self.sample_.treatment
+        estimate, influence = _two_stage(self.sample_, outcomes, weight)
+        share = np.average(treatment, weights=weight)
+        control = outcomes - estimate * treatment[:, None] - share * influence
+        return np.array([estimate + influence, control, control + estimate + influence])
+
+    def _means(self, weight: np.ndarray, population: str, outcomes: Outcomes | None) -> Means:
+        columns = outcomes.pseudo_outcome if outcomes else self.pseudo_outcome_[:, None]
+        scores = self._arm_scores(columns, weight)
+        return Means.of(scores, np.ones(len(weight)), weight, self.sample_.cluster)
 
     def _average_effect(self, weight: np.ndarray, level: float) -> Estimate:
-        estimate, influence = _two_stage(self.sample_, self.pseudo_outcome_, weight)
-        totals = np.bincount(self.sample_.cluster, weight * influence) / weight.sum()
-        std_error = float(np.sqrt(totals @ totals))
-        n_clusters = np.count_nonzero(np.bincount(self.sample_.cluster, weight))
-        margin = critical_value(level, int(n_clusters)) * std_error
+        means = self._means(weight, "all", None)
+        totals = np.bincount(means.cluster, means.influence[EFFECT, :, 0])
+        estimate, std_error = float(means.estimate[EFFECT, 0]), float(np.sqrt(totals @ totals))
+        margin = critical_value(level, means.n_clusters) * std_error
         return Estimate(estimate, std_error, estimate - margin, estimate + margin)
 
 
-def _two_stage(sample: Sample, outcome: np.ndarray, weight: np.ndarray) -> tuple[float, np.ndarray]:
-    """The coefficient of treatment, and each row's influence on it."""
+def _two_stage(
+    sample: Sample, outcome: np.ndarray, weight: np.ndarray
+) -> tuple[np.ndarray, np.ndarray]:
+    """The coefficient of treatment for each column of `outcome`, and each row's influence on it."""
     features, root = sample.features, np.sqrt(weight / weight.sum())[:, None]
     x, w, z = (
         standardised(block, weight, tame=False)
@@ -60,7 +72,7 @@ def _two_stage(sample: Sample, outcome: np.ndarray, weight: np.ndarray) -> tuple
     exogenous = np.column_stack([np.ones(len(x)), x])
     stacked = np.column_stack([outcome, sample.treatment, w, z])
     stacked -= fitted(exogenous, stacked)
-    y, a, w, z = np.split(stacked, [1, 2, 2 + w.shape[1]], axis=1)
+    y, a, w, z = np.split(stacked, np.cumsum([outcome.shape[1], 1, w.shape[1]]), axis=1)
     if np.sum((root * a) ** 2) < 1e-10:
         raise InputError("treatment is a linear function of X, so its effect cannot be told apart.")
     # Without both kinds of proxy there is no bridge, and this is least squares on what there is.
@@ -76,5 +88,5 @@ def _two_stage(sample: Sample, outcome: np.ndarray, weight: np.ndarray) -> tuple
     predicted = fitted(np.hstack([a, z]), regressors)
     bread = linalg.pinvh((root * predicted).T @ (root * predicted))
     coefficients = bread @ (root * predicted).T @ (root * y)
-    residual = (y - regressors @ coefficients).ravel()
-    return float(coefficients[0, 0]), predicted @ bread[0] * residual
+    residual = y - regressors @ coefficients
+    return coefficients[0], (predicted @ bread[0])[:, None] * residual

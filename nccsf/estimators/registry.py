@@ -11,6 +11,14 @@ from nccsf.targets import TARGETS
 if TYPE_CHECKING:
     from nccsf.estimators.base import EffectEstimator
 
+POPULATIONS = ("all", "treated", "overlap")
+_ONE_CAUSE = tuple(name for name, target in TARGETS.items() if not target.competing)
+_PREDICTS_ONLY: dict[str, Any] = {
+    "doubly_robust": False,
+    "targets": _ONE_CAUSE,
+    "populations": ("all",),
+}
+
 
 @dataclass(frozen=True)
 class Method:
@@ -27,7 +35,8 @@ class Method:
     per_patient: bool = True
     uses_proxy_roles: bool = False
     posterior: bool = False
-    targets: tuple[str, ...] = tuple(n for n, t in TARGETS.items() if not t.competing)
+    targets: tuple[str, ...] = tuple(TARGETS)
+    populations: tuple[str, ...] = POPULATIONS
     doubly_robust: bool = True
     label: str = ""
     colour: str = ""
@@ -52,23 +61,23 @@ METHODS = {
         "csf", "CausalSurvivalForest", label="CSF", colour="#E69F00", marker="D",
         description="a causal survival forest"),
     "rsf_s": Method(
-        "rsf", "SurvivalForestSLearner", doubly_robust=False, label="RSF-S", colour="#56B4E9",
+        "rsf", "SurvivalForestSLearner", **_PREDICTS_ONLY, label="RSF-S", colour="#56B4E9",
         marker="v", description="one random survival forest for both arms"),
     "rsf_t": Method(
-        "rsf", "SurvivalForestTLearner", doubly_robust=False, label="RSF-T", colour="#332288",
+        "rsf", "SurvivalForestTLearner", **_PREDICTS_ONLY, label="RSF-T", colour="#332288",
         marker="P", description="one random survival forest for each arm"),
     "bart": Method(
-        "bart", "SurvivalBART", posterior=True, doubly_robust=False, label="BART",
+        "bart", "SurvivalBART", posterior=True, **_PREDICTS_ONLY, label="BART",
         colour="#CC79A7", marker="X", description="Bayesian additive regression trees"),
     "aipw": Method(
         "aipw", "AIPW", per_patient=False, label="AIPW", colour="#999933", marker="p",
         description="augmented inverse probability weighting"),
     "tmle": Method(
         "tmle", "TMLE", per_patient=False, label="TMLE", colour="#882255", marker="h",
-        description="targeted maximum likelihood estimation"),
+        targets=_ONE_CAUSE, description="targeted maximum likelihood estimation"),
     "proximal_2sls": Method(
         "proximal_2sls", "ProximalTwoStage", per_patient=False, uses_proxy_roles=True,
-        label="Proximal 2SLS", colour="#44AA99", marker="d",
+        label="Proximal 2SLS", colour="#44AA99", marker="d", populations=("all",),
         description="linear proximal two-stage least squares"),
 }
 # fmt: on

@@ -5,26 +5,20 @@ from dataclasses import dataclass, replace
 from typing import Any, Self
 
 import numpy as np
-from sklearn.base import is_classifier
 from sklearn.utils.validation import check_is_fitted
 
 from nccsf.bridges.base import Bridge, Setup, Surface
+from nccsf.bridges.means import Means, Outcomes
 from nccsf.bridges.regression import ForestSurface, RegressionFit
 from nccsf.bridges.scores import Estimate
 from nccsf.errors import InputError
-from nccsf.estimators.base import CrossFitted, single_threaded_blas
+from nccsf.estimators.base import single_threaded_blas
+from nccsf.estimators.cross_fitted import CrossFitted
+from nccsf.estimators.settings import nuisance_models
 from nccsf.estimators.support import warn_of_poor_overlap
 from nccsf.nuisance.clipping import safe_tail
 from nccsf.nuisance.learners import ENGINES, Learners
 from nccsf.nuisance.sample import Features, Sample
-from nccsf.targets import TARGETS
-
-_MODEL_METHODS = {
-    "propensity_model": "fit",
-    "outcome_model": "predict",
-    "event_model": "predict_survival_function",
-    "censoring_model": "predict_survival_function",
-}
 
 
 @dataclass(eq=False, repr=False, kw_only=True)
@@ -54,35 +48,34 @@ class ResidualForest(CrossFitted):
             raise InputError(f"{others[0]} is not a setting of the final stage; fit again instead.")
         other = copy.copy(self).set_params(**settings)
         other._check_settings()
+        if self.repeats_:
+            settings |= {"n_estimators": other._shared_out()["n_estimators"]}
+            other._adopt([repeat.with_final_stage(**settings) for repeat in self.repeats_])
+            return other
         with single_threaded_blas():
             other._fit_final_stage()
+        other.oob_effect_ = other._bounded(other.oob_effect_)
         return other
 
     def _check_settings(self) -> None:
         super()._check_settings()
         self._check_choice("engine", ENGINES)
         self._check_choice("censoring", ("conditional", "marginal"))
-        for name, method in _MODEL_METHODS.items():
-            model = getattr(self, name)
-            if model is None:
-                continue
-            if not (hasattr(model, "get_params") and hasattr(model, method)):
-                raise InputError(f"{name} must be a scikit-learn estimator with a {method} method.")
-            if name == "outcome_model" and is_classifier(model) and TARGETS[self.target].censored:
-                raise InputError("outcome_model must be a regressor for a censored outcome.")
-            if is_classifier(model) and not hasattr(model, "predict_proba"):
-                raise InputError(f"{name} is a classifier without predict_proba.")
 
     @property
     def _learners(self) -> Learners:
-        models = {name: getattr(self, name) for name in _MODEL_METHODS}
+        models = nuisance_models(vars(self))
         return Learners(self.engine, self.nuisance_trees, self.seed_, self._threads, **models)
 
     @property
     def _setup(self) -> Setup:
         data = self.sample_, self.corrected_, self.fold_, self._learners
         tail = safe_tail(self.sample_, self.outcome_clip)
-        return Setup(*data, self._clip, tail, self.censoring_floor, self._strategy[1])
+        settings = self._clip, tail, self.censoring_floor, self._strategy[1]
+        setup = Setup(*data, *settings, self.known_propensity_)
+        if self.uses_proxy_roles:
+            return setup
+        return replace(setup, sample=self.sample_.without_roles())
 
     @property
     def _strategy(self) -> tuple[type[Bridge], float, str]:
@@ -90,19 +83,23 @@ class ResidualForest(CrossFitted):
         return RegressionFit, 0.0, "observed"
 
     def _fit(self, sample: Sample) -> None:
-        floors = self.censoring_floor, self._strategy[0].steady_floor(sample)
-        self._cross_fit(sample, self._learners, self.censoring == "marginal", *floors)
+        bridge = self._strategy[0]
+        self._cross_fit(
+            sample,
+            self._learners,
+            marginal=self.censoring == "marginal",
+            steady_floor=bridge.steady_floor(sample),
+            flexible=bridge.flexible,
+        )
         self._fit_bridges()
         warn_of_poor_overlap(sample, self.propensity_)
         self._fit_final_stage()
 
     def _fit_bridges(self) -> None:
-        setup = self._setup
-        if not self.uses_proxy_roles:
-            setup = replace(setup, sample=setup.sample.without_roles())
-        self.bridge_ = self._strategy[0].fit(setup)
+        self.bridge_ = self._strategy[0].fit(self._setup)
         self.bridges_, self.scores_ = self.bridge_.values, self.bridge_.scores
-        self.propensity_ = self.bridges_.propensity
+        known = self.known_propensity_
+        self.propensity_ = self.bridges_.propensity if known is None else known
 
     def _fit_final_stage(self) -> None:
         self.surface_ = self._new_surface()
@@ -122,6 +119,12 @@ class ResidualForest(CrossFitted):
 
     def _average_effect(self, weight: np.ndarray, level: float) -> Estimate:
         return self.bridge_.average(weight, level)
+
+    def _means(self, weight: np.ndarray, population: str, outcomes: Outcomes | None) -> Means:
+        return self.bridge_.means(self._setup, weight, population, outcomes)
+
+    def _shared_out(self) -> dict[str, Any]:
+        return super()._shared_out() | {"n_estimators": -(-self.n_estimators // self.n_repeats)}
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         """A model pickled by version 0.1 holds the parts of its bridge and surface directly."""

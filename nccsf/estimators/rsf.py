@@ -8,7 +8,7 @@ import numpy as np
 
 from nccsf.errors import InputError
 from nccsf.estimators.base import EffectEstimator
-from nccsf.estimators.validation import check_count
+from nccsf.estimators.settings import check_count
 from nccsf.forest import RegressionForest, SurvivalForest
 from nccsf.nuisance.pseudo_outcome import expected_outcome
 from nccsf.nuisance.sample import Features, Sample

@@ -15,20 +15,26 @@ from nccsf.nuisance.survival import CorrectedOutcome
 
 
 def stacked_nuisances(
-    sample: Sample, fold: np.ndarray, corrected: CorrectedOutcome, learners: Learners
+    sample: Sample,
+    fold: np.ndarray,
+    corrected: CorrectedOutcome,
+    learners: Learners,
+    propensity: np.ndarray | None = None,
 ) -> BridgeValues:
     """The propensity and each arm's expected outcome given (X, W, Z), from the other folds.
 
-    The regression for a censored outcome is that arm's Cox model.
+    The regression for a censored outcome is that arm's Cox model. A known `propensity` is kept.
     """
     raw, weight, outcome = sample.features.everything, sample.weight, corrected.pseudo_outcome
     tasks = [(sample.treatment, weight)]
     tasks += [(outcome, weight * (sample.treatment == arm)) for arm in (0, 1)]
-    regression, forest = np.empty((2, len(tasks), len(sample)))
+    regression, forest = np.zeros((2, len(tasks), len(sample)))
     for number, (training, held_out) in enumerate(fold_rows(fold, weight)):
         x = Standardiser.fit(raw[training], weight[training])(raw)
         seeded = replace(learners, seed=learners.seed + number + 1)
         for task, (y, counts) in enumerate(tasks):
+            if not task and propensity is not None:
+                continue
             rows = training[counts[training] > 0]
             model = seeded.outcome(x[rows], y[rows], weight[rows])
             forest[task, held_out] = model.predict(x[held_out])
@@ -36,9 +42,11 @@ def stacked_nuisances(
                 regression[task, held_out] = corrected.expected[held_out, task - 1]
             else:
                 regression[task, held_out] = _regress(x[rows], y[rows], weight[rows], x[held_out])
-    return BridgeValues(
-        *(_blend(regression[task], forest[task], *tasks[task]) for task in range(len(tasks)))
+    chance, control, treated = (
+        _blend(regression[task], forest[task], *tasks[task]) for task in range(len(tasks))
     )
+    chance = chance if propensity is None else propensity
+    return BridgeValues(chance, sample.bounded(control), sample.bounded(treated))
 
 
 def _regress(x: np.ndarray, y: np.ndarray, weight: np.ndarray, new: np.ndarray) -> np.ndarray:

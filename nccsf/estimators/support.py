@@ -3,11 +3,16 @@
 import numpy as np
 
 from nccsf.errors import warn
+from nccsf.nuisance.reach import OutOfReach, out_of_reach
 from nccsf.nuisance.sample import Sample
-from nccsf.nuisance.survival import kaplan_meier
+from nccsf.nuisance.survival import CorrectedOutcome, kaplan_meier
 
 EXTREME_PROPENSITY = 0.02
 LOW_CENSORING_SURVIVAL = 0.05
+UNREACHABLE_ADVICE = (
+    "What happens to them later is taken from the event model. Choose an earlier horizon, or "
+    "leave them out."
+)
 
 
 def warn_of_poor_overlap(sample: Sample, propensity: np.ndarray) -> None:
@@ -16,9 +21,11 @@ def warn_of_poor_overlap(sample: Sample, propensity: np.ndarray) -> None:
     if share > 0.05:
         warn(
             f"Poor overlap: {share:.0%} of patients have a propensity below {EXTREME_PROPENSITY} "
-            f"or above {1 - EXTREME_PROPENSITY}, so their effects are extrapolated. Restrict the "
-            "cohort to patients who could have had either treatment, or leave out covariates that "
-            "only predict treatment. If one arm is simply rare, lower propensity_clip."
+            f"or above {1 - EXTREME_PROPENSITY}, so their effects are extrapolated. Use "
+            "average_effect(population='overlap') (in a study, populations: [overlap]), "
+            "restrict the cohort to patients who could have had either treatment, or leave out "
+            "covariates that only predict treatment. If one arm is simply rare, lower "
+            "propensity_clip."
         )
 
 
@@ -34,6 +41,19 @@ def warn_of_heavy_censoring(sample: Sample, censoring_survival: np.ndarray) -> N
             f"{LOW_CENSORING_SURVIVAL:.0%} chance of being followed as long as they were. The "
             "estimate leans on the event model. Choose an earlier horizon."
         )
+
+
+def warn_of_unreachable_horizon(sample: Sample, corrected: CorrectedOutcome) -> None:
+    if sample.estimand.censored and (found := out_of_reach(sample, corrected)):
+        warn(f"Unreachable horizon: {unreachable_finding(found)} {UNREACHABLE_ADVICE}")
+
+
+def unreachable_finding(found: OutOfReach) -> str:
+    who = f", mostly those with {found.description}," if found.variable else ""
+    return (
+        f"{max(found.share, 0.01):.0%} of patients{who} had almost no chance of being followed to "
+        "the horizon."
+    )
 
 
 def followed_to_horizon(sample: Sample, arm: int) -> float:

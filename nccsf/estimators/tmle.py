@@ -25,7 +25,8 @@ class TMLE(AIPW):
     It takes the parameters of `AIPW`.
     """
 
-    def _scores(self, sample: Sample, propensity: np.ndarray) -> Scores:
+    def _scores(self, sample: Sample) -> Scores:
+        propensity = np.clip(self.propensity_, self._clip, 1 - self._clip)
         if not sample.estimand.censored:
             seen = sample.time[sample.weight > 0]
             low, width = seen.min(), np.ptp(seen) or 1.0
@@ -39,12 +40,18 @@ class TMLE(AIPW):
                 outcome = pseudo[rows] = (sample.time[rows] - low) / width
             else:
                 outcome, pseudo[rows] = self._target_follow_up(sample, arm, rows, weight, width)
+                if self.corrected_.borrowed is not None:
+                    # The event model's error, which belongs in the interval but not the estimate.
+                    borrowed = self.corrected_.borrowed[rows] / width
+                    pseudo[rows] += borrowed - np.average(borrowed, weights=weight)
             # Predictions at the very edge of the range could not be moved by a tilt.
             start = logit(np.clip((initial - low) / width, 1e-4, 1 - 1e-4))
             targeted[:, arm] = expit(start + _tilt(start[rows], outcome, weight))
         self.targeted_outcome_, self.pseudo_outcome_ = low + width * targeted, low + width * pseudo
         control, treated = self.targeted_outcome_.T
-        return aipw_scores(sample, self.pseudo_outcome_, propensity, control, treated)
+        return aipw_scores(
+            sample, self.pseudo_outcome_, self.propensity_, control, treated, self._clip
+        )
 
     def _target_follow_up(
         self, sample: Sample, arm: int, rows: np.ndarray, weight: np.ndarray, width: float
@@ -61,10 +68,9 @@ class TMLE(AIPW):
         cumulative = np.zeros((2, n_times + 1, len(self.corrected_.models)))
         for number, models in enumerate(self.corrected_.models):
             x = models.standardise(raw[fold == number])
-            designs = (x, np.column_stack([x, np.full(len(x), 2.0 * arm - 1)]))
-            for kind, model in enumerate((models.event[arm], models.censoring)):
+            for kind, model in enumerate((models.event[arm], models.censoring_in(arm))):
                 cox = cast(CoxModel, model)
-                risk[kind, fold == number] = np.exp(cox.score(designs[kind]))
+                risk[kind, fold == number] = np.exp(cox.score(x))
                 cumulative[kind, 1:, number] = cox.cumulative_hazard
         jumps, floor = np.diff(cumulative[0], axis=0), max(self.censoring_floor, 1e-12)
         if_event = follow_up.grid / width * sample.estimand.is_time

@@ -1,27 +1,39 @@
 """The checks at the door: everything `fit` and `effect` are given passes through here once."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import combinations
-from numbers import Integral, Real
+from numbers import Real
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from nccsf.errors import InputError
-from nccsf.estimators.encoding import Encoder, as_frame, has_names
+from nccsf.errors import InputError, warn
+from nccsf.estimators.encoding import Encoder, as_frame, coded_causes, has_names
+from nccsf.nuisance.clusters import t_statistics
 from nccsf.nuisance.sample import Features, Sample
 from nccsf.targets import TARGETS
 
 ROLES = ("X", "outcome_proxies", "treatment_proxies")
+COLUMNS = ("time", "event", "treatment", "clusters", "sample_weight")
 MIN_ARM_SIZE = 5
 
 
 @dataclass(frozen=True)
 class Layout:
-    """The columns seen at fitting, one encoder a role."""
+    """The columns seen at fitting, one encoder a role; the rows' index, and the causes."""
 
     encoders: tuple[Encoder, ...]
+    index: pd.Index | None = None
+    causes: tuple[str, ...] = ()
+
+    def aligned(self, values: Any, argument: str) -> Any:
+        """`values`, one a training row, unless their index shows them to be in another order."""
+        if self.index is not None:
+            _check_alignment(
+                {"the data given to fit": pd.DataFrame(index=self.index), argument: values}
+            )
+        return values
 
     def features(self, *tables: Any) -> Features:
         """Encode X, W and Z, given in that order."""
@@ -35,20 +47,32 @@ class Layout:
 
 
 def checked_sample(
-    tables: tuple[Any, Any, Any], columns: dict[str, Any], target: Any, horizon: Any
+    tables: tuple[Any, Any, Any],
+    columns: dict[str, Any],
+    target: Any,
+    horizon: Any,
+    cause: Any = None,
 ) -> tuple[Sample, Layout]:
     """Check (X, W, Z) and the per-patient arguments of `fit`, which `columns` holds by name."""
     _check_target(target, horizon, columns["event"])
     frames = _frames(tables)
     n_rows = len(frames[0])
-    _check_alignment({**dict(zip(ROLES, tables, strict=True)), **columns})
+    index = _check_alignment({**dict(zip(ROLES, tables, strict=True)), **columns})
     _check_roles_by_name(frames, columns)
-    layout = Layout(tuple(map(Encoder.fit, frames, ROLES)))
+    encoders = (Encoder.fit(f, role, role != "X") for f, role in zip(frames, ROLES, strict=True))
+    layout = Layout(tuple(encoders), index)
     features = layout.features(*frames)
     if not features.names:
         raise InputError("X has no columns that vary; at least one covariate or proxy is needed.")
     time = checked_numbers(columns["time"], "time", n_rows)
-    event = np.ones(n_rows) if horizon is None else _binary(columns["event"], "event", n_rows)
+    causes, event = None, np.ones(n_rows)
+    if TARGETS[target].competing:
+        causes, labels = coded_causes(_column(columns["event"], "event", n_rows), cause)
+        layout, event = replace(layout, causes=labels), np.sign(causes)
+    elif cause is not None:
+        raise InputError(f"cause is for target='incidence' or 'time_lost', and not {target!r}.")
+    elif horizon is not None:
+        event = _binary(columns["event"], "event", n_rows)
     sample = Sample(
         features=features,
         time=time,
@@ -58,17 +82,41 @@ def checked_sample(
         cluster=_clusters(columns["clusters"], n_rows),
         target=target,
         horizon=None if horizon is None else float(horizon),
+        causes=causes,
     )
-    _check_arms(sample)
-    if horizon is not None:
-        _check_follow_up(sample, float(horizon))
-    _check_roles_by_value(sample)
+    _check_roles_by_value(_supported(sample))
     return sample, layout
 
 
-def check_count(name: str, value: Any, least: int) -> None:
-    if isinstance(value, bool) or not isinstance(value, Integral) or int(value) < least:
-        raise InputError(f"{name} must be a whole number of at least {least}; got {value!r}.")
+def _supported(sample: Sample) -> Sample:
+    _check_arms(sample)
+    if sample.horizon is not None:
+        _check_follow_up(sample, sample.horizon)
+    return sample
+
+
+def reweighted(sample: Sample, weight: np.ndarray) -> Sample:
+    """The sample under other weights, checked as far as they matter."""
+    return _supported(replace(sample, weight=_weights(weight, len(sample))))
+
+
+def checked_propensity(values: Any, sample: Sample, layout: Layout) -> np.ndarray | None:
+    if values is None:
+        return None
+    values = np.full(len(sample), values) if np.ndim(values) == 0 else values
+    known = checked_numbers(layout.aligned(values, "propensity"), "propensity", len(sample))
+    _refuse(
+        (known <= 0) | (known >= 1), "propensity must lie strictly between 0 and 1, but does not"
+    )
+    surplus = (sample.treatment - known)[:, None] * np.column_stack([np.ones(len(known)), known])
+    if np.abs(t_statistics(surplus, sample.weight, sample.cluster)).max() > 4:
+        expected, seen = np.average([known, sample.treatment], axis=1, weights=sample.weight)
+        warn(
+            f"The known propensity does not fit the treatment given: it averages {expected:.2f}, "
+            f"and {seen:.0%} of patients were treated. It must be each patient's chance of the "
+            "arm coded 1. Correct it, or leave it out so that it is estimated."
+        )
+    return known
 
 
 def subset_weight(sample: Sample, subset: Any) -> np.ndarray:
@@ -95,17 +143,18 @@ def _frames(tables: tuple[Any, ...]) -> list[pd.DataFrame]:
     return frames
 
 
-def _check_alignment(arguments: dict[str, Any]) -> None:
+def _check_alignment(arguments: dict[str, Any]) -> pd.Index | None:
+    """Refuse any two arguments with the same index in different orders; return the first index."""
     indexed = [
         (k, v.index) for k, v in arguments.items() if isinstance(v, pd.Series | pd.DataFrame)
     ]
-    for name, index in indexed[1:]:
-        first_name, first = indexed[0]
+    for (first_name, first), (name, index) in combinations(indexed, 2):
         if len(index) == len(first) and not index.equals(first) and set(index) == set(first):
             raise InputError(
                 f"{name} has the rows of {first_name} in another order (their indexes differ). "
                 "Rows are matched by position: sort them alike, or pass arrays."
             )
+    return indexed[0][1] if indexed else None
 
 
 def _check_target(target: str, horizon: Any, event: Any) -> None:
@@ -165,7 +214,8 @@ def _binary(values: Any, argument: str, n_rows: int) -> np.ndarray:
     numbers = checked_numbers(values, argument, n_rows, wanted)
     other = np.setdiff1d(numbers, [0, 1])
     if len(other):
-        raise InputError(f"{argument} must hold {wanted}, but holds {other[0]:g}. Recode it.")
+        hint = " For competing risks, use target='incidence' and cause." * (argument == "event")
+        raise InputError(f"{argument} must hold {wanted}, but holds {other[0]:g}. Recode it.{hint}")
     return numbers
 
 
@@ -197,7 +247,8 @@ def _check_arms(sample: Sample) -> None:
 
 def _check_follow_up(sample: Sample, horizon: float) -> None:
     _refuse(sample.time < 0, "time is negative")
-    time, event = sample.time[sample.weight > 0], sample.event[sample.weight > 0]
+    event = sample.event if sample.causes is None else sample.causes == 1
+    time, event = sample.time[sample.weight > 0], event[sample.weight > 0]
     if horizon > time.max():
         raise InputError(
             f"horizon={horizon:g} is past all follow-up: the longest time is {time.max():g}. "
@@ -206,6 +257,11 @@ def _check_follow_up(sample: Sample, horizon: float) -> None:
     # An event exactly at the horizon changes survival there, but not the restricted mean.
     counts = time < horizon if sample.estimand.is_time else time <= horizon
     if not (event & counts).any():
+        if sample.causes is not None:
+            raise InputError(
+                f"There are no events of that cause before horizon={horizon:g}. Choose a later "
+                "horizon, or another cause."
+            )
         raise InputError(
             f"There are no events before horizon={horizon:g}. Choose a later horizon, and check "
             "that event is 1 where the event happened."

@@ -1,7 +1,9 @@
 """Intervals, E-values, tests of heterogeneity and diagnostics for fitted estimators."""
 
+from nccsf.inference.balance import balance
 from nccsf.inference.diagnostics import diagnose
 from nccsf.inference.diagnostics.checks import Check, checks_table
+from nccsf.inference.diagnostics.influence import influence
 from nccsf.inference.diagnostics.proxies import proxy_correlations
 from nccsf.inference.diagnostics.stability import split_checks
 from nccsf.inference.intervals import bootstrap_interval, paired_difference
@@ -12,6 +14,7 @@ from nccsf.inference.resampling import (
     Replicate,
     bootstrap,
     bootstrap_replicate,
+    bootstrap_replicates,
     failure_check,
 )
 from nccsf.inference.sensitivity import (
@@ -39,10 +42,12 @@ __all__ = [
     "Heterogeneity",
     "RankWeighted",
     "Replicate",
+    "balance",
     "best_linear_projection",
     "bootstrap",
     "bootstrap_interval",
     "bootstrap_replicate",
+    "bootstrap_replicates",
     "calibration_test",
     "checks_table",
     "control_outcome",
@@ -53,6 +58,7 @@ __all__ = [
     "failure_check",
     "held_out_ranking",
     "heterogeneity",
+    "influence",
     "mean_prediction",
     "model_e_values",
     "paired_difference",

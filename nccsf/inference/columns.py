@@ -2,7 +2,6 @@
 
 from nccsf.errors import InputError
 from nccsf.estimators.base import EffectEstimator
-from nccsf.estimators.validation import ROLES
 from nccsf.schema import suggestion
 
 
@@ -19,8 +18,8 @@ def columns_named(model: EffectEstimator, name: str) -> list[int]:
 def column_origins(model: EffectEstimator) -> list[str]:
     """For each encoded column, the name of the user's column that it came from."""
     return [
-        str(column) if encoder.named else f"{role}[{column}]"
-        for role, encoder in zip(ROLES, model.layout_.encoders, strict=True)
-        for column, levels in zip(encoder.columns, encoder.levels, strict=True)
+        name
+        for encoder in model.layout_.encoders
+        for name, levels in zip(encoder.labels, encoder.levels, strict=True)
         for _ in range(1 if levels is None else len(levels) - 1)
     ]

@@ -7,6 +7,7 @@ from scipy import special
 
 from nccsf.bridges.scores import Estimate, critical_value
 from nccsf.errors import InputError
+from nccsf.estimators.absolute import margin_of_difference
 from nccsf.nuisance.clusters import cluster_totals
 
 
@@ -65,13 +66,6 @@ def mean_correlation(
         totals[row, present] = cluster_totals(values[:, None], weight, cluster)[:, 0]
     scale = np.sqrt(np.prod(np.sum(totals**2, axis=1)))
     return float(np.clip(np.sum(totals[0] * totals[1]) / scale, -1, 1)) if scale else 0.0
-
-
-def margin_of_difference(first: float, second: float, correlation: float) -> float:
-    """√(a² + b² − 2ρab): the error margin of a difference, from the margins of its terms."""
-    if np.isinf(first) or np.isinf(second):
-        return np.inf
-    return float(np.sqrt(np.maximum(first**2 + second**2 - 2 * correlation * first * second, 0)))
 
 
 def difference(a: Estimate, b: Estimate, correlation: float) -> Estimate:

@@ -117,7 +117,7 @@ def _chosen_columns(model: EffectEstimator, covariates: Any) -> tuple[list[str],
         chosen = [column for name in covariates for column in columns_named(model, name)]
         _refuse_proxies(model, chosen)
         return [features.names[column] for column in chosen], features.everything[:, chosen]
-    frame = as_frame(covariates, "covariates")
+    frame = as_frame(model.layout_.aligned(covariates, "covariates"), "covariates")
     if len(frame) != len(features):
         raise InputError(f"covariates has {len(frame)} rows, but the model has {len(features)}.")
     encoder = Encoder.fit(frame, "covariates")

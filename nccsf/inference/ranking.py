@@ -7,8 +7,7 @@ import numpy as np
 
 from nccsf.errors import InputError
 from nccsf.estimators.base import EffectEstimator, single_threaded_blas
-from nccsf.estimators.validation import checked_numbers
-from nccsf.inference.summaries import scores_of
+from nccsf.inference.summaries import scores_of, training_column
 from nccsf.nuisance.clipping import clip_tails
 from nccsf.nuisance.standardise import Standardiser
 
@@ -33,7 +32,7 @@ def effect_modifiers(model: EffectEstimator) -> np.ndarray:
 
 def given_ranking(model: EffectEstimator, values: Any, argument: str) -> Ranking:
     scores = scores_of(model)
-    priority = checked_numbers(values, argument, len(scores.effect))
+    priority = training_column(model, values, argument)
     return Ranking(priority, (np.flatnonzero(scores.weight),))
 
 

@@ -1,8 +1,9 @@
 """The cluster bootstrap, in one call or one replicate at a time."""
 
+import inspect
 import warnings
 from collections import Counter
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from dataclasses import asdict, dataclass
 from typing import Any
 
@@ -13,15 +14,14 @@ from sklearn.base import clone
 from nccsf.bridges.scores import Estimate
 from nccsf.errors import EstimationWarning, InputError
 from nccsf.estimators.base import EffectEstimator
-from nccsf.estimators.validation import check_count, checked_sample
+from nccsf.estimators.settings import check_count
+from nccsf.estimators.validation import reweighted
 from nccsf.inference.diagnostics.checks import Check
 from nccsf.inference.intervals import bootstrap_interval
 from nccsf.inference.summaries import effect_summaries
 
 Statistic = Callable[[Any], Mapping[str, float]]
 TOLERATED_FAILURES = 0.05
-_TABLES = ("X", "outcome_proxies", "treatment_proxies")
-_COLUMNS = ("time", "event", "treatment", "clusters", "sample_weight")
 
 
 @dataclass(frozen=True)
@@ -93,19 +93,45 @@ def bootstrap_replicate(
     are paired. Data that are bad before resampling raise an error; a resample that cannot be
     fitted comes back as a failure.
     """
-    model = clone(estimator)
-    model._check_settings()
-    x, w, z = (data.get(name) for name in _TABLES)
-    columns = {name: data.get(name) for name in _COLUMNS}
-    sample, _ = checked_sample((x, w, z), columns, model.target, model.horizon)
+    return next(bootstrap_replicates(estimator, data, statistic, seed=seed, replicates=[replicate]))
+
+
+def bootstrap_replicates(
+    estimator: EffectEstimator,
+    data: Mapping[str, Any],
+    statistic: Statistic = effect_summaries,
+    *,
+    seed: int,
+    replicates: Iterable[int],
+) -> Iterator[Replicate]:
+    """`bootstrap_replicate` for each number in `replicates`, checking and encoding `data` once."""
+    inspect.signature(estimator.fit).bind(**data)
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore", EstimationWarning)
+        checked = estimator._checked(data)
+    for replicate in replicates:
+        yield _refit(clone(estimator), checked, statistic, seed, replicate)
+
+
+def _refit(
+    model: EffectEstimator,
+    checked: tuple[Any, ...],
+    statistic: Statistic,
+    seed: int,
+    replicate: int,
+) -> Replicate:
+    sample, layout, propensity = checked
     weight = sample.weight * resample_counts(sample.cluster, sample.weight, seed, replicate)
-    # Fresh folds and trees, so that the interval also carries the method's own randomness.
+    # Fresh folds and trees, so that the interval also carries the method's own randomness. That
+    # is what repeated cross-fitting would add, so one repeat is enough.
     model.set_params(random_state=int(np.random.default_rng([seed, replicate, 1]).integers(2**31)))
+    if "n_repeats" in model.get_params(deep=False):
+        model.set_params(n_repeats=1)
     try:
         with warnings.catch_warnings():
             # The fit on all rows has given these once.
             warnings.simplefilter("ignore", EstimationWarning)
-            values = statistic(model.fit(**{**data, "sample_weight": weight}))
+            values = statistic(model._fit_checked(reweighted(sample, weight), layout, propensity))
     except (ValueError, ArithmeticError, RuntimeError) as error:
         # Not every exception: running out of memory or disk must stop the run, not thin it out.
         kind = "" if isinstance(error, InputError) else f"{type(error).__name__}: "
@@ -146,8 +172,7 @@ def bootstrap(
     model = clone(estimator).fit(**data)
     estimates = {name: float(value) for name, value in statistic(model).items()}
     replicates = tuple(
-        bootstrap_replicate(estimator, data, statistic, seed=seed, replicate=number)
-        for number in range(n_replicates)
+        bootstrap_replicates(estimator, data, statistic, seed=seed, replicates=range(n_replicates))
     )
     failures = [replicate.failure for replicate in replicates]
     if any(failures):

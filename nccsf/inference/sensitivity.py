@@ -4,21 +4,18 @@ from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
-from scipy import optimize, special
+from scipy import special
 
 from nccsf.bridges.scores import Estimate, critical_value, mean_estimate
 from nccsf.errors import InputError
+from nccsf.estimators.absolute import HUGE_RATIO, ratio_limit
 from nccsf.estimators.base import EffectEstimator
-from nccsf.estimators.validation import subset_weight
 from nccsf.inference.intervals import (
     bootstrap_interval,
-    margin_of_difference,
     mean_correlation,
     paired,
 )
 from nccsf.inference.summaries import scores_of
-
-_HUGE_RATIO = 1e9
 
 
 @dataclass(frozen=True)
@@ -59,7 +56,7 @@ def e_value(risk_ratio: float) -> float:
 
 def control_outcome(model: EffectEstimator, subset: Any = None) -> ControlOutcome:
     """What `e_values` needs from a doubly robust model; other methods can borrow it."""
-    scores, weight = scores_of(model), subset_weight(model.sample_, subset)
+    scores, weight = scores_of(model), model._weight(subset)
     mean = mean_estimate(scores.control, weight, scores.cluster)
     correlation = mean_correlation(scores.effect, weight, scores.control, weight, scores.cluster)
     return ControlOutcome(mean.estimate, mean.std_error, correlation)
@@ -72,7 +69,7 @@ def e_values(
     draws: tuple[Any, Any] | None = None,
     level: float = 0.95,
 ) -> EValues:
-    """E-values for an effect on a survival probability or on a 0/1 outcome.
+    """E-values for an effect on a survival probability, an incidence or on a 0/1 outcome.
 
     There are none (NaN) where the risk under control or under treatment lies outside (0, 1).
 
@@ -83,7 +80,8 @@ def e_values(
     control : ControlOutcome
         For the same patients.
     adverse : {0, 1}
-        The value of the outcome that is the adverse event; 0 for ``target="survival"``.
+        The value of the outcome that is the adverse event; 0 for ``target="survival"``, and 1 for
+        ``"incidence"``.
     draws : pair of arrays, optional
         Bootstrap draws of the effect and of the control outcome, for percentile limits. Without
         enough, the ratio's limits are Fieller's, in a form that takes lopsided limits.
@@ -102,12 +100,12 @@ def e_values(
         limits = sorted((sign * effect.lower, sign * effect.upper))
         margin = special.ndtri((1 + level) / 2) * control.std_error
         lower, upper = (
-            max(0.0, 1 + _ratio_limit(excess, limit, risk, margin, control.correlation))
+            max(0.0, 1 + ratio_limit(excess, limit, risk, margin, control.correlation))
             for limit in limits
         )
     else:
         effects, controls = paired(*draws)
-        risks = np.maximum(1 - adverse + sign * controls, 1 / _HUGE_RATIO)
+        risks = np.maximum(1 - adverse + sign * controls, 1 / HUGE_RATIO)
         found = bootstrap_interval(ratio, np.maximum(1 + sign * effects / risks, 0), level)
         lower, upper = found.lower, found.upper
     if effect.lower <= 0 <= effect.upper or lower <= 1 <= upper:
@@ -134,7 +132,9 @@ def model_e_values(
     effect, sample = model.average_effect(subset, level), model.sample_
     target = sample.estimand
     if target.is_time or (not target.censored and set(sample.time) - {0, 1}):
-        raise InputError("E-values need target='survival', or an outcome that is 0 or 1.")
+        raise InputError(
+            "E-values need target='survival' or 'incidence', or an outcome that is 0 or 1."
+        )
     if target.adverse is None and adverse is None:
         raise InputError("Say which value of the outcome is the adverse event: adverse=0 or 1.")
     if target.adverse is not None and adverse not in (None, target.adverse):
@@ -142,28 +142,7 @@ def model_e_values(
     reference = model if reference is None else reference
     control, other = control_outcome(reference, subset), reference.sample_
     same_target = (other.target, other.horizon) == (sample.target, sample.horizon)
+    same_target &= reference.causes_[:1] == model.causes_[:1]
     if not (same_target and np.array_equal(other.time, sample.time)):
         raise InputError("reference must be fitted on the same rows, target and horizon as model.")
     return e_values(effect, control, adverse or target.adverse or 0, level=level)
-
-
-def _ratio_limit(
-    excess: float, limit: float, risk: float, risk_margin: float, correlation: float
-) -> float:
-    """The θ nearest to excess / risk, on the side of `limit`, that excess − θ risk rules out."""
-    side, centre = np.sign(limit - excess), excess / risk
-    if not side:
-        return centre
-
-    def beyond(step: float) -> float:
-        theta = centre + side * step
-        margin = margin_of_difference(abs(limit - excess), theta * risk_margin, correlation)
-        return step * risk - margin
-
-    steps = np.append(0, np.geomspace(1e-6, _HUGE_RATIO, 200))
-    # Trying θ = 0 itself makes the ratio's limits exclude 1 whenever the effect's exclude 0.
-    steps = np.sort(np.append(steps, abs(centre)))
-    outside = next((index for index, step in enumerate(steps) if beyond(step) > 0), None)
-    if outside is None:
-        return side * np.inf
-    return centre + side * optimize.brentq(beyond, steps[outside - 1], steps[outside])

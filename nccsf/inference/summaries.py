@@ -9,7 +9,7 @@ from sklearn.utils.validation import check_is_fitted
 from nccsf.bridges.scores import Scores
 from nccsf.errors import InputError
 from nccsf.estimators.base import EffectEstimator
-from nccsf.estimators.validation import checked_numbers, subset_weight
+from nccsf.estimators.validation import checked_numbers
 
 COHORT = "all"
 
@@ -24,6 +24,11 @@ def scores_of(model: EffectEstimator) -> Scores:
     return model.scores_
 
 
+def training_column(model: EffectEstimator, values: Any, argument: str) -> np.ndarray:
+    """One number a training row, refused if its index shows the rows in another order."""
+    return checked_numbers(model.layout_.aligned(values, argument), argument, len(model.sample_))
+
+
 def named_masks(model: EffectEstimator, subgroups: Any) -> dict[str, np.ndarray]:
     """The whole cohort and then each subgroup, as boolean masks of the training rows."""
     check_is_fitted(model)
@@ -32,7 +37,7 @@ def named_masks(model: EffectEstimator, subgroups: Any) -> dict[str, np.ndarray]
     if subgroups is not None and not isinstance(subgroups, Mapping) and np.ndim(subgroups) != 2:
         raise InputError("subgroups must map names to boolean masks, as in {'old': age > 65}.")
     for name, mask in () if subgroups is None else subgroups.items():
-        values = checked_numbers(mask, f"Subgroup {name!r}", n_rows)
+        values = training_column(model, mask, f"Subgroup {name!r}")
         if not np.isin(values, (0, 1)).all():
             raise InputError(f"Subgroup {name!r} must be a boolean mask of the training rows.")
         if name == COHORT and not values.all():
@@ -44,7 +49,7 @@ def named_masks(model: EffectEstimator, subgroups: Any) -> dict[str, np.ndarray]
 def mean_prediction(model: EffectEstimator, subset: Any = None) -> float:
     """The weighted mean of the out-of-bag effects. It is not doubly robust."""
     check_is_fitted(model)
-    return float(np.average(model.oob_effect_, weights=subset_weight(model.sample_, subset)))
+    return float(np.average(model.oob_effect_, weights=model._weight(subset)))
 
 
 def effect_summaries(model: EffectEstimator, subgroups: Any = None) -> dict[str, float]:

@@ -171,7 +171,7 @@ def test_ordinary_data_fits(case, method, engine):
 @pytest.mark.parametrize(
     ("change", "message"),
     [
-        ({"treatment": X.x0.to_numpy() > 0}, "Poor overlap.*Restrict the cohort"),
+        ({"treatment": X.x0.to_numpy() > 0}, "Poor overlap.*population='overlap'"),
         (
             {"time": np.where(FIRST, 2, np.minimum(TIME, 1)), "event": EVENT & (TIME < 1)},
             "earlier horizon",

@@ -2,6 +2,8 @@ import numpy as np
 import pandas as pd
 import pytest
 import statsmodels.api as sm
+from sklearn.dummy import DummyRegressor
+from sklearn.linear_model import LogisticRegression
 from statsmodels.multivariate.cancorr import CanCorr
 
 from nccsf import Estimate, inference
@@ -154,8 +156,9 @@ def test_poor_overlap_fails_with_the_effective_size_of_the_weights():
     size = weights.sum() ** 2 / np.sum(weights**2)
     assert found.value["treatment_weights", "treated"] == pytest.approx(size)
     unlikely = POOR | {"treatment": STEEP | (DATA["X"].x1.values < -2.5)}
+    rigid = {"propensity_model": LogisticRegression(), "outcome_model": DummyRegressor()}
     expected = {("treatment_weights", "treated"), ("clipping", "propensity_clip")}
-    assert expected <= warned(fitted("nccsf", unlikely, "mean"))
+    assert expected <= warned(fitted("nccsf", unlikely, "mean", **rigid))
 
 
 @pytest.mark.parametrize("method", ["nccsf", "nccsf_moment", "csf", "aipw"])

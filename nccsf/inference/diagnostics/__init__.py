@@ -7,6 +7,11 @@ from sklearn.utils.validation import check_is_fitted
 from nccsf.estimators.base import EffectEstimator, single_threaded_blas
 from nccsf.estimators.nccsf import NCCSF
 from nccsf.inference.diagnostics.checks import Check
+from nccsf.inference.diagnostics.influence import (
+    flexible_fit_checks,
+    influence_checks,
+    repeat_checks,
+)
 from nccsf.inference.diagnostics.moment import moment_checks
 from nccsf.inference.diagnostics.proxies import proxy_checks
 from nccsf.inference.diagnostics.stability import clipping_checks
@@ -40,5 +45,8 @@ def diagnose(
             checks += post_treatment_checks(model, late)
             checks += response_checks(model, late) if randomised else []
             checks += proxy_checks(model)
-        checks += moment_checks(model) if isinstance(model, NCCSF) else []
-        return checks + overlap_checks(model) + censoring_checks(model) + clipping_checks(model)
+        # What looks inside a fit is checked on the first repeat.
+        first = model._fits[0]
+        checks += moment_checks(first) if isinstance(first, NCCSF) else []
+        checks += overlap_checks(first) + censoring_checks(first) + clipping_checks(first)
+        return checks + influence_checks(model) + repeat_checks(model) + flexible_fit_checks(model)

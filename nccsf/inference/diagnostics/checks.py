@@ -41,3 +41,9 @@ def verdict(
 def rounded(value: float, digits: int = 2) -> str:
     """`digits` significant figures, never in scientific notation."""
     return np.format_float_positional(value, precision=digits, fractional=False, trim="-")
+
+
+def in_errors(move: float, std_error: float, scale: float) -> float:
+    """`move` in standard errors, where either may be only the round-off of numbers of `scale`."""
+    noise = 1e-9 * scale
+    return float(move / max(std_error, noise)) if move > noise else 0.0

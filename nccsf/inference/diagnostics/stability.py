@@ -9,10 +9,9 @@ import numpy as np
 
 from nccsf.bridges.scores import Estimate
 from nccsf.errors import EstimationWarning, InputError
-from nccsf.inference.diagnostics.checks import Check, rounded, verdict
+from nccsf.inference.diagnostics.checks import Check, in_errors, rounded, verdict
 from nccsf.nuisance.clipping import clip_tails, safe_tail
-from nccsf.nuisance.learners import Learners
-from nccsf.nuisance.survival import correct_for_censoring
+from nccsf.nuisance.survival import pseudo_curves
 
 TOLERATED_MOVE = 0.5
 
@@ -21,26 +20,27 @@ def clipping_checks(model: Any) -> list[Check]:
     """One check for each kind of clipping that the model does; values are in standard errors."""
     if not hasattr(model, "propensity_clip"):
         return []
-    std_error = model.average_effect().std_error
     clips = (model.propensity_clip / 4, min(max(2.5 * model.propensity_clip, 0.05), 0.45))
     checks = [
         _move_check(
+            model,
             "propensity_clip",
             max(abs(_move_with_clip(model, clip)) for clip in clips),
-            std_error,
             f"Keeping the chance of treatment {clips[0]:g} or {clips[1]:g} away from 0 and 1, "
             f"in place of {model.propensity_clip:g}, moves the doubly robust estimate",
             "It depends on patients who were almost sure to get one treatment; restrict the "
             "cohort to those who could have had either.",
         )
     ]
+    if model.known_propensity_ is not None:
+        checks = []
     if model.sample_.estimand.censored and hasattr(model, "corrected_"):
         floors = (model.censoring_floor / 4, min(max(2 * model.censoring_floor, 0.1), 0.95))
         checks.append(
             _move_check(
+                model,
                 "censoring_floor",
                 max(abs(_move_with_floor(model, floor)) for floor in floors),
-                std_error,
                 f"Flooring the chance of staying uncensored at {floors[0]:g} or {floors[1]:g}, "
                 f"in place of {model.censoring_floor:g}, moves the doubly robust estimate",
                 "It depends on the few patients who were followed longest; choose an earlier "
@@ -50,9 +50,9 @@ def clipping_checks(model: Any) -> list[Check]:
     if getattr(model, "outcome_clip", 0) and not getattr(model, "moment_", None):
         checks.append(
             _move_check(
+                model,
                 "outcome_clip",
                 abs(_move_with_whole_tails(model)),
-                std_error,
                 "Leaving extreme outcomes unclipped moves the typical per-patient effect",
                 "Part of the effect lies in a few extreme outcomes, which the per-patient effects "
                 "leave out. Rely on the doubly robust average, or set outcome_clip to 0.",
@@ -77,7 +77,11 @@ def split_checks(estimates: Mapping[str, Estimate], main: str | None = None) -> 
     for name, estimate in estimates.items():
         if name != main:
             gap = abs(estimate.estimate - reference.estimate)
-            sizes[name] = _in_errors(gap, np.fmax(estimate.std_error, reference.std_error))
+            sizes[name] = in_errors(
+                gap,
+                np.fmax(estimate.std_error, reference.std_error),
+                max(gap, abs(reference.estimate)),
+            )
     for name in estimates:
         other = max(sizes, key=lambda split: sizes[split]) if name == main else name
         lead = "Of the other choices of proxies, the" if name == main else "The"
@@ -97,18 +101,19 @@ def split_checks(estimates: Mapping[str, Estimate], main: str | None = None) -> 
     return checks
 
 
-def _in_errors(move: float, std_error: float) -> float:
-    return float(move / std_error) if std_error else np.inf if move else 0.0
-
-
-def _move_check(setting: str, move: float, std_error: float, change: str, advice: str) -> Check:
-    size = _in_errors(move, std_error)
+def _move_check(model: Any, setting: str, move: float, change: str, advice: str) -> Check:
+    size = in_errors(move, model.average_effect().std_error, np.abs(model.pseudo_outcome_).max())
     amount = f"by {rounded(move)} ({size:.1f} standard errors)" if size > 1e-6 else "by nothing"
     return verdict("clipping", setting, size, size > TOLERATED_MOVE, f"{change} {amount}.", advice)
 
 
 def _clipped(model: Any, clip: float) -> np.ndarray:
-    return np.clip(model.propensity_, max(clip, 1e-6), 1 - max(clip, 1e-6))
+    """The propensity in the scores; one that is known is never clipped."""
+    if model.known_propensity_ is not None:
+        return model.known_propensity_
+    parts = model.scores_.made_of
+    propensity = parts.propensity if parts else model.propensity_
+    return np.clip(propensity, max(clip, 1e-6), 1 - max(clip, 1e-6))
 
 
 def _signed_weights(model: Any, clip: float) -> np.ndarray:
@@ -142,18 +147,15 @@ def _move_with_floor(model: Any, floor: float) -> float:
     """The move through the pseudo-outcome, with the other nuisances held as they are."""
     if model.censoring_survival_.min() >= max(floor, model.censoring_floor):
         return 0.0
-    learners, marginal = (
-        getattr(model, "_learners", Learners()),
-        model.corrected_.models[0].marginal,
-    )
-    corrected = correct_for_censoring(model.sample_, model.fold_, learners, marginal, floor)
-    change = corrected.pseudo_outcome - model.corrected_.pseudo_outcome
+    sample = model.sample_
+    moved = pseudo_curves(sample, model.fold_, model.corrected_, [sample.horizon], floor)
+    change = moved.pseudo_outcome[:, 0] - model.corrected_.pseudo_outcome
     return _mean(model, change * _signed_weights(model, model.propensity_clip))
 
 
 def _move_with_whole_tails(model: Any) -> float:
     """The move in the slope of residual on residual, which is what the forest estimates locally."""
-    sample, propensity = model.sample_, _clipped(model, model.propensity_clip)
+    sample, propensity = model.sample_, np.clip(model.propensity_, model._clip, 1 - model._clip)
     residual = model.pseudo_outcome_ - model.bridges_.mixture(propensity)
     removed = residual - clip_tails(residual, sample.weight, safe_tail(sample, model.outcome_clip))
     contrast = sample.treatment - propensity

@@ -1,14 +1,19 @@
 """Overlap, and how much information the treatment and censoring weights leave."""
 
+from typing import Any
+
 import numpy as np
 
 from nccsf.estimators.base import EffectEstimator
 from nccsf.estimators.support import (
     EXTREME_PROPENSITY,
     LOW_CENSORING_SURVIVAL,
+    UNREACHABLE_ADVICE,
     followed_to_horizon,
+    unreachable_finding,
 )
 from nccsf.inference.diagnostics.checks import Check, verdict
+from nccsf.nuisance.reach import out_of_reach
 
 LEAST_EFFECTIVE_SHARE = 0.25
 _ARMS = ("control", "treated")
@@ -27,8 +32,8 @@ def overlap_checks(model: EffectEstimator) -> list[Check]:
     extreme = np.minimum(propensity, 1 - propensity) < EXTREME_PROPENSITY
     share = float(np.average(extreme, weights=sample.weight))
     advice = (
-        "Restrict the cohort to patients who could have had either treatment, or leave out "
-        "covariates that only predict treatment."
+        "Ask for the effect in the overlap population, restrict the cohort to patients who could "
+        "have had either treatment, or leave out covariates that only predict treatment."
     )
     # A share of under 1% could give away a count of a few patients.
     shown = f"{share:.0%}" if share >= 0.01 else "Under 1%"
@@ -88,7 +93,23 @@ def censoring_checks(model: EffectEstimator) -> list[Check]:
                 f"The estimate leans on the event model and not on what was observed. {advice}",
             )
         )
-    return checks
+    return checks + _reach_checks(model)
+
+
+def _reach_checks(model: Any) -> list[Check]:
+    """The value is the share of patients who cannot be followed to the horizon."""
+    if not hasattr(model, "corrected_") or model.corrected_.reach is None:
+        return []
+    found = out_of_reach(model.sample_, model.corrected_)
+    if found is None:
+        finding = "Almost every patient had a chance of being followed to the horizon."
+        return [Check("unreachable_horizon", "", 0.0, "ok", finding)]
+    message = f"{unreachable_finding(found)} {UNREACHABLE_ADVICE}"
+    return [
+        Check(
+            "unreachable_horizon", found.variable or "", round(found.share, 2), "warning", message
+        )
+    ]
 
 
 def _weights_check(

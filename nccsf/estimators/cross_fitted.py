@@ -1,0 +1,87 @@
+"""What the estimators that cross-fit their nuisance models share, and repeating that."""
+
+import copy
+import warnings
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+
+from nccsf.bridges.means import Outcomes
+from nccsf.errors import EstimationWarning
+from nccsf.estimators.base import EffectEstimator
+from nccsf.estimators.support import warn_of_heavy_censoring, warn_of_unreachable_horizon
+from nccsf.nuisance.folds import assign_folds
+from nccsf.nuisance.learners import Learners
+from nccsf.nuisance.sample import Sample
+from nccsf.nuisance.survival import correct_for_censoring, pseudo_curves
+
+
+@dataclass(eq=False, repr=False, kw_only=True)
+class CrossFitted(EffectEstimator):
+    """Accounts for censoring with models fitted on the other folds.
+
+    With `n_repeats` above 1, ``repeats_`` holds a whole fit for each draw of the folds. Effects
+    and scores are their means, and the other fitted attributes are those of the first.
+    """
+
+    n_folds: int = 5
+    n_repeats: int = 1
+    censoring_floor: float = 0.05
+
+    def _fit_repeats(self, sample: Sample) -> None:
+        if self.n_repeats == 1:
+            self._fit(sample)
+            return
+        repeats = []
+        for number in range(self.n_repeats):
+            repeat = copy.copy(self).set_params(**self._shared_out())
+            with warnings.catch_warnings():
+                if number:
+                    repeat.seed_ = int(np.random.default_rng([self.seed_, number]).integers(2**30))
+                    warnings.simplefilter("ignore", EstimationWarning)
+                repeat._fit(sample)
+            repeats.append(repeat)
+        self._adopt(repeats)
+
+    def _shared_out(self) -> dict[str, Any]:
+        """The settings in which one repeat differs from the whole."""
+        return {"n_repeats": 1}
+
+    def _adopt(self, repeats: list[Any]) -> None:
+        self.__dict__.update({k: v for k, v in vars(repeats[0]).items() if k.endswith("_")})
+        self.repeats_ = tuple(repeats)
+        self.oob_effect_ = np.mean([each.oob_effect_ for each in repeats], axis=0)
+        self.scores_ = replace(
+            repeats[0].scores_,
+            effect=np.mean([each.scores_.effect for each in repeats], axis=0),
+            control=np.mean([each.scores_.control for each in repeats], axis=0),
+        )
+
+    def _cross_fit(
+        self,
+        sample: Sample,
+        learners: Learners,
+        *,
+        marginal: bool = False,
+        steady_floor: float = 0.0,
+        flexible: bool = True,
+    ) -> None:
+        self.fold_ = assign_folds(sample, self.n_folds, self.seed_)
+        floors = self.censoring_floor, steady_floor
+        self.corrected_ = correct_for_censoring(
+            sample, self.fold_, learners, marginal, *floors, flexible=flexible
+        )
+        self.pseudo_outcome_ = self.corrected_.pseudo_outcome
+        self.censoring_survival_ = self.corrected_.censoring_survival
+        warn_of_heavy_censoring(sample, self.censoring_survival_)
+        warn_of_unreachable_horizon(sample, self.corrected_)
+
+    def _outcomes(self, times: np.ndarray, target: str, cause: int) -> tuple[Outcomes, Outcomes]:
+        data, floor = (self.sample_, self.fold_, self.corrected_), self.censoring_floor
+        found = pseudo_curves(*data, times, floor, target=target, cause=cause)
+        whole, expected = self.corrected_.pseudo_outcome[:, None], self.corrected_.expected
+        return (
+            Outcomes(found.pseudo_outcome, found.control, found.treated),
+            Outcomes(whole, expected[:, :1], expected[:, 1:]),
+        )

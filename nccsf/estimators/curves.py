@@ -1,0 +1,119 @@
+"""Adjusted curves for both arms and their difference, with a simultaneous band."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from scipy import optimize, special
+
+from nccsf.bridges.means import CONTROL, EFFECT, TREATED, Means, Outcomes
+from nccsf.bridges.scores import ScoreParts, critical_value
+from nccsf.errors import InputError
+from nccsf.estimators.pooling import pooled_limits
+from nccsf.nuisance.sample import Sample
+
+N_TIMES = 51
+BAND_DRAWS = 10_000
+
+
+def checked_times(times: Any, horizon: float) -> np.ndarray:
+    if times is None:
+        return np.linspace(0, horizon, N_TIMES)
+    try:
+        found = np.atleast_1d(np.asarray(times, dtype=float))
+    except (TypeError, ValueError):
+        raise InputError(f"times must be numbers, in the units of time; got {times!r}.") from None
+    if found.ndim != 1 or not len(found) or not ((found >= 0) & (found <= horizon)).all():
+        raise InputError(
+            f"times must be one or more numbers from 0 to the horizon, {horizon:g}. For later "
+            "times, fit with a later horizon."
+        )
+    return found
+
+
+def anchored(
+    sample: Sample, times: np.ndarray, curves: Outcomes, summary: Outcomes, own: ScoreParts
+) -> Outcomes:
+    """`curves`, moved so that their value at the horizon, or their area, is the fit's `own`.
+
+    `summary` is that value or area as they stand. The move follows the share of the events that
+    have happened by each time. A curve therefore agrees with the average effect that it stands
+    beside, and borrows whatever the method's own regressions know beyond the event model.
+    """
+    events = sample.follow_up.counted
+    when, share = sample.time[events], sample.weight[events] / sample.weight[events].sum()
+    order = np.argsort(when)
+    progress = np.append(0, np.cumsum(share[order]))[when[order].searchsorted(times, "right")]
+    if sample.estimand.is_time:
+        progress /= share @ (sample.follow_up.grid[-1] - when)
+    return Outcomes(
+        curves.pseudo_outcome + (own.outcome[:, None] - summary.pseudo_outcome) * progress,
+        curves.control + (own.control[:, None] - summary.control) * progress,
+        curves.treated + (own.treated[:, None] - summary.treated) * progress,
+    )
+
+
+def curve_table(
+    sample: Sample, times: np.ndarray, repeats: Sequence[Means], level: float, seed: int
+) -> pd.DataFrame:
+    """One row for each of the increasing `times`."""
+    n_clusters, weight = repeats[0].n_clusters, repeats[0].weight
+    critical = critical_value(level, n_clusters)
+    wider = max(critical, critical_value(_band_level(repeats, level, seed), n_clusters))
+    arms = [weight * (sample.treatment == arm) for arm in (0, 1)]
+    # Before an arm's first few events its standard error is about 0, but its risk may still be
+    # up to z² / n, as Wilson's interval says.
+    unseen = [(times > 0) * (each @ each) / each.sum() ** 2 for each in arms]
+
+    def limits(row: int, z: float) -> np.ndarray:
+        estimate, error, lower, upper = pooled_limits(repeats, row, z)
+        least = z**2 * (np.maximum(*unseen) if row == EFFECT else unseen[row == TREATED])
+        lower, upper = np.minimum(lower, estimate - least), np.maximum(upper, estimate + least)
+        return np.array([estimate, error, lower, upper])
+
+    rising = sample.estimand.competing
+    control, treated = (
+        [_monotone(values, rising) for values in limits(row, critical)[[0, 2, 3]]]
+        for row in (CONTROL, TREATED)
+    )
+    effect = treated[0] - control[0]
+    pointwise, band = limits(EFFECT, critical), limits(EFFECT, wider)
+    lower, upper = np.minimum(pointwise[2], effect), np.maximum(pointwise[3], effect)
+    return pd.DataFrame(
+        {
+            "time": times,
+            "control": control[0],
+            "treated": treated[0],
+            "effect": effect,
+            "std_error": pointwise[1],
+            "lower": lower,
+            "upper": upper,
+            "band_lower": np.minimum(band[2], lower),
+            "band_upper": np.maximum(band[3], upper),
+            "control_lower": control[1],
+            "control_upper": control[2],
+            "treated_lower": treated[1],
+            "treated_upper": treated[2],
+        }
+    )
+
+
+def _monotone(values: np.ndarray, rising: bool) -> np.ndarray:
+    """The nearest monotone curve within [0, 1]. It keeps the order of a curve and its limits."""
+    return optimize.isotonic_regression(np.clip(values, 0, 1), increasing=rising).x
+
+
+def _band_level(repeats: Sequence[Means], level: float, seed: int) -> float:
+    """The pointwise level at which a Gaussian curve of errors stays inside at every time."""
+    covariance = sum(errors.T @ errors for errors in (means.errors(EFFECT) for means in repeats))
+    spread = np.sqrt(np.diag(covariance))
+    varies = spread > 1e-9
+    if varies.sum() < 2:
+        return level
+    correlation = (covariance / np.outer(*[np.where(varies, spread, 1)] * 2))[varies][:, varies]
+    values, vectors = np.linalg.eigh(correlation)
+    # The symmetric root does not depend on the signs that the eigenvectors happen to get.
+    root = (vectors * np.sqrt(np.maximum(values, 0))) @ vectors.T
+    draws = np.random.default_rng([seed, 2]).standard_normal((BAND_DRAWS, len(root))) @ root
+    return float(2 * special.ndtr(np.quantile(np.abs(draws).max(axis=1), level)) - 1)

@@ -1,0 +1,63 @@
+"""How alike the arms are, before and after weighting by the propensity."""
+
+import numpy as np
+import pandas as pd
+
+from nccsf.bridges.means import population_weights
+from nccsf.estimators.base import EffectEstimator
+from nccsf.inference.summaries import scores_of
+
+
+def balance(model: EffectEstimator, population: str = "all") -> pd.DataFrame:
+    """Standardised mean differences, treated less control, of every covariate and proxy.
+
+    ``after`` uses the weights that the doubly robust average gives each arm for `population`.
+    Both columns divide by the root of the arms' mean variance before weighting. A column with
+    gaps is compared where it was measured, and gets a second row for the share that is missing.
+    """
+    weight, sample = model._weight(None, population), model.sample_
+    scores_of(model)
+    propensity = np.mean([fit.scores_.parts.propensity for fit in model._fits], axis=0)
+    *_, if_control, if_treated = population_weights(population, propensity, model._clip)
+    treated = sample.treatment == 1
+    adjusted = weight * np.where(treated, if_treated, if_control)
+    rows = []
+    for name, values in _columns(model):
+        arms = [arm & ~np.isnan(values) & (weight > 0) for arm in (~treated, treated)]
+        if not all(arm.any() for arm in arms):
+            rows.append((name, np.nan, np.nan))
+            continue
+        before, after = (
+            [np.average(values[arm], weights=each[arm]) for arm in arms]
+            for each in (weight, adjusted)
+        )
+        variances = [
+            np.average((values[arm] - mean) ** 2, weights=weight[arm])
+            for arm, mean in zip(arms, before, strict=True)
+        ]
+        # A column that is constant in each arm has no scale: it is balanced, or parts the arms.
+        if not any(np.ptp(values[arm]) for arm in arms):
+            gap = values[arms[1]][0] - values[arms[0]][0]
+            gap = np.copysign(np.inf, gap) if gap else 0.0
+            rows.append((name, gap, gap))
+            continue
+        spread = np.sqrt(np.mean(variances))
+        rows.append((name, (before[1] - before[0]) / spread, (after[1] - after[0]) / spread))
+    return pd.DataFrame(rows, columns=["variable", "before", "after"])
+
+
+def _columns(model: EffectEstimator) -> list[tuple[str, np.ndarray]]:
+    """Each encoded column, the first level of a text one with over two, and flags for gaps."""
+    encoded, found = iter(model.sample_.features.everything.T), []
+    for encoder in model.layout_.encoders:
+        for name, levels in zip(encoder.labels, encoder.levels, strict=True):
+            if levels is None:
+                block = [(name, next(encoded))]
+            else:
+                block = [(f"{name}={level}", next(encoded)) for level in levels[1:]]
+                if len(block) > 1:
+                    block.insert(0, (f"{name}={levels[0]}", 1 - sum(each for _, each in block)))
+            if block and np.isnan(block[0][1]).any():
+                block.append((f"{name} (missing)", 1.0 * np.isnan(block[0][1])))
+            found += block
+    return found
