@@ -2,6 +2,7 @@
 
 import copy
 from dataclasses import dataclass, replace
+from importlib.util import find_spec
 from typing import Any, Self
 
 import numpy as np
@@ -60,6 +61,12 @@ class ResidualForest(CrossFitted):
     def _check_settings(self) -> None:
         super()._check_settings()
         self._check_choice("engine", ENGINES)
+        if self.engine == "econml" and find_spec("econml") is None:
+            raise InputError(
+                'engine="econml" needs EconML, which is not installed, as it has no wheel for some '
+                "platforms: `pip install econml` builds it, given a C compiler. Or use "
+                'engine="native".'
+            )
         self._check_choice("censoring", ("conditional", "marginal"))
 
     @property

@@ -48,7 +48,9 @@ class Batch:
     @property
     def unused_modules(self) -> tuple[str, ...]:
         """Code that those modules import, but that this method never runs."""
-        return () if self.method == "nccsf_moment" else ("nccsf.bridges.moment",)
+        # The regression bridges' scores use the sieve too.
+        uses_moment = self.method in ("nccsf", "nccsf_moment", "baseline")
+        return () if uses_moment else ("nccsf.bridges.moment",)
 
     @property
     def cpu_seconds(self) -> float:
