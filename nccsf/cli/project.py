@@ -9,6 +9,7 @@ from nccsf import cohorts
 from nccsf.errors import InputError
 from nccsf.files import write_text
 from nccsf.resources import bundled_root
+from nccsf.study.pipeline.conda import write_environment
 
 _WORKFLOW = ("Snakefile", "workflow", "profiles", "config", "data_manifests")
 _TEMPLATES = Path(__file__).resolve().parent / "templates"
@@ -32,6 +33,7 @@ def make_project(folder: Path) -> str:
             _copy(bundled_root() / part, staged / part)
         _copy(_TEMPLATES / "gitignore", staged / ".gitignore")
         _copy(_TEMPLATES / "my_study.yaml.example", staged / _EXAMPLE_STUDY)
+        write_environment(staged)
         for part in reversed(parts):
             (staged / part).rename(folder / part)
     (folder / "data").mkdir(exist_ok=True)

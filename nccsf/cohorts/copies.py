@@ -52,10 +52,12 @@ def copies(chosen: pd.DataFrame, frame: pd.DataFrame, roles: Roles) -> dict[str,
             reasons[name] = f"is a copy of the outcome {copied!r}"
         elif _reveals(levels, arm == 1) or _is_arm_received(name, levels, arm == 1):
             reasons[name] = f"is a copy of the treatment {roles.treatment!r}"
-    if flags:
-        reasons = endpoints.other_endpoints(chosen, frame, roles, set(reasons)) | reasons
-    rest = chosen.drop(columns=list(reasons))
-    return reasons | _pairs(rest, frame, roles)
+    others = endpoints.other_endpoints(chosen, frame, roles, set(reasons)) if flags else {}
+    times = [it for it in others.keys() - reasons.keys() if is_numeric_dtype(chosen[it])]
+    reasons = others | reasons
+    for outcome in (frame[roles.time], *(chosen[name] for name in sorted(times))):
+        reasons |= _pairs(chosen.drop(columns=list(reasons)), outcome, frame, roles)
+    return reasons
 
 
 def _outcome_flags(frame: pd.DataFrame, roles: Roles) -> list[tuple[str, np.ndarray]]:
@@ -158,15 +160,17 @@ def _early_events(levels: _Levels, time: np.ndarray, event: np.ndarray) -> bool:
     return any(np.array_equal(flag, event & (time <= time[flag].max())) for flag in flags)
 
 
-def _pairs(chosen: pd.DataFrame, frame: pd.DataFrame, roles: Roles) -> dict[str, str]:
+def _pairs(
+    chosen: pd.DataFrame, time: pd.Series, frame: pd.DataFrame, roles: Roles
+) -> dict[str, str]:
     """The later of two columns whose difference or sum is the time, as ages at entry and exit.
 
     Only events count: the date of entry may well tell when a patient is censored.
     """
-    rows = frame[roles.event] != 0 if roles.event else frame[roles.time].notna()
+    rows = time.notna() & (frame[roles.event] != 0 if roles.event else True)
     sample = np.flatnonzero(rows)[:: 1 + int(rows.sum()) // _SAMPLE]
     numbers = chosen.select_dtypes("number").iloc[sample].astype(float)
-    numbers, time = numbers.loc[:, numbers.nunique() > 2], frame[roles.time].iloc[sample]
+    numbers, time = numbers.loc[:, numbers.nunique() > 2], time.iloc[sample]
     if numbers.shape[1] < 2 or time.nunique() <= 2:
         return {}
     # Ages and years come rounded. But baseline values can all but fix an uncensored outcome.
@@ -181,7 +185,7 @@ def _pairs(chosen: pd.DataFrame, frame: pd.DataFrame, roles: Roles) -> dict[str,
             direction = (numbers[second] + sign * numbers[first]).corr(time, method="spearman")
             if abs(direction) > 0.9 and not {first, second} & set(reasons):
                 later, other = (first, second) if sign < 0 > direction else (second, first)
-                reasons[later] = f"gives the outcome {roles.time!r} together with {other!r}"
+                reasons[later] = f"gives the outcome {time.name!r} together with {other!r}"
     return reasons
 
 

@@ -93,10 +93,11 @@ def objections(chosen: pd.DataFrame, frame: pd.DataFrame, roles: Roles) -> dict[
 def _is_identifier(column: pd.Series) -> bool:
     values = column.dropna()
     n, distinct = len(values), values.nunique()
-    whole = not is_numeric_dtype(values) or (values % 1 == 0).all()
-    if n < 2 * ENOUGH or not whole:
+    if n < 2 * ENOUGH or distinct <= ENOUGH:
         return False
-    if named_like_identifier(str(column.name)) and distinct > max(n / 5, ENOUGH):
+    if is_numeric_dtype(values) and not (values % 1 == 0).all():
+        return False
+    if named_like_identifier(str(column.name)) and distinct > n / 5:
         return True
     if not is_numeric_dtype(values):
         return distinct > 0.8 * n

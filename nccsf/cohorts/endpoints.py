@@ -54,7 +54,9 @@ def other_endpoints(
         if name in reasons or name in copies or not 1 < levels[name] <= _MOST_LEVELS:
             continue
         said = _outcome_words(column)
-        if partner := next((it for it in gaps if _is_status_of(column, it, gaps[it], event)), None):
+        partners = [it for it in gaps if _same_stem(name, it)]
+        partners += [it for it in gaps if _is_status_of(column, gaps[it], event)]
+        if partner := next(iter(partners), None):
             reasons[name] = f"is the status that goes with {partner!r}, and so an outcome too"
         elif said and (
             gaps or _surprise(column, event) > _UNLIKELY or _is_death(said, column, event)
@@ -65,8 +67,9 @@ def other_endpoints(
 
 def decisive_levels(chosen: pd.DataFrame, event: pd.Series) -> Iterator[Caution]:
     """Flags that settle the event one way, as a cause of death does, but a confounder might."""
+    event = event != 0
     for name, column in chosen.items():
-        if column.nunique() == 2 and _surprise(column, event != 0) > _BEYOND_CHANCE:
+        if _surprise(column, event) > _BEYOND_CHANCE and column.nunique() == 2:
             yield Caution(
                 "outcome_in_covariate",
                 str(name),
@@ -106,11 +109,13 @@ def _gap(column: pd.Series, time: pd.Series) -> pd.Series | None:
     return None
 
 
-def _is_status_of(column: pd.Series, time_name: str, gap: pd.Series, event: pd.Series) -> bool:
-    stem = set(words(time_name)) - _TIME_WORDS
-    if stem and stem == set(words(str(column.name))) - _STATUS_WORDS:
-        return True
-    # Endpoints share their censoring, so one that ends before ours has ended in its event.
+def _same_stem(status: str, time: str) -> bool:
+    stem = set(words(time)) - _TIME_WORDS
+    return bool(stem) and stem == set(words(status)) - _STATUS_WORDS
+
+
+def _is_status_of(column: pd.Series, gap: pd.Series, event: pd.Series) -> bool:
+    """Endpoints share their censoring, so one that ends before ours has ended in its event."""
     earlier, same = column[gap < 0].dropna(), column[gap == 0].dropna()
     if min(len(earlier), len(same)) < _FEWEST:
         return False

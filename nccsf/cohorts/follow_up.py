@@ -59,7 +59,7 @@ def passed_over(
     ends = _ends(every, spec) or [str(time.name)]
     for name, column in every.items():
         known = column.notna()
-        if name == ends[0] or known.sum() < _FEWEST or event.all() or not event[known].all():
+        if known.all() or name == ends[0] or known.sum() < _FEWEST or not event[known].all():
             continue
         if name in ends:
             earlier = every[ends[: ends.index(name)]].bfill(axis="columns").iloc[:, 0]

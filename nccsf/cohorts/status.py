@@ -143,7 +143,8 @@ def _offer(column: Labelled, kept: pd.Series) -> str:
     """Competing risks, where the column has room for them."""
     values = column.cells[kept]
     whole = not is_numeric_dtype(values) or (values % 1 == 0).all()
-    if not whole or not 2 < values.nunique() <= MAX_CAUSES + 1:
+    # In CDISC's CNSR, the values above 0 are reasons for censoring.
+    if may_be_reversed(column, EVENT) or not whole or not 2 < values.nunique() <= MAX_CAUSES + 1:
         return ""
     return (
         "If its values are competing events, of which one rules out the others, estimate the risk "

@@ -167,5 +167,6 @@ def yes_no_flags(column: Column) -> list[float | None] | None:
 
 
 def narrowed(values: pd.Series) -> pd.Series:
-    whole = ((values % 1 == 0) & (values.abs() <= _EXACT)).all()
+    numbers = values.to_numpy()
+    whole = ((numbers == np.floor(numbers)) & (np.abs(numbers) <= _EXACT)).all()
     return values.astype("int64") if whole else values

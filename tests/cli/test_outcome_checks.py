@@ -53,6 +53,12 @@ def test_two_columns_that_give_the_time_lose_the_later_one():
     assert usable(frame.assign(older=(age + frame["days"] / 365.25).round())) == ["age", "first"]
 
 
+def test_nor_are_the_dates_of_another_endpoint():
+    frame, time, _, _ = two_endpoints()
+    start = np.random.default_rng(0).integers(15000, 19000, len(frame))
+    assert usable(frame.assign(first=start, stop=start + time, duration=time)) == ["age", "first"]
+
+
 def test_a_change_from_baseline_is_no_covariate_but_the_baseline_is():
     rng = np.random.default_rng(0)
     base, change = rng.normal(80, 15, 300), rng.normal(0, 2, 300)
