@@ -1,0 +1,82 @@
+"""Writes ``released/``. Run it from there, with a checkout of commit ec969d7 as PYTHONPATH."""
+
+import gzip
+import json
+import pickle
+import pkgutil
+import shutil
+from contextlib import suppress
+from importlib import import_module
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+import yaml
+
+import nccsf
+from nccsf.cli import main
+
+rng = np.random.default_rng(1)
+hidden, age = rng.normal(size=160), rng.integers(30, 80, 160)
+arm = rng.random(160) < 1 / (1 + np.exp(-0.4 * hidden))
+time, censoring = rng.exponential(8 * np.exp(0.7 * arm - 0.4 * hidden)), rng.uniform(3, 30, 160)
+data = pd.DataFrame(
+    {
+        "days": np.minimum(time, censoring).round(2),
+        "died": (time <= censoring).astype(int),
+        "arm": arm.astype(int),
+        "age": age,
+        "site": rng.choice(["north", "south"], 160),
+        "lab": (hidden + 0.5 * rng.normal(size=160)).round(2),
+        "referral": (hidden + 0.5 * rng.normal(size=160)).round(2),
+    }
+)
+data.loc[::9, "age"] = np.nan
+data.loc[::13, "lab"] = np.nan
+data.to_csv("synthetic.csv", index=False)
+
+study = {
+    "format": 1,
+    "title": "A synthetic trial",
+    "synthetic": True,
+    "cohort": {"file": "synthetic.csv"},
+    "columns": {"time": "days", "event": "died", "treatment": "arm", "variables": list(data)[3:]},
+    "targets": [{"target": "survival", "horizon": 6}],
+    "splits": {"main": {"outcome_proxies": ["lab"], "treatment_proxies": ["referral"]}},
+    "methods": ["nccsf", "nccsf_moment"],
+    "subgroups": {"old": {"column": "age", "at_least": 55}},
+    "settings": {"trees": 16, "replicates": 2, "estimator": {"nuisance_trees": 4, "n_folds": 2}},
+}
+Path("trial.yaml").write_text(yaml.safe_dump(study))
+with suppress(SystemExit):
+    main(["run", "trial.yaml", "--out", "trial"])
+Path("trial.yaml").unlink()
+record = Path("trial/trial.yaml")
+record.write_text(record.read_text().replace(f"{Path.cwd()}/", ""))
+shutil.rmtree("trial/figures")
+shutil.rmtree("trial/patients")
+for path in ["trial/report.html", *Path("trial/tables").glob("*.[mt]*")]:
+    Path(path).unlink()
+
+proxies = {"outcome_proxies": data[["lab"]], "treatment_proxies": data[["referral"]]}
+sizes = {"n_estimators": 16, "nuisance_trees": 4, "n_folds": 2, "random_state": 1}
+models = {
+    "regression": nccsf.NCCSF("rmst", 6, **sizes),
+    "moment": nccsf.NCCSF("survival", 6, bridge="moment", **sizes),
+    "baseline": nccsf.MatchedBaseline("rmst", 6, **sizes),
+    "csf": nccsf.CausalSurvivalForest("rmst", 6, n_estimators=16, random_state=1),
+}
+answers = {}
+for name, model in models.items():
+    model.fit(data[["age", "site"]], data.days, treatment=data.arm, event=data.died, **proxies)
+    Path(f"{name}.pickle.gz").write_bytes(gzip.compress(pickle.dumps(model), mtime=0))
+    average = model.average_effect()
+    answers[name] = {
+        "effect": model.effect(data[["age", "site"]], **proxies)[:20].tolist(),
+        "average": [average.estimate, average.std_error, average.lower, average.upper],
+    }
+Path("answers.json").write_text(json.dumps(answers) + "\n")
+
+modules = [m.name for m in pkgutil.walk_packages(nccsf.__path__, "nccsf.") if "__" not in m.name]
+exported = {name: getattr(import_module(name), "__all__", []) for name in ["nccsf", *modules]}
+Path("modules.json").write_text(json.dumps(exported) + "\n")
