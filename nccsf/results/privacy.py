@@ -84,9 +84,9 @@ def suppress(tables: Mapping[str, pd.DataFrame], min_count: int) -> dict[str, pd
         safe["toc"] = tables["toc"][~splits_off_few(treated_first, total, min_count)]
     if {"heterogeneity", "baseline"} <= present:
         safe["heterogeneity"] = _projection(tables["heterogeneity"], tables["baseline"])
-    if "diagnostics" in present:
+    for name in present & {"diagnostics", "checks"}:
         arms = tables["arms"]["n"].dropna().tolist() if "arms" in present else []
-        safe["diagnostics"] = _diagnostics(tables["diagnostics"], [total, *arms], min_count)
+        safe[name] = _diagnostics(tables[name], [total, *arms], min_count)
     return safe
 
 

@@ -34,7 +34,7 @@ wildcard_constraints:
 
 
 onstart:
-    without_traceback(recovery.claim, RESULTS, WORK_DIR)
+    without_traceback(recovery.claim, RESULTS, WORK_DIR, logger.warning)
 
 
 onsuccess:

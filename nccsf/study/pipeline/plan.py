@@ -84,7 +84,7 @@ class Plan:
             self.extract.model_dump(mode="json"),
             files_hash(cohorts.extract_code(self.study.cohort)),
             code=["nccsf.study.steps.extract"],
-            without=_NOT_FITTING,
+            without=(*_NOT_FITTING, "nccsf.estimators"),
         )
         return self.work_dir / self.name / f"cohort.{name}.parquet"
 
@@ -112,7 +112,7 @@ class Plan:
         }
         roles: dict[str, Any]
         if METHODS[method].uses_proxy_roles:
-            batch = split
+            batch, main_split = split, split == study.main
             roles = study.splits[split].model_dump(include={"outcome_proxies", "treatment_proxies"})
             roles["covariates"] = study.covariates(split)
         else:
@@ -120,6 +120,8 @@ class Plan:
             left_out = sorted(study.splits[split].exclude)
             batch = f"_without-{digest(left_out)[:6]}" if left_out else "_all-variables"
             roles = {"covariates": study.variables(split)}
+            main_split = study.variables(split) == study.variables(study.main)
+        roles |= {"main_split": main_split, "main": main_split and method == study.leading_method}
         fit = Fit(method=method, target=target, parameters=parameters, **roles)
         return batch if settings.batch_fits else f"{batch}.{fit.name}", fit
 
@@ -183,7 +185,7 @@ class Plan:
         ):
             if most:
                 parameters[name] = min(most, int(parameters.get(name, most)))
-        return fit.model_copy(update={"parameters": parameters})
+        return fit.model_copy(update={"parameters": parameters, "main_split": False, "main": False})
 
     @cached_property
     def chunks(self) -> dict[str, list[Path]]:

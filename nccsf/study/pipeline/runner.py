@@ -1,15 +1,21 @@
-"""Running one study in this process, through the same steps as the workflow's rules."""
+"""Running one study without Snakemake, through the same steps as the workflow's rules."""
 
 import os
-import sys
 import tempfile
+from contextlib import closing
+from functools import partial
 from pathlib import Path
+from typing import TYPE_CHECKING, Any
 
 from threadpoolctl import threadpool_limits
 
 from nccsf.errors import InputError
+from nccsf.estimators.registry import METHODS
+from nccsf.results.schema import WHOLE_COHORT
 from nccsf.study.pipeline.placing import check_destination, move_into_place
 from nccsf.study.pipeline.plan import Plan, replicates_of
+from nccsf.study.pipeline.sizing import share_out
+from nccsf.study.pipeline.workers import side_by_side
 from nccsf.study.spec.config import (
     Config,
     check_parameters,
@@ -18,9 +24,15 @@ from nccsf.study.spec.config import (
     resolved,
 )
 from nccsf.study.spec.study import Study
-from nccsf.study.steps.job import Progress, occasionally
+from nccsf.study.steps.job import Progress
+
+if TYPE_CHECKING:
+    from nccsf.results.fit import FitResult
+    from nccsf.study.steps.tasks import Fit
 
 _MEMORY_MB = 4000
+# Few enough replicates that the workers end together, and enough to share reading the cohort.
+_CHUNK = 4
 
 
 def run_study(
@@ -37,15 +49,16 @@ def run_study(
 
     An earlier result in `out` is replaced only once the new one is whole, and other files there
     are left alone. `name` defaults to that of `out`, and `threads` to every core.
+    Progress and the main estimate go to `progress`, or else to standard error.
     """
     folder = Path(out).resolve()
     name = name or folder.name
-    config = Config(preset=preset, data_dir=Path(data_dir or default_data_dir()))
+    data = Path(data_dir or default_data_dir())
+    config = Config(preset=preset, data_dir=data, batch_fits=False, chunk_size=_CHUNK)
     check_parameters(study.settings, f"{name}: settings")
     study = resolved(name, study, read_preset(preset, Path()), config)
     check_destination(folder)
     folder.parent.mkdir(parents=True, exist_ok=True)
-    progress = progress or occasionally(lambda message: print(f"  {message}", file=sys.stderr))
     # On the same file system as `out`, so that the finished parts can be renamed into it.
     beside = folder if folder.is_dir() else folder.parent
     with tempfile.TemporaryDirectory(".partial", ".nccsf-", beside) as scratch:
@@ -63,21 +76,57 @@ def _cores() -> int:
     return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
 
 
-def _run_steps(plan: Plan, folder: Path, threads: int, progress: Progress) -> None:
+def _run_steps(plan: Plan, folder: Path, threads: int, progress: Progress | None) -> None:
     from nccsf.report.render import render_study
-    from nccsf.study.steps.bootstrap import bootstrap_chunk
     from nccsf.study.steps.extract import extract_cohort
-    from nccsf.study.steps.fit import fit_batch
     from nccsf.study.steps.load import load_database
     from nccsf.study.steps.summarise import summarise
 
     load_database(plan.load, plan.database, threads, _MEMORY_MB)
     extract_cohort(plan.extract, plan.database, plan.cohort, threads, _MEMORY_MB)
-    for fit in plan.fits.values():
-        fit_batch(fit.task, plan.cohort, fit.path, threads, progress)
-    for batch, bootstrap in plan.bootstraps.items():
-        for chunk in plan.chunks[batch]:
-            replicates = replicates_of(chunk)
-            bootstrap_chunk(bootstrap.task, replicates, plan.cohort, chunk, threads, progress)
+    _fit_all(plan, threads, progress)
     summarise(plan.summary, folder)
     render_study(folder)
+
+
+def _fit_all(plan: Plan, cores: int, progress: Progress | None) -> None:
+    """The main fit goes first, so that its estimate is known long before the bootstrap ends."""
+    from pyarrow.parquet import read_metadata
+
+    from nccsf.study.pipeline.progress import Meter
+    from nccsf.study.steps.bootstrap import bootstrap_chunk
+    from nccsf.study.steps.fit import fit_batch
+
+    fits = sorted(plan.fits.values(), key=lambda job: not job.task.fits[0].main)
+    chunks = [(plan.bootstraps[b].task, path) for b, paths in plan.chunks.items() for path in paths]
+    sizes = [1] * len(fits) + [len(replicates_of(path)) for _, path in chunks]
+    cohort = read_metadata(plan.cohort)
+    workers, threads = share_out(cores, sizes, cohort.num_rows, cohort.num_columns)
+    jobs: list[Any] = [partial(fit_batch, j.task, plan.cohort, j.path, threads) for j in fits]
+    jobs += [
+        partial(bootstrap_chunk, task, replicates_of(path), plan.cohort, path, threads)
+        for task, path in chunks
+    ]
+    with closing(Meter(sum(sizes), progress)) as meter:
+
+        def done(position: int, results: Any) -> None:
+            if position == 0 and results:
+                fit = fits[0].task.fits[0]
+                meter.say(_first_answer(plan.study, fit, results[fit.name]))
+            meter.advance(sizes[position])
+
+        side_by_side(jobs, workers, done)
+
+
+def _first_answer(study: Study, fit: "Fit", result: "FitResult") -> str:
+    from nccsf.report.numbers import number
+    from nccsf.study.tables.diagnostics import target_words
+
+    summaries = result.groups[WHOLE_COHORT].summaries
+    found = summaries.get("doubly_robust") or summaries["mean_prediction"]
+    limits = f" (95% CI {number(found.lower)} to {number(found.upper)})"
+    return (
+        f"Main estimate, {METHODS[fit.method].label}, treated minus control in "
+        f"{target_words(fit.target, study)}: {number(found.estimate)}"
+        f"{limits * (found.interval != 'none')}. Its checks follow."
+    )

@@ -4,6 +4,7 @@ Each leaves room for a slower machine, and memory and time grow in proportion to
 ``docs/cluster.md`` has measured job sizes to hold them against.
 """
 
+import os
 from collections.abc import Callable
 from pathlib import Path
 from typing import Any
@@ -12,6 +13,10 @@ from nccsf.study.steps.tasks import Batch
 
 MOST_THREADS = 8
 _COHORT_MB_A_THREAD = 4
+# Below this many rows, summed over all fits, starting the workers costs more than they save.
+_ROWS_WORTH_WORKERS = 20_000
+# A worker's imports, and generous room for a fit's curves on each row and copies of each cell.
+_WORKER_BYTES, _ROW_BYTES, _CELL_BYTES = 400e6, 10_000, 100
 
 
 def scaled(base: float, per_mb: float = 0, most: float = float("inf")) -> Callable[..., int]:
@@ -40,3 +45,18 @@ def fitting_minutes(task: Batch, replicates: int, cohort_mb: float, attempt: int
         slowness = 10 if fit.parameters["engine"] == "econml" else 1
         work += slowness * (1 + int(fit.parameters["n_estimators"]) / 2000)
     return round((10 + work * replicates * max(cohort_mb, 0.1)) * attempt)
+
+
+def share_out(cores: int, fits: list[int], rows: int, columns: int) -> tuple[int, int]:
+    """Worker processes, and threads for each, for jobs of so many `fits` on one machine.
+
+    The workers take at most half of its memory.
+    """
+    if sum(fits) * rows < _ROWS_WORTH_WORKERS:
+        return 1, cores
+    room = cores
+    if hasattr(os, "sysconf"):
+        memory = os.sysconf("SC_PAGE_SIZE") * os.sysconf("SC_PHYS_PAGES")
+        room = int(memory / 2 // (_WORKER_BYTES + rows * (_ROW_BYTES + columns * _CELL_BYTES)))
+    workers = max(1, min(cores, len(fits), room))
+    return workers, cores // workers

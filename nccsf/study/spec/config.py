@@ -94,6 +94,7 @@ def resolved(name: str, study: Study, preset: Preset, config: Config) -> Study:
     changes: dict[str, Any] = {"settings": settings}
     if config.methods:
         changes["methods"] = config.methods
+        changes["main_method"] = study.main_method if study.main_method in config.methods else None
     kept = {key: split for key, split in study.splits.items() if key in (config.splits or ())}
     if kept:
         published = [

@@ -11,8 +11,9 @@ from pydantic import AfterValidator, BeforeValidator, Field, model_validator
 from nccsf import targets
 from nccsf.cohorts import CohortSpec
 from nccsf.errors import InputError
+from nccsf.estimators.registry import METHODS
 from nccsf.resources import bundled_root
-from nccsf.results.schema import WHOLE_COHORT
+from nccsf.results.schema import WHOLE_COHORT, main_method
 from nccsf.schema import Schema, parse, read_yaml, suggestion
 from nccsf.study.spec.settings import MethodName, Names, Settings, Whole, distinct, one_of, overlay
 
@@ -209,6 +210,7 @@ class Study(Schema):
     methods: Annotated[tuple[MethodName, ...], AfterValidator(distinct)] = Field(
         ("nccsf", "nccsf_moment", "baseline"), min_length=1
     )
+    main_method: MethodName | None = None
     settings: Settings = Settings()
     subgroups: dict[Name, Subgroup] = Field(default_factory=dict)
     profiles: dict[str, Profile] = Field(default_factory=dict)
@@ -222,6 +224,12 @@ class Study(Schema):
     def main(self) -> str:
         """The name of the main split: `main_split`, else the first."""
         return self.main_split or next(iter(self.splits))
+
+    @property
+    def leading_method(self) -> str:
+        """`main_method`, else the moment estimator if it is fitted, else the first method."""
+        able = [name for name in self.methods if self.targets[0].target in METHODS[name].targets]
+        return main_method(self.main_method, able)
 
     def variables(self, split: str) -> tuple[str, ...]:
         """Every variable that a split uses, in the order of ``columns.variables``."""
@@ -251,6 +259,7 @@ class Study(Schema):
     def _names_refer_to_something(self) -> Self:
         variables = self.columns.variables
         _require("main_split", [self.main], self.splits, "splits")
+        _require("main_method", filter(None, [self.main_method]), self.methods, "methods")
         distinct(tuple(name.casefold() for name in self.splits))
         for name, split in self.splits.items():
             _require(f"splits.{name}", split.named, variables, "columns.variables")

@@ -1,6 +1,5 @@
 """The bootstrap step: one chunk of replicates for each estimator of a batch."""
 
-from collections.abc import Callable
 from functools import partial
 from pathlib import Path
 from typing import Any
@@ -9,6 +8,7 @@ from nccsf import inference
 from nccsf.results.store import read_pair, write_json
 from nccsf.study.steps.design import Design, design_of
 from nccsf.study.steps.fit import estimator_of
+from nccsf.study.steps.job import Progress, silently
 from nccsf.study.steps.tasks import BootstrapTask
 
 
@@ -18,7 +18,7 @@ def bootstrap_chunk(
     cohort: Path,
     destination: Path,
     threads: int,
-    progress: Callable[[str], None],
+    progress: Progress = silently,
 ) -> None:
     """Refit on each resample. A replicate's weights are the same for every method and split."""
     frame, facts = read_pair(cohort)

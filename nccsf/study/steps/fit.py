@@ -1,7 +1,7 @@
 """The fitting step: fit each estimator of a batch, and keep its numbers in place of the model."""
 
 import warnings
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
@@ -17,6 +17,7 @@ from nccsf.results.fit import FitResult, Group, warning
 from nccsf.results.schema import WHOLE_COHORT
 from nccsf.results.store import read_pair, write_pair
 from nccsf.study.steps.design import Design, design_of
+from nccsf.study.steps.job import Progress, silently
 from nccsf.study.steps.tasks import Fit, FitTask
 
 
@@ -28,8 +29,8 @@ def estimator_of(fit: Fit, threads: int) -> Any:
 
 
 def fit_batch(
-    task: FitTask, cohort: Path, destination: Path, threads: int, progress: Callable[[str], None]
-) -> None:
+    task: FitTask, cohort: Path, destination: Path, threads: int, progress: Progress = silently
+) -> dict[str, FitResult]:
     """Write each fit's aggregates, and beside them each patient's effect and propensity."""
     frame, facts = read_pair(cohort)
     results, patients = {}, {}
@@ -53,6 +54,7 @@ def fit_batch(
         if getattr(model, "propensity_", None) is not None:
             patients[f"{fit.name}.propensity"] = model.propensity_
     write_pair(destination, pd.DataFrame(patients), results)
+    return results
 
 
 def _check_binary(fit: Fit, design: Design) -> None:
@@ -92,7 +94,7 @@ def _results(model: Any, fit: Fit, task: FitTask, design: Design) -> FitResult:
         model,
         randomised=task.randomised,
         post_treatment=[name for name in task.post_treatment if name in fit.variables],
-        data_checks=model.uses_proxy_roles,
+        data_checks=model.uses_proxy_roles or fit.main,
     )
     if model.per_patient:
         result.profiles = {name: _profile(model, fit, at) for name, at in design.profiles.items()}

@@ -11,10 +11,15 @@ from typing import Any
 from threadpoolctl import threadpool_limits
 
 from nccsf.errors import InputError
+from nccsf.study.pipeline import live_jobs
 
 Progress = Callable[[str], None]
 SECONDS_BETWEEN_PROGRESS = 10
-_BLAS_VARIABLES = ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS")
+BLAS_VARIABLES = ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS")
+
+
+def silently(message: str) -> None:
+    """Progress that nobody is shown."""
 
 
 def occasionally(show: Progress) -> Progress:
@@ -37,7 +42,7 @@ def job(snakemake: Any) -> Iterator[Progress]:
     A user's error, or a full disk, ends the job with one message and no traceback.
     """
     # BLAS adds up in an order that depends on its thread count, so it always gets one.
-    os.environ.update(dict.fromkeys(_BLAS_VARIABLES, "1"))
+    os.environ.update(dict.fromkeys(BLAS_VARIABLES, "1"))
     os.environ["NUMBA_NUM_THREADS"] = str(snakemake.threads)
     wildcards = snakemake.wildcards
     title = " ".join(filter(None, [snakemake.rule, wildcards.get("study"), wildcards.get("batch")]))
@@ -52,9 +57,11 @@ def job(snakemake: Any) -> Iterator[Progress]:
 
     def progress(message: str) -> None:
         say(sys.stdout.fileno(), message)
-        show(message)
+        if os.environ.get("NCCSF_BRIEF") != "1":
+            show(message)
 
     try:
+        live_jobs.enlist()
         with open(snakemake.log[0], "wb") as log:  # noqa: PTH123
             for stream in (sys.stdout, sys.stderr):
                 os.dup2(log.fileno(), stream.fileno())

@@ -14,7 +14,7 @@ from nccsf.files import write_text
 from nccsf.inference import Replicate
 from nccsf.report.folder import write_study
 from nccsf.results.csv_files import write_csv
-from nccsf.results.fit import FitResult
+from nccsf.results.fit import FitResult, warning
 from nccsf.results.privacy import suppress
 from nccsf.results.schema import TABLES, WHOLE_COHORT, Row
 from nccsf.results.store import read_json, read_pair
@@ -23,7 +23,7 @@ from nccsf.study.steps.design import members
 from nccsf.study.steps.tasks import SummaryTask
 from nccsf.study.tables import describe, effects
 from nccsf.study.tables.description import description_of
-from nccsf.study.tables.diagnostics import diagnostic_rows
+from nccsf.study.tables.diagnostics import diagnostic_rows, main_check_rows
 from nccsf.study.tables.effects import Fitted
 from nccsf.study.tables.provenance import provenance
 
@@ -35,10 +35,12 @@ def summarise(task: SummaryTask, folder: Path) -> None:
     study = task.study
     frame, facts = read_pair(task.cohort)
     fits, patients = _read_fits(task) if not facts["stopped"] else ([], [])
+    of_data = [warning("left_out", "", message) for message in facts["warnings"]]
     rows: dict[str, Iterable[Row]] = {
         "effects": ({"study": task.name} | row for row in effects.effect_rows(fits)),
         "cohort_flow": facts["flow"],
-        "diagnostics": diagnostic_rows(fits, study, facts["warnings"]),
+        "diagnostics": diagnostic_rows(fits, study, of_data),
+        "checks": main_check_rows(fits, study, of_data),
         "contrasts": effects.contrast_rows(fits),
         "profiles": effects.profile_rows(fits, study),
         "profile_differences": effects.profile_difference_rows(fits, study),

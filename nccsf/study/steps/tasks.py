@@ -22,7 +22,10 @@ class ExtractTask(Schema):
 
 
 class Fit(Schema):
-    """One method on one target, with the variables in the roles that it is given."""
+    """One method on one target, with the variables in the roles that it is given.
+
+    Fits of the `main_split` give curves too, and of those the `main` method's give every extra.
+    """
 
     method: str
     target: Target
@@ -30,6 +33,8 @@ class Fit(Schema):
     outcome_proxies: tuple[str, ...] = ()
     treatment_proxies: tuple[str, ...] = ()
     parameters: dict[str, Parameter]
+    main_split: bool = False
+    main: bool = False
 
     @property
     def name(self) -> str:

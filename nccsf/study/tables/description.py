@@ -44,6 +44,7 @@ def description_of(
         targets=tuple(TargetDescription(target=t.target, horizon=t.horizon) for t in study.targets),
         splits=tuple(_split(study, name, facts["variables"]) for name in splits),
         methods=tuple(dict.fromkeys(place.fit.method for place in task.placements)),
+        main_method=study.leading_method,
         randomised=study.randomised,
         post_treatment=study.post_treatment,
         settings=settings,

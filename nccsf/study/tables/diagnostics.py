@@ -8,38 +8,51 @@ from nccsf.estimators.registry import METHODS
 from nccsf.inference import Check
 from nccsf.results.fit import warning
 from nccsf.results.schema import WHOLE_COHORT, Row
-from nccsf.study.spec.study import Study
+from nccsf.study.spec.study import Study, Target
 from nccsf.study.tables.effects import Fitted
 
 
-def diagnostic_rows(fits: list[Fitted], study: Study, data_warnings: list[str]) -> Iterator[Row]:
-    across = _split_sensitivity(fits, study)
-    for message in data_warnings:
-        yield {"split": study.main} | asdict(warning("left_out", "", message))
+def diagnostic_rows(fits: list[Fitted], study: Study, of_data: list[Check]) -> Iterator[Row]:
+    yield from ({"split": study.main} | asdict(check) for check in of_data)
     for split in dict.fromkeys(fitted.split for fitted in fits):
         own = [fitted for fitted in fits if fitted.split == split]
-        checked = _checked(own)
+        checked = _checked(own, study.leading_method)
         rows = [
             *_attributed(checked, [fitted.result.checks for fitted in checked], study),
             *_attributed(own, [fitted.result.troubles for fitted in own], study),
-            *_subgroups_by_proxy(study, split),
-            *([across[split]] if split in across else []),
+            *_of_the_split(split, own, fits, study),
         ]
-        if any(fitted.replicates for fitted in own):
-            failures = [replicate.failure for fitted in own for replicate in fitted.replicates]
-            rows.append(inference.failure_check(failures))
         yield from ({"split": split} | asdict(row) for row in rows)
 
 
-def _checked(fits: list[Fitted]) -> list[Fitted]:
-    """The NC-CSFs, or else the one method that says most about the data."""
+def main_check_rows(fits: list[Fitted], study: Study, of_data: list[Check]) -> Iterator[Row]:
+    """What bears on the main estimates: the checks of the data, and each main fit's own."""
+    yield from ({"split": study.main} | asdict(check) for check in of_data)
+    for fitted in (f for f in fits if f.fit.main and f.split == study.main):
+        shared = _of_the_split(study.main, [fitted], fits, study)
+        for check in (*fitted.result.checks, *fitted.result.troubles, *shared):
+            yield fitted.key | asdict(check)
+
+
+def _of_the_split(
+    split: str, own: list[Fitted], fits: list[Fitted], study: Study
+) -> Iterator[Check]:
+    yield from _subgroups_by_proxy(study, split)
+    if split in (across := _split_sensitivity(fits, study)):
+        yield across[split]
+    if failures := [replicate.failure for fitted in own for replicate in fitted.replicates]:
+        yield inference.failure_check(failures)
+
+
+def _checked(fits: list[Fitted], main: str) -> list[Fitted]:
+    """The main method, and the NC-CSFs or else the one method that says most about the data."""
 
     def rank(fitted: Fitted) -> tuple[bool, bool]:
         method = METHODS[fitted.fit.method]
         return method.uses_proxy_roles, method.uses_proxy_roles and method.per_patient
 
     best = max(fits, key=lambda fitted: (rank(fitted), len(fitted.result.checks)))
-    return [f for f in fits if all(rank(f)) or f.fit.method == best.fit.method]
+    return [f for f in fits if all(rank(f)) or f.fit.method in (best.fit.method, main)]
 
 
 def _attributed(fits: list[Fitted], rows: list[list[Check]], study: Study) -> Iterator[Check]:
@@ -60,11 +73,10 @@ def _attributed(fits: list[Fitted], rows: list[list[Check]], study: Study) -> It
 def _names(fits: list[Fitted], study: Study) -> tuple[dict[str, None], dict[str, None]]:
     """The distinct methods and the distinct targets, in words."""
     methods = dict.fromkeys(METHODS[fitted.fit.method].label for fitted in fits)
-    return methods, dict.fromkeys(_target_words(fitted, study) for fitted in fits)
+    return methods, dict.fromkeys(target_words(fitted.fit.target, study) for fitted in fits)
 
 
-def _target_words(fitted: Fitted, study: Study) -> str:
-    target = fitted.fit.target
+def target_words(target: Target, study: Study) -> str:
     when = "" if target.horizon is None else f" at {target.horizon:g} {study.time_unit}"
     return target.kind.label + when
 
@@ -83,8 +95,9 @@ def _subgroups_by_proxy(study: Study, split: str) -> Iterator[Check]:
 
 
 def _split_sensitivity(fits: list[Fitted], study: Study) -> dict[str, Check]:
-    """How far the first role-using method's estimate of the first target moves with the split."""
+    """How far the first target's estimate moves with the split, by the main method if it can."""
     candidates = [f for f in fits if METHODS[f.fit.method].uses_proxy_roles] or fits
+    candidates = sorted(candidates, key=lambda fitted: not fitted.fit.main)
     estimates = {
         fitted.split: fitted.estimate(WHOLE_COHORT, "doubly_robust")
         for fitted in candidates

@@ -1,0 +1,69 @@
+"""Running jobs side by side in worker processes that never outlive the run."""
+
+import os
+import signal
+import threading
+import time
+from collections.abc import Callable, Iterator, Sequence
+from concurrent.futures import as_completed
+from contextlib import contextmanager
+from typing import TypeVar
+
+from nccsf.study.steps.job import BLAS_VARIABLES
+
+Result = TypeVar("Result")
+
+
+def side_by_side(
+    jobs: Sequence[Callable[[], Result]], workers: int, done: Callable[[int, Result], None]
+) -> None:
+    """Start the jobs in order, and call `done` with each one's position and result as it ends.
+
+    With one worker they run in this process. An error or Ctrl-C kills every worker at once.
+    """
+    if workers == 1:
+        for position, job in enumerate(jobs):
+            done(position, job())
+        return
+    # Unlike multiprocessing, loky neither forks a threaded process nor reruns the user's script.
+    from joblib.externals.loky import BrokenProcessPool, ProcessPoolExecutor
+
+    one_thread = dict.fromkeys(BLAS_VARIABLES, "1")
+    pool = ProcessPoolExecutor(
+        workers, initializer=_end_with, initargs=(os.getpid(),), env=one_thread
+    )
+    try:
+        with _deaf_to_ctrl_c():
+            positions = {pool.submit(job): position for position, job in enumerate(jobs)}
+        for future in as_completed(positions):
+            done(positions[future], future.result())
+    except BrokenProcessPool as error:
+        raise OSError(
+            "A worker was killed, most often for lack of memory. Try again with fewer threads."
+        ) from error
+    finally:
+        pool.shutdown(kill_workers=True)
+
+
+@contextmanager
+def _deaf_to_ctrl_c() -> Iterator[None]:
+    """Workers inherit this, so that Ctrl-C reaches only the process that cleans up after them."""
+    if not hasattr(signal, "pthread_sigmask"):
+        yield
+        return
+    earlier = signal.pthread_sigmask(signal.SIG_BLOCK, {signal.SIGINT})
+    try:
+        yield
+    finally:
+        signal.pthread_sigmask(signal.SIG_SETMASK, earlier)
+
+
+def _end_with(parent: int) -> None:
+    """A parent that is killed outright cannot end its workers, so they watch for it."""
+
+    def watch() -> None:
+        while os.getppid() == parent:
+            time.sleep(0.5)
+        os._exit(1)
+
+    threading.Thread(target=watch, daemon=True).start()
