@@ -8,18 +8,22 @@ from scipy.special import expit, logit
 
 from nccsf.bridges.base import Bridge, Setup
 from nccsf.bridges.moment.anderson_rubin import robust_mean
-from nccsf.bridges.moment.bridges import CONTROL, EFFECT, Estimands, MomentBridges, choose_bridges
+from nccsf.bridges.moment.bridges import MomentBridges, choose_bridges
 from nccsf.bridges.moment.correction import Correction
 from nccsf.bridges.moment.equations import Equations
+from nccsf.bridges.moment.estimands import CONTROL, EFFECT, Estimands
+from nccsf.bridges.moment.gaps import Availability, complete_proxies
 from nccsf.bridges.moment.prognosis import UNBOUNDED, choose_link
-from nccsf.bridges.moment.proxies import ProxyResiduals, covariate_sieve, ranks
+from nccsf.bridges.moment.proxies import ProxyResiduals, ranks
 from nccsf.bridges.moment.regressions import Regressions, cross_fit_regressions
-from nccsf.bridges.moment.sieve import Sieve, covariate_shapes
+from nccsf.bridges.moment.sieve import Sieve, covariate_shapes, covariate_sieve
+from nccsf.bridges.moment.slopes import Modifiers, usual_modifiers
+from nccsf.bridges.moment.start import Start
 from nccsf.bridges.moment.surface import EffectSurface
 from nccsf.bridges.moment.terms import Terms
 from nccsf.bridges.moment.thresholds import STEADY_LIMIT, STEADY_SCALE
 from nccsf.bridges.scores import BridgeValues, Estimate, Scores, aipw_scores
-from nccsf.errors import warn
+from nccsf.errors import InputError, warn
 from nccsf.nuisance.clipping import clip_tails
 from nccsf.nuisance.sample import Sample, own_arm
 from nccsf.nuisance.standardise import standardised
@@ -41,6 +45,8 @@ class MomentFit(Bridge):
     penalty: float
     bridges: MomentBridges | None = None
     correction: Correction | None = None
+    estimands: Estimands | None = None
+    availability: Availability | None = None
 
     @staticmethod
     def steady_floor(sample: Sample) -> float:
@@ -53,15 +59,18 @@ class MomentFit(Bridge):
 
     @classmethod
     def fit(cls, setup: Setup) -> "MomentFit":
-        sample, outcome, clip, tail = setup.sample, setup.corrected, setup.clip, setup.tail
-        features, weight, learners = sample.features, sample.weight, setup.learners
+        outcome, clip, tail, weight = setup.corrected, setup.clip, setup.tail, setup.sample.weight
+        sample, has = complete_proxies(setup.sample, outcome.steadied, setup.fold)
+        features = sample.features
         sides = (features.outcome_proxies, features.treatment_proxies)
         has_proxies = all(standardised(side, weight).shape[1] for side in sides)
         if not has_proxies:
             sample = sample.without_roles()
         sieve = covariate_sieve(sample, outcome.steadied, setup.fold)
         link = choose_link(sample, standardised(features.everything, weight))
-        regressions = cross_fit_regressions(sample, outcome.steadied, sieve, link, learners, tail)
+        regressions = cross_fit_regressions(
+            sample, outcome.steadied, sieve, link, setup.learners, tail, bare=not has.both.all()
+        )
         scores = _scores(sample, outcome.pseudo_outcome, regressions.by_role, clip)
         steadied = outcome.steadied
         if link in UNBOUNDED:
@@ -69,7 +78,7 @@ class MomentFit(Bridge):
             fitted = own_arm(sample.treatment, (values.control, values.treated))
             steadied = fitted + clip_tails(steadied - fitted, weight, tail)
         found = cls(scores, link, regressions, steadied, setup.penalty)
-        found = found._solved(sample, outcome.pseudo_outcome, sieve, clip) if has_proxies else found
+        found = found._solved(setup, sample, has, sieve) if has_proxies else found
         if np.isinf(found.average(weight).upper):
             warn(
                 "Weak proxies: given the covariates and treatment, the two kinds of proxy are too "
@@ -87,38 +96,61 @@ class MomentFit(Bridge):
         surface = EffectSurface.fit(sample, *residuals, terms, forest, setup.tail)
         return surface.corrected(sample, self.correction) if self.correction else surface
 
-    def _solved(
-        self, sample: Sample, outcome: np.ndarray, sieve: Sieve, clip: float
-    ) -> "MomentFit":
-        start, treatment, scores = self.regressions.by_role, sample.treatment, self.scores
-        propensity, prognosis = _covariate_indexes(start, sieve)
+    def _solved(self, setup: Setup, sample: Sample, has: Availability, sieve: Sieve) -> "MomentFit":
+        """`sample` is that of `setup` with its proxies completed."""
+        weight, regressions = sample.weight, self.regressions
+        _check_enough(has, weight, setup.fold)
+        x = standardised(setup.sample.features.covariates, weight)
+        bare = regressions.bare or regressions.by_role
+        start = Start.fit(sample, has, regressions.by_role, bare, x, setup.clip)
+        propensity, prognosis = _covariate_indexes(regressions.by_role, sieve)
         overlap = 4 * propensity * (1 - propensity)
-        estimands = Estimands.of(treatment, np.clip(start.propensity, clip, 1 - clip), overlap)
-        fitted, nothing = own_arm(treatment, (start.control, start.treated)), sieve.x[:, :0]
+        estimands, nothing = Estimands.of(start, overlap), x[:, :0]
+        fitted = own_arm(sample.treatment, (start.values.control, start.values.treated))
+        outcome = setup.corrected.pseudo_outcome
         steadied = Equations(
-            np.array([scores.effect, scores.control, overlap * scores.effect]),
+            estimands.scores(outcome),
             self.steadied - fitted,
             estimands.basis(nothing, (nothing, nothing)),
-            sample.weight / sample.weight.sum(),
+            weight / weight.sum(),
             sample.cluster,
         )
-        modifiers = (_modifiers(propensity, prognosis), covariate_shapes(sieve.x, sample.weight))
-        proxies = ProxyResiduals.fit(sample, sieve)
+        modifiers = Modifiers(
+            usual_modifiers(propensity, prognosis),
+            covariate_shapes(sieve.x, weight),
+            weight * has.both,
+        )
+        proxies = ProxyResiduals.fit(sample, sieve, has)
         bridges = choose_bridges(steadied, estimands, proxies, modifiers, sieve.fold)
-        gap = _scores(sample, self.steadied, start, clip).effect
-        gap -= _adjusted(sample, self.steadied, self.regressions.on_everything, overlap)
+        gap = estimands.scores(self.steadied)[EFFECT]
+        gap -= _adjusted(sample, self.steadied, regressions.on_everything, overlap)
         correction = Correction.fit(bridges, gap, overlap, prognosis, self.penalty)
         # Averages use Γ itself.
         equations = replace(bridges.equations, residual=outcome - fitted)
         bridges = replace(bridges, equations=equations)
         solved = bridges.solve(self.penalty).scores
-        scores = replace(scores, effect=solved[EFFECT], control=solved[CONTROL])
-        return replace(self, scores=scores, bridges=bridges, correction=correction)
+        return replace(
+            self,
+            scores=replace(self.scores, effect=solved[EFFECT], control=solved[CONTROL]),
+            bridges=bridges,
+            correction=correction,
+            estimands=estimands,
+            availability=has,
+        )
 
     def average(self, weight: np.ndarray, level: float = 0.95) -> Estimate:
         if self.bridges is None:
             return super().average(weight, level)
         return robust_mean(self.bridges, EFFECT, self.scores.effect, weight, self.penalty, level)
+
+
+def _check_enough(has: Availability, weight: np.ndarray, fold: np.ndarray) -> None:
+    count = np.count_nonzero(weight * has.both)
+    if count <= fold.max():
+        raise InputError(
+            f"Only {count} patients have both an outcome proxy and a treatment proxy, which is too "
+            "few to solve the bridges. Choose proxies that were measured in the same patients."
+        )
 
 
 def _scores(sample: Sample, outcome: np.ndarray, values: BridgeValues, clip: float) -> Scores:
@@ -144,16 +176,3 @@ def _covariate_indexes(start: BridgeValues, sieve: Sieve) -> tuple[np.ndarray, n
     log_odds = logit(np.clip(start.propensity, 1e-3, 1 - 1e-3))
     found = sieve.given_covariates(np.column_stack([log_odds, start.control + start.treated]))
     return expit(np.clip(found[:, 0], -7, 7)), 2 * ranks(found[:, 1], sieve.weight) - 1
-
-
-def _modifiers(propensity: np.ndarray, prognosis: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """Functions of (A, X) along which the slopes of the true bridges usually vary.
-
-    A confounder moves the outcome most at a middling prognosis, and moves the inverse propensity
-    in proportion to the odds against the patient's own arm.
-    """
-    by_arm = np.column_stack([np.ones(len(prognosis)), 2 * propensity - 1, prognosis])
-    control, treated = (
-        np.column_stack([prognosis, sign * by_arm, prognosis**2]) for sign in (-1, 1)
-    )
-    return control, treated

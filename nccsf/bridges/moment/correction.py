@@ -6,7 +6,8 @@ import numpy as np
 from scipy import special
 
 from nccsf.bridges.moment.anderson_rubin import robust_mean
-from nccsf.bridges.moment.bridges import OVERLAP, MomentBridges
+from nccsf.bridges.moment.bridges import MomentBridges
+from nccsf.bridges.moment.estimands import OVERLAP
 from nccsf.bridges.moment.prognosis import noise_variance
 from nccsf.bridges.moment.thresholds import CORRECTION_VARIANCE_FLOOR
 

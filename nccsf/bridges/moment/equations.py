@@ -28,11 +28,17 @@ class Basis:
     instruments : C, with shape (patients, functions).
     regressors : B, likewise.
     imbalance : D, with shape (estimands, patients, functions).
+    trust : the share of each pair's solution that is taken; all of it by default.
     """
 
     instruments: np.ndarray
     regressors: np.ndarray
     imbalance: np.ndarray
+    trust: np.ndarray | None = None
+
+    @property
+    def trusts(self) -> np.ndarray:
+        return np.ones(self.size) if self.trust is None else self.trust
 
     @property
     def size(self) -> int:
@@ -40,21 +46,23 @@ class Basis:
 
     def take(self, columns: slice | np.ndarray) -> "Basis":
         return Basis(
-            self.instruments[:, columns], self.regressors[:, columns], self.imbalance[..., columns]
-        )
-
-    def rotate(self, instruments: np.ndarray, regressors: np.ndarray) -> "Basis":
-        return Basis(
-            self.instruments @ instruments,
-            self.regressors @ regressors,
-            self.imbalance @ regressors,
+            self.instruments[:, columns],
+            self.regressors[:, columns],
+            self.imbalance[..., columns],
+            None if self.trust is None else self.trust[columns],
         )
 
     def join(self, other: "Basis") -> "Basis":
+        trust = None
+        if self.trust is not None or other.trust is not None:
+            # `other` may have more functions of one kind; those are tested and never solved for.
+            widest = max(other.instruments.shape[1], other.regressors.shape[1])
+            trust = np.concatenate([self.trusts, other.trusts, np.ones(widest - other.size)])
         return Basis(
             np.hstack([self.instruments, other.instruments]),
             np.hstack([self.regressors, other.regressors]),
             np.concatenate([self.imbalance, other.imbalance], axis=2),
+            trust,
         )
 
 
@@ -104,6 +112,7 @@ class Equations:
         if strength > 0:
             damping = penalty * max(1, np.sqrt(strength) / 2) if strength < STRONG else 0
             inverse = strength / (strength + damping) / (self.share @ (instrument * regressor))
+            inverse *= first.trusts[0]
         slope = inverse * (self.share @ (instrument * self.residual))
         return inverse, slope, inverse * (first.imbalance[..., 0] @ self.share)
 
@@ -123,6 +132,7 @@ class Equations:
             rest.imbalance
             - imbalance[..., None] * along_regressor
             - reweighting[..., None] * regressors,
+            rest.trust,
         )
         scores = self.scores + slope * imbalance + reweighting * residual
         return replace(self, scores=scores, residual=residual, basis=remaining)

@@ -1,22 +1,15 @@
 """What is left of the proxies given X and A, and the directions in which they track each other."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from scipy import linalg, special, stats
 
-from nccsf.bridges.moment.sieve import Sieve, continuous_columns, covariate_basis
+from nccsf.bridges.moment.gaps import Availability
+from nccsf.bridges.moment.sieve import Sieve, continuous_columns
 from nccsf.bridges.moment.thresholds import HEAVY_KURTOSIS, RARE
-from nccsf.nuisance.sample import Sample, own_arm
+from nccsf.nuisance.sample import Arms, Sample, own_arm
 from nccsf.nuisance.standardise import standardised, whitening
-
-
-def covariate_sieve(sample: Sample, outcome: np.ndarray, fold: np.ndarray) -> Sieve:
-    features, weight = sample.features, sample.weight
-    x = standardised(features.covariates, weight)
-    proxies = standardised(features.everything[:, features.covariates.shape[1] :], weight)
-    targets = np.column_stack([outcome, sample.treatment, proxies])
-    return Sieve(x, covariate_basis(x, targets, weight), sample.treatment, weight, fold)
 
 
 @dataclass(frozen=True)
@@ -25,25 +18,34 @@ class ProxyResiduals:
 
     Attributes
     ----------
-    outcome : W − E[W | X, A = a], for a = 0 and a = 1.
-    treatment : Z − E[Z | X, A], under the patient's own arm.
+    outcome : W − E[W | X, A = a], for a = 0 and a = 1; 0 for a patient who has no W.
+    treatment : Z − E[Z | X, A], under the patient's own arm; 0 unless they have both kinds.
     """
 
     outcome: tuple[np.ndarray, np.ndarray]
     treatment: np.ndarray
 
     @classmethod
-    def fit(cls, sample: Sample, sieve: Sieve) -> "ProxyResiduals":
-        features, weight = sample.features, sample.weight
-        w = standardised(features.outcome_proxies, weight)
-        z = standardised(features.treatment_proxies, weight)
-        residuals = _residuals(np.hstack([w, z]), sieve)
-        own = own_arm(sample.treatment, residuals)
-        share, ridge, split = weight / weight.sum(), RARE / weight.sum(), w.shape[1]
-        white_w = whitening(own[:, :split], share, ridge)
-        white_z = whitening(own[:, split:], share, ridge)
-        control, treated = (arm[:, :split] @ white_w for arm in residuals)
-        return cls((control, treated), own[:, split:] @ white_z)
+    def fit(cls, sample: Sample, sieve: Sieve, has: Availability) -> "ProxyResiduals":
+        """From a sample whose proxies have been completed."""
+        features = sample.features
+        outcome = _whitened(features.outcome_proxies, sieve, has.outcome)
+        treatment = _whitened(features.treatment_proxies, sieve, has.both)
+        return cls(outcome, own_arm(sample.treatment, treatment))
+
+
+def _whitened(raw: np.ndarray, sieve: Sieve, present: np.ndarray) -> Arms:
+    if not present.all():
+        sieve = replace(sieve, weight=sieve.weight * present)
+    weight = sieve.weight
+    proxies = standardised(raw, weight)
+    if not proxies.shape[1]:
+        return proxies, proxies
+    residuals = _residuals(proxies, sieve)
+    own = own_arm(sieve.treatment, residuals)
+    white = whitening(own, weight / weight.sum(), RARE / weight.sum())
+    control, treated = (present[:, None] * (arm @ white) for arm in residuals)
+    return control, treated
 
 
 def _residuals(proxies: np.ndarray, sieve: Sieve) -> tuple[np.ndarray, np.ndarray]:

@@ -23,14 +23,22 @@ class Regressions:
     ----------
     by_role : treatment on (X, Z) and the outcome on (X, W): where the bridges start.
     on_everything : both on V = (X, W, Z).
+    bare : both on X alone, if some patients lack proxies.
     """
 
     by_role: BridgeValues
     on_everything: BridgeValues
+    bare: BridgeValues | None = None
 
 
 def cross_fit_regressions(
-    sample: Sample, outcome: np.ndarray, sieve: Sieve, link: str, learners: Learners, tail: float
+    sample: Sample,
+    outcome: np.ndarray,
+    sieve: Sieve,
+    link: str,
+    learners: Learners,
+    tail: float,
+    bare: bool = False,
 ) -> Regressions:
     """An index model, plus smooth terms and trees as far as they help on held-out rows."""
     features = sample.features
@@ -40,19 +48,24 @@ def cross_fit_regressions(
         expand = Quadratic.fit(raw, sample.weight)
         return expand(raw), len(expand.standardise.kept)
 
-    whole = [expanded(features.everything)[0]] if has_roles else []
+    def fitted(with_z: list[np.ndarray], with_w: list[np.ndarray], size: int) -> list[BridgeValues]:
+        propensities = _propensities(sample, with_z, sieve, learners)
+        if learners.outcome_model is None:
+            outcomes = _outcomes(sample, outcome, with_w, size, sieve, link, learners, tail)
+        else:
+            outcomes = [_by_arm(sample, x, outcome, sieve.fold, learners) for x in with_w]
+        return [BridgeValues(q, *arms) for q, arms in zip(propensities, outcomes, strict=True)]
+
     with_w, n_linear = expanded(outcome_side(features))
-    with_z = expanded(treatment_side(features))[0] if has_roles else with_w
-    propensities, designs = (
-        _propensities(sample, [with_z, *whole], sieve, learners),
-        [with_w, *whole],
-    )
-    if learners.outcome_model is None:
-        outcomes = _outcomes(sample, outcome, designs, n_linear, sieve, link, learners, tail)
-    else:
-        outcomes = [_by_arm(sample, x, outcome, sieve.fold, learners) for x in designs]
-    values = [BridgeValues(q, *arms) for q, arms in zip(propensities, outcomes, strict=True)]
-    return Regressions(values[0], values[-1])
+    if not has_roles:
+        only = fitted([with_w], [with_w], n_linear)[0]
+        return Regressions(only, only)
+    whole, with_z = (expanded(raw)[0] for raw in (features.everything, treatment_side(features)))
+    by_role, on_everything = fitted([with_z, whole], [with_w, whole], n_linear)
+    if not bare:
+        return Regressions(by_role, on_everything)
+    x, n_linear = expanded(features.covariates)
+    return Regressions(by_role, on_everything, *fitted([x], [x], n_linear))
 
 
 def _propensities(

@@ -9,7 +9,7 @@ import numpy as np
 from scipy import linalg
 
 from nccsf.bridges.moment.thresholds import MAX_CURVED_TERMS, MAX_INTERACTING
-from nccsf.nuisance.sample import Arms
+from nccsf.nuisance.sample import Arms, Sample
 from nccsf.nuisance.standardise import Standardiser, standardised, whitening
 
 # A ridge penalty holds a column back by the square of this, so straight lines come almost free.
@@ -162,3 +162,11 @@ class Sieve:
         shared, own = (self._by_arm.predict(slopes, part) for part in np.s_[:size, size:])
         half_gap = (2 * self.treatment[:, None] - 1) * own
         return shared - half_gap, shared + half_gap
+
+
+def covariate_sieve(sample: Sample, outcome: np.ndarray, fold: np.ndarray) -> Sieve:
+    features, weight = sample.features, sample.weight
+    x = standardised(features.covariates, weight)
+    proxies = standardised(features.everything[:, features.covariates.shape[1] :], weight)
+    targets = np.column_stack([outcome, sample.treatment, proxies])
+    return Sieve(x, covariate_basis(x, targets, weight), sample.treatment, weight, fold)

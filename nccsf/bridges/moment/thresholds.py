@@ -2,9 +2,17 @@
 
 # The first-stage F from which a ratio's Wald limits hold their level. Weaker pairs are shrunk.
 STRONG = 100.0
-# The F that a further function needs to add more signal than noise. One is offered for each such
-# part of the first F, and no more than MAX_FUNCTIONS, since many instruments bias a ratio.
-USEFUL, MAX_FUNCTIONS = 25.0, 16
+# A further pair is trusted by half at this F, the usual mark of a weak instrument, and one that is
+# trusted less than LEAST_TRUST is not worth its cost. Many instruments bias a ratio, hence the cap.
+SOLVABLE, LEAST_TRUST, MAX_FUNCTIONS = 10.0, 0.02, 16
+# In standard errors, how far the simple bridges miss an equation along a term that matters. Much
+# less could not bias the estimate, and much more is found whatever is assumed here.
+TYPICAL_MISS = 3.0
+# Outcome proxies that hold less than this share of what the full set says of the confounder count
+# as none: scaled up to stand for the rest, they would be mostly noise.
+LEAST_INFORMATION = 0.2
+# Nobody stands for more than this many times their share of the patients without proxies.
+LARGEST_LOAN = 20.0
 # |t| for a further confounder: of the proxies with each other, which is tried in every direction
 # and so must be strict; or of both the treatment and the outcome, which chance seldom gives.
 T_BETWEEN_PROXIES, T_WITH_BOTH = 3, 2

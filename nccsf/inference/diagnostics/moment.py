@@ -6,9 +6,12 @@ import numpy as np
 from scipy import linalg, special
 
 from nccsf.bridges.moment.averages import MomentFit
-from nccsf.bridges.moment.bridges import EFFECT, OVERLAP, MomentBridges
+from nccsf.bridges.moment.bridges import MomentBridges
 from nccsf.bridges.moment.equations import Basis
-from nccsf.bridges.moment.proxies import ProxyResiduals, covariate_sieve
+from nccsf.bridges.moment.estimands import EFFECT, OVERLAP
+from nccsf.bridges.moment.gaps import complete_proxies
+from nccsf.bridges.moment.proxies import ProxyResiduals
+from nccsf.bridges.moment.sieve import covariate_sieve
 from nccsf.estimators.base import single_threaded_blas
 from nccsf.inference.diagnostics.checks import Check, Status
 from nccsf.nuisance.clusters import cluster_totals
@@ -59,8 +62,11 @@ def _regression_checks(model: Any, sample: Sample) -> list[Check]:
     features, treatment = sample.features, sample.treatment
     if not (features.outcome_proxies.shape[1] and features.treatment_proxies.shape[1]):
         return []
+    sample, has = complete_proxies(sample, model.pseudo_outcome_, model.fold_)
+    if not sample.weight @ has.both:
+        return []
     sieve = covariate_sieve(sample, model.pseudo_outcome_, model.fold_)
-    proxies, bridges = ProxyResiduals.fit(sample, sieve), model.bridges_
+    proxies, bridges = ProxyResiduals.fit(sample, sieve, has), model.bridges_
     if not (proxies.treatment.shape[1] and proxies.outcome[0].shape[1]):
         return []
     residual = model.pseudo_outcome_ - own_arm(treatment, (bridges.control, bridges.treated))
