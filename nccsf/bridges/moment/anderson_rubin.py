@@ -31,11 +31,19 @@ def robust_mean(
 def anderson_rubin(
     equations: Equations, estimand: int, weight: np.ndarray, penalty: float, level: float
 ) -> tuple[float, float]:
+    """`robust_limits` at a confidence `level`."""
+    n_clusters = int(np.count_nonzero(np.bincount(equations.cluster, weight)))
+    return robust_limits(equations, estimand, weight, penalty, critical_value(level, n_clusters))
+
+
+def robust_limits(
+    equations: Equations, estimand: int, weight: np.ndarray, penalty: float, critical: float
+) -> tuple[float, float]:
     """Limits for the mean score under `weight`, with one weak pair still to be solved for.
 
     At the true slope θ of the outcome bridge, two moments vanish: the mean score less the effect,
     and E[C (R − θ B)]. An effect is kept if, for some θ, their joint Wald statistic is below the
-    critical value with one degree of freedom. That never divides by the weak E[C B]. If E[C B] is
+    square of `critical`. That never divides by the weak E[C B]. If E[C B] is
     not significant, every large θ is kept and there are no limits.
     """
     basis, share, cluster = equations.basis, equations.share, equations.cluster
@@ -47,7 +55,7 @@ def anderson_rubin(
     in_subset = (np.bincount(cluster, weight) > 0)[np.bincount(cluster, share) > 0]
     score_errors = np.zeros_like(moment_errors)
     score_errors[in_subset] = cluster_totals(score, weight, cluster)
-    critical = critical_value(level, int(in_subset.sum())) ** 2
+    critical = critical**2
 
     # Everything is linear in (1, θ), so the θ that pass on their own lie between two roots.
     moment_mean, moment_covariance = share @ moment, moment_errors.T @ moment_errors

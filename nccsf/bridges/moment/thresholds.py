@@ -13,6 +13,9 @@ TYPICAL_MISS = 3.0
 LEAST_INFORMATION = 0.2
 # Nobody stands for more than this many times their share of the patients without proxies.
 LARGEST_LOAN = 20.0
+# When more than this share of patients borrow their correction, an assumption that the data cannot
+# check carries so much of the estimate that the user is warned.
+MANY_BORROW = 0.25
 # |t| for a further confounder: of the proxies with each other, which is tried in every direction
 # and so must be strict; or of both the treatment and the outcome, which chance seldom gives.
 T_BETWEEN_PROXIES, T_WITH_BOTH = 3, 2

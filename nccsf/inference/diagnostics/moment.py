@@ -9,11 +9,12 @@ from nccsf.bridges.moment.averages import MomentFit
 from nccsf.bridges.moment.bridges import MomentBridges
 from nccsf.bridges.moment.equations import Basis
 from nccsf.bridges.moment.estimands import EFFECT, OVERLAP
-from nccsf.bridges.moment.gaps import complete_proxies
+from nccsf.bridges.moment.gaps import Availability, complete_proxies
+from nccsf.bridges.moment.thresholds import MANY_BORROW
 from nccsf.bridges.moment.proxies import ProxyResiduals
 from nccsf.bridges.moment.sieve import covariate_sieve
 from nccsf.estimators.base import single_threaded_blas
-from nccsf.inference.diagnostics.checks import Check, Status
+from nccsf.inference.diagnostics.checks import Check, Status, verdict
 from nccsf.nuisance.clusters import cluster_totals
 from nccsf.nuisance.sample import Sample, own_arm
 
@@ -49,12 +50,15 @@ def _p_text(p_value: float) -> str:
     return "p < 0.001" if p_value < 0.001 else f"p = {p_value:.2g}"
 
 
-def _residual_check(side: str, method: str, p_value: float, advice: str) -> Check:
+def _residual_check(
+    side: str, method: str, p_value: float, advice: str, harmless: bool = False
+) -> Check:
     residual, proxies = _SIDES[side]
     failed = p_value < SIGNIFICANCE
     finding = "is still related" if failed else "shows no clear relation"
     message = f"In {method}, {residual} {finding} to {proxies} ({_p_text(p_value)})."
-    status: Status = "warning" if failed else "ok"
+    status: Status = "warning" if failed and not harmless else "ok"
+    advice = "The other bridge holds, and one is enough." if harmless else advice
     return Check("moment_residual", side, p_value, status, f"{message} {advice * failed}".strip())
 
 
@@ -103,12 +107,44 @@ def _solved_checks(moment: MomentFit, bridges: MomentBridges, sample: Sample) ->
         "The proxies are too weak, or act too unevenly, for all of it to be removed, so some "
         "confounding may remain. Look for proxies that follow the confounder more closely."
     )
+    misses = p_values(bridges.probes)
+    # The estimate is right if either bridge is, so one that misses alone is no cause for alarm.
+    other_holds = max(misses.values(), default=1) >= SIGNIFICANCE
     checks = [
-        _residual_check(side, "the NC-CSF with moment bridges", p_value, advice)
-        for side, p_value in p_values(bridges.probes).items()
+        _residual_check(side, "the NC-CSF with moment bridges", p_value, advice, other_holds)
+        for side, p_value in misses.items()
     ]
     checks += [_over_identification_check(*item) for item in p_values(bridges.unused).items()]
-    return [*checks, _regularisation_check(moment, bridges, sample)]
+    checks.append(_regularisation_check(moment, bridges, sample))
+    has = moment.availability
+    return checks + ([_missing_check(has, sample)] if has and _has_gaps(sample) else [])
+
+
+def _has_gaps(sample: Sample) -> bool:
+    features = sample.features
+    return bool(np.isnan(np.hstack([features.outcome_proxies, features.treatment_proxies])).any())
+
+
+def _missing_check(has: Availability, sample: Sample) -> Check:
+    """The value is the share of patients whose correction is borrowed from the others."""
+    share = float(np.average(~has.outcome, weights=sample.weight))
+    neither = np.average(has.neither, weights=sample.weight)
+    finding = "Some proxies are missing, and each patient is corrected with those that they have."
+    if share:
+        finding = (
+            f"{_percent(share)} of patients have no usable outcome proxy ({_percent(neither).lower()} have "
+            "neither kind), and are assumed to be as confounded as patients with the same "
+            "covariates who do."
+        )
+    advice = (
+        "The data cannot check that: compare the estimate among patients with proxies, or add a "
+        "proxy that was measured in everybody."
+    )
+    return verdict("missing_proxies", "", share, share > MANY_BORROW, finding, advice)
+
+
+def _percent(share: float) -> str:
+    return "Under 1%" if 0 < share < 0.005 else f"{share:.0%}"
 
 
 def _over_identification_check(side: str, p_value: float) -> Check:
@@ -135,7 +171,7 @@ def _regularisation_check(moment: MomentFit, bridges: MomentBridges, sample: Sam
         f"With a quarter of the bridges' regularisation, or four times as much, the estimate moves "
         f"by at most {move:.2g} ({size:.1f} standard errors)."
     )
-    if size <= 0.5:
+    if size <= 1:
         return Check("regularisation", "", size, "ok", message)
     advice = "The proxies are weak: rely on the interval rather than on the estimate."
     return Check("regularisation", "", size, "warning", f"{message} {advice}")
