@@ -75,8 +75,8 @@ def complete_proxies(
 def _measured(raw: np.ndarray, weight: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """The columns whose values vary, standardised and with their gaps; and which they are."""
     standardise = Standardiser.fit(raw, weight)
-    is_value = standardise.kept < raw.shape[1]
-    kept = standardise.kept[is_value]
+    is_value = ~standardise.is_flag
+    kept = standardise.source[is_value]
     return np.where(np.isnan(raw[:, kept]), np.nan, standardise(raw)[:, is_value]), kept
 
 

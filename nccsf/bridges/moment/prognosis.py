@@ -107,7 +107,7 @@ def fit_prognosis(
     design = np.column_stack([x[rows], _ARM_SCALE * (2 * sample.treatment[rows] - 1)])
     y, weight = sample.time[rows], sample.weight[rows]
     if link == "cox":
-        follow_up = sample.follow_up.take(rows)
+        follow_up = sample.single_cause.take(rows)
         cox = learners.cox(design, follow_up, follow_up.event, weight)
         intercept, slopes = 0.0, cox.coefficients
     elif link == "logit":

@@ -39,8 +39,12 @@ def cross_fit_regressions(
     learners: Learners,
     tail: float,
     bare: bool = False,
+    known: np.ndarray | None = None,
 ) -> Regressions:
-    """An index model, plus smooth terms and trees as far as they help on held-out rows."""
+    """An index model, plus smooth terms and trees as far as they help on held-out rows.
+
+    A `known` propensity takes the place of every model of treatment.
+    """
     features = sample.features
     has_roles = features.covariates.shape[1] < len(features.names)
 
@@ -49,12 +53,18 @@ def cross_fit_regressions(
         return expand(raw), len(expand.standardise.kept)
 
     def fitted(with_z: list[np.ndarray], with_w: list[np.ndarray], size: int) -> list[BridgeValues]:
-        propensities = _propensities(sample, with_z, sieve, learners)
+        if known is None:
+            propensities = _propensities(sample, with_z, sieve, learners)
+        else:
+            propensities = [known] * len(with_z)
         if learners.outcome_model is None:
             outcomes = _outcomes(sample, outcome, with_w, size, sieve, link, learners, tail)
         else:
             outcomes = [_by_arm(sample, x, outcome, sieve.fold, learners) for x in with_w]
-        return [BridgeValues(q, *arms) for q, arms in zip(propensities, outcomes, strict=True)]
+        return [
+            BridgeValues(q, *map(sample.bounded, arms))
+            for q, arms in zip(propensities, outcomes, strict=True)
+        ]
 
     with_w, n_linear = expanded(outcome_side(features))
     if not has_roles:

@@ -56,8 +56,9 @@ class Terms:
         return np.column_stack([raw, index]) if self.final_features == "all" else raw, smooth
 
     def covariate_slopes(self, n_covariates: int) -> np.ndarray:
-        """The positions of the terms h × X."""
-        return 3 + np.flatnonzero(self.expand.standardise.kept < n_covariates)
+        """The positions of the terms h × X. That a proxy is missing counts as a covariate."""
+        standardise = self.expand.standardise
+        return 3 + np.flatnonzero((standardise.source < n_covariates) | standardise.is_flag)
 
     @property
     def groups(self) -> np.ndarray:
