@@ -64,7 +64,7 @@ def solved_means(
     population: str,
     penalty: float,
 ) -> Means:
-    """`outcomes` has a column for each outcome, and the start of `estimands` a row."""
+    """`outcomes` has a column for each outcome, and the start of `estimands` a row if several."""
     start, treatment = estimands.start, estimands.treatment
     rows = [OVERLAP, OVERLAP_CONTROL] if population == "overlap" else [EFFECT, CONTROL]
     if_control, if_treated = (side[rows, None] for side in estimands.loadings)

@@ -1,13 +1,15 @@
 """Doubly robust scores and averages from bridges that solve their equations."""
 
-from dataclasses import dataclass, replace
-from typing import Any
+from dataclasses import astuple, dataclass, replace
+from typing import Any, ClassVar
 
 import numpy as np
 from scipy.special import expit, logit
 
 from nccsf.bridges.base import Bridge, Setup
+from nccsf.bridges.means import Means, Outcomes, score_means
 from nccsf.bridges.moment.anderson_rubin import robust_mean
+from nccsf.bridges.moment.arms import solved_means, start_for
 from nccsf.bridges.moment.bridges import MomentBridges, choose_bridges
 from nccsf.bridges.moment.correction import Correction
 from nccsf.bridges.moment.equations import Equations
@@ -35,9 +37,11 @@ class MomentFit(Bridge):
 
     `steadied` is the outcome that per-patient effects are learned from: Γ under `steady_floor`, or
     an uncensored outcome with its residual's tails clipped.
-    Without proxies of both kinds there are no equations to solve, and `bridges` and `correction`
-    are None.
+    Without proxies of both kinds, or with a known propensity, there are no equations to solve, and
+    the fields from `bridges` on are None.
     """
+
+    flexible: ClassVar[bool] = True
 
     link: str
     regressions: Regressions
@@ -68,17 +72,19 @@ class MomentFit(Bridge):
             sample = sample.without_roles()
         sieve = covariate_sieve(sample, outcome.steadied, setup.fold)
         link = choose_link(sample, standardised(features.everything, weight))
+        solves = has_proxies and setup.propensity is None
+        bare = solves and not has.both.all()
         regressions = cross_fit_regressions(
-            sample, outcome.steadied, sieve, link, setup.learners, tail, bare=not has.both.all()
+            sample, outcome.steadied, sieve, link, setup.learners, tail, bare, setup.propensity
         )
-        scores = _scores(sample, outcome.pseudo_outcome, regressions.by_role, clip)
+        scores = aipw_scores(sample, outcome.pseudo_outcome, *astuple(regressions.by_role), clip)
         steadied = outcome.steadied
         if link in UNBOUNDED:
             values = regressions.on_everything
             fitted = own_arm(sample.treatment, (values.control, values.treated))
             steadied = fitted + clip_tails(steadied - fitted, weight, tail)
         found = cls(scores, link, regressions, steadied, setup.penalty)
-        found = found._solved(setup, sample, has, sieve) if has_proxies else found
+        found = found._solved(setup, sample, has, sieve) if solves else found
         if np.isinf(found.average(weight).upper):
             warn(
                 "Weak proxies: given the covariates and treatment, the two kinds of proxy are too "
@@ -131,7 +137,7 @@ class MomentFit(Bridge):
         solved = bridges.solve(self.penalty).scores
         return replace(
             self,
-            scores=replace(self.scores, effect=solved[EFFECT], control=solved[CONTROL]),
+            scores=Scores(solved[EFFECT], solved[CONTROL], weight, sample.cluster),
             bridges=bridges,
             correction=correction,
             estimands=estimands,
@@ -143,6 +149,25 @@ class MomentFit(Bridge):
             return super().average(weight, level)
         return robust_mean(self.bridges, EFFECT, self.scores.effect, weight, self.penalty, level)
 
+    def means(
+        self,
+        setup: Setup,
+        weight: np.ndarray,
+        population: str = "all",
+        outcomes: Outcomes | None = None,
+    ) -> Means:
+        if self.bridges is None or self.estimands is None:
+            return score_means(setup.sample, self.scores, weight, population, outcomes)
+        own, start = setup.corrected.pseudo_outcome, self.estimands.start
+        if outcomes is None:
+            wanted = own[:, None]
+        else:
+            wanted = outcomes.pseudo_outcome
+            sieve = covariate_sieve(setup.sample, self.steadied, setup.fold)
+            start = start_for(start, own, wanted, sieve)
+        estimands = replace(self.estimands, start=start)
+        return solved_means(self.bridges, estimands, wanted, weight, population, self.penalty)
+
 
 def _check_enough(has: Availability, weight: np.ndarray, fold: np.ndarray) -> None:
     count = np.count_nonzero(weight * has.both)
@@ -151,11 +176,6 @@ def _check_enough(has: Availability, weight: np.ndarray, fold: np.ndarray) -> No
             f"Only {count} patients have both an outcome proxy and a treatment proxy, which is too "
             "few to solve the bridges. Choose proxies that were measured in the same patients."
         )
-
-
-def _scores(sample: Sample, outcome: np.ndarray, values: BridgeValues, clip: float) -> Scores:
-    propensity, arms = np.clip(values.propensity, clip, 1 - clip), (values.control, values.treated)
-    return aipw_scores(sample, outcome, propensity, *arms)
 
 
 def _adjusted(
