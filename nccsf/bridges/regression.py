@@ -8,7 +8,7 @@ from scipy.special import expit, logit
 
 from nccsf.bridges.base import Bridge, Setup
 from nccsf.bridges.means import Means, Outcomes, score_means
-from nccsf.bridges.moment.proxies import covariate_sieve
+from nccsf.bridges.moment.sieve import covariate_sieve
 from nccsf.bridges.scores import BridgeValues, Scores, aipw_scores
 from nccsf.nuisance.clipping import clip_tails
 from nccsf.nuisance.folds import fold_rows
