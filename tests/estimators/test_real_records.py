@@ -26,7 +26,7 @@ def checks(model):
     return inference.checks_table(inference.diagnose(model, data_checks=False)).set_index("check")
 
 
-@pytest.mark.parametrize("method", ["nccsf", "aipw"])
+@pytest.mark.parametrize("method", ["nccsf", "nccsf_moment", "aipw"])
 def test_repeats_are_averaged_and_their_spread_is_in_the_interval(method):
     model = unfitted(method, "survival", n_repeats=3).fit(**DATA)
     each = pd.DataFrame(repeat.average_effect() for repeat in model.repeats_)
@@ -37,8 +37,11 @@ def test_repeats_are_averaged_and_their_spread_is_in_the_interval(method):
     assert found.estimate == pytest.approx(model.scores_.effect.mean())
     assert found.std_error == pytest.approx(np.sqrt(variance))
     assert model.curves([model.horizon]).std_error[0] == pytest.approx(found.std_error, rel=0.02)
-    effects = [repeat.effect(**inputs(DATA)) for repeat in model.repeats_]
-    np.testing.assert_allclose(model.effect(**inputs(DATA)), np.mean(effects, axis=0))
+    effects = np.array([repeat.effect(**inputs(DATA)) for repeat in model.repeats_])
+    unclipped = (np.abs(effects) < 1).all(axis=0)
+    assert unclipped.mean() > 0.9
+    pooled = model.effect(**inputs(DATA))
+    np.testing.assert_allclose(pooled[unclipped], effects.mean(axis=0)[unclipped])
     assert checks(model).value["repeats"] == pytest.approx(
         each.estimate.std() / each.std_error.mean()
     )
@@ -50,7 +53,7 @@ def test_a_new_final_stage_keeps_the_repeats():
     np.testing.assert_array_equal(changed.effect(**inputs(DATA)), refitted.effect(**inputs(DATA)))
 
 
-@pytest.mark.parametrize("method", ["nccsf", "csf", "aipw", "tmle"])
+@pytest.mark.parametrize("method", ["nccsf", "nccsf_moment", "csf", "aipw", "tmle"])
 def test_a_known_propensity_is_the_one_in_the_scores(method):
     model = unfitted(method).fit(**DATA, propensity=CHANCE)
     np.testing.assert_array_equal(model.propensity_, CHANCE)

@@ -1,6 +1,6 @@
 """Doubly robust scores and averages from bridges that solve their equations."""
 
-from dataclasses import astuple, dataclass, replace
+from dataclasses import dataclass, replace
 from typing import Any, ClassVar
 
 import numpy as np
@@ -24,7 +24,7 @@ from nccsf.bridges.moment.start import Start
 from nccsf.bridges.moment.surface import EffectSurface
 from nccsf.bridges.moment.terms import Terms
 from nccsf.bridges.moment.thresholds import STEADY_LIMIT, STEADY_SCALE
-from nccsf.bridges.scores import BridgeValues, Estimate, Scores, aipw_scores
+from nccsf.bridges.scores import BridgeValues, Estimate, aipw_scores
 from nccsf.errors import InputError, warn
 from nccsf.nuisance.clipping import clip_tails
 from nccsf.nuisance.sample import Sample, own_arm
@@ -77,7 +77,10 @@ class MomentFit(Bridge):
         regressions = cross_fit_regressions(
             sample, outcome.steadied, sieve, link, setup.learners, tail, bare, setup.propensity
         )
-        scores = aipw_scores(sample, outcome.pseudo_outcome, *astuple(regressions.by_role), clip)
+        start = regressions.by_role
+        scores = aipw_scores(
+            sample, outcome.pseudo_outcome, start.propensity, start.control, start.treated, clip
+        )
         steadied = outcome.steadied
         if link in UNBOUNDED:
             values = regressions.on_everything
@@ -137,7 +140,7 @@ class MomentFit(Bridge):
         solved = bridges.solve(self.penalty).scores
         return replace(
             self,
-            scores=Scores(solved[EFFECT], solved[CONTROL], weight, sample.cluster),
+            scores=replace(self.scores, effect=solved[EFFECT], control=solved[CONTROL]),
             bridges=bridges,
             correction=correction,
             estimands=estimands,

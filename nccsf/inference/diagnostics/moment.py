@@ -132,9 +132,9 @@ def _missing_check(has: Availability, sample: Sample) -> Check:
     finding = "Some proxies are missing, and each patient is corrected with those that they have."
     if share:
         finding = (
-            f"{_percent(share)} of patients have no usable outcome proxy ({_percent(neither).lower()} have "
-            "neither kind), and are assumed to be as confounded as patients with the same "
-            "covariates who do."
+            f"{_percent(share)} of patients have no usable outcome proxy "
+            f"({_percent(neither).lower()} have neither kind), and are assumed to be as confounded "
+            "as patients with the same covariates who do."
         )
     advice = (
         "The data cannot check that: compare the estimate among patients with proxies, or add a "
