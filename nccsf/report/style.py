@@ -57,6 +57,9 @@ _STYLE: dict[str, Any] = {
     "pdf.fonttype": 42,
     # Without a salt, an SVG's identifiers are random.
     "svg.hashsalt": "nccsf",
+    # Outlines of letters would be most of a page's size, and hinting them is slow.
+    "svg.fonttype": "none",
+    "text.hinting": "no_hinting",
 }
 
 
@@ -182,7 +185,9 @@ def vector_figure(figure: Figure, banner: str = "") -> bytes:
         with _missing_glyphs_allowed():
             engine.execute(figure)
         figure.set_layout_engine(None)
-    return _encoded(figure, "svg", {"Date": None, "Creator": None, "Format": None, "Type": None})
+    svg = _encoded(figure, "svg", {"Date": None, "Creator": None, "Format": None, "Type": None})
+    # Where the reader lacks DejaVu Sans, Verdana has nearly its widths.
+    return svg.replace(f"'{_font_family()}'".encode(), b"'DejaVu Sans', Verdana, sans-serif")
 
 
 @contextmanager

@@ -140,7 +140,7 @@ def risk_times(times: np.ndarray, end: float) -> np.ndarray:
     """Those of `times` at which to give numbers at risk: round ones if known, and never crowded."""
     times = np.unique(times)
     for bins in 6, 5, 4, 7:
-        wanted = MaxNLocator(bins).tick_values(0, end)
+        wanted = np.array(MaxNLocator(bins).tick_values(0, end))
         known = times[np.isclose(times[:, None], wanted).any(axis=1)]
         if len(known) >= max(np.sum(wanted[1:] <= end), 3):
             return known
