@@ -1,29 +1,24 @@
 """The look of every figure, and saving one so that equal input gives equal bytes."""
 
-import atexit
 import base64
 import io
 import re
-import tempfile
 import textwrap
 import unicodedata
 import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
-from functools import cache
 from pathlib import Path
 from typing import Any
 
-import matplotlib as mpl
 import matplotlib.style
-from fontTools.ttLib import TTFont
-from matplotlib import font_manager
 from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.figure import Figure
 from matplotlib.layout_engine import ConstrainedLayoutEngine
 
 from nccsf.files import atomic_path
+from nccsf.report import fonts
 
 #: Inches across the text of a journal page.
 PAGE_WIDTH = 7.0
@@ -32,13 +27,14 @@ BRIEF_WIDTH = 4.6
 _DOTS_PER_INCH = 200
 #: A page shows a PNG in place of an SVG that is larger than both it and this.
 _SMALL_SVG_BYTES = 150_000
-_FONTS = Path(mpl.get_data_path()) / "fonts" / "ttf"
 
 _STYLE: dict[str, Any] = {
     "font.size": 8.5,
     # Titles are not bold: embedding a second font in a PDF takes longer than drawing the figure.
     "axes.titlesize": 9.5,
     "axes.titlelocation": "left",
+    # Else every drawing measures all the ticks again, to see whether the title must move.
+    "axes.titley": 1.0,
     "axes.spines.top": False,
     "axes.spines.right": False,
     "axes.linewidth": 0.7,
@@ -91,28 +87,8 @@ def figure_style() -> Iterator[None]:
 
     Mathtext is off, so that ``$`` is a dollar. A log axis therefore needs a plain formatter.
     """
-    with mpl.style.context(["default", _STYLE, {"font.family": _font_family()}]):
+    with matplotlib.style.context(["default", _STYLE, {"font.family": fonts.families()}]):
         yield
-
-
-@cache
-def _font_family() -> str:
-    """Register the font that ships with matplotlib, so that the machine's own change nothing.
-
-    Its tables of ligatures and the like are dropped: cutting them down for each PDF takes longer
-    than drawing the figure. Kerning has a table of its own, and stays.
-    """
-    family, folder = "DejaVu Sans for nccsf", tempfile.TemporaryDirectory()
-    atexit.register(folder.cleanup)
-    for name, weight in ("DejaVuSans.ttf", 400), ("DejaVuSans-Bold.ttf", 700):
-        path = str(Path(folder.name) / name)
-        with TTFont(_FONTS / name, recalcTimestamp=False, recalcBBoxes=False) as font:
-            for table in {"GSUB", "GPOS", "GDEF", "MATH", "FFTM"}.intersection(font.keys()):
-                del font[table]
-            font.save(path)
-        entry = font_manager.FontEntry(fname=path, name=family, weight=weight, size="scalable")
-        font_manager.fontManager.ttflist.append(entry)
-    return family
 
 
 def new_figure(height: float, width: float = PAGE_WIDTH) -> Figure:
@@ -122,19 +98,14 @@ def new_figure(height: float, width: float = PAGE_WIDTH) -> Figure:
     return figure
 
 
-@cache
-def _glyphs() -> frozenset[int]:
-    font = _FONTS / "DejaVuSans-Bold.ttf"
-    return frozenset(font_manager.get_font(str(font)).get_charmap())
-
-
 def plot_text(text: object, width: int = 60, max_lines: int = 3) -> str:
     """`text` wrapped to `width` characters. One that the font lacks is spelled as its code point.
 
     Empty boxes would make two names in Chinese, say, look the same.
     """
     words = re.sub(r"[^\S\xa0]+", " ", unicodedata.normalize("NFC", str(text))).strip()
-    drawable = "".join(c if ord(c) in _glyphs() else f"[U+{ord(c):04X}]" for c in words)
+    known = fonts.drawable_characters()
+    drawable = "".join(c if ord(c) in known else f"[U+{ord(c):04X}]" for c in words)
     lines = textwrap.wrap(drawable, width)
     if len(lines) > max_lines:
         # Long names tend to differ at their ends.
@@ -167,7 +138,7 @@ def save_figure(
     """Write ``<name>.pdf`` and ``<name>.png``, with `banner` (say "Synthetic data") on top."""
     svg = vector_figure(figure, banner)
     undated = {"CreationDate": None, "Creator": None, "Producer": None}
-    files = {"png": _encoded(figure, "png", {"Software": None})}
+    files = {"png": _encoded(figure, "png", {"Software": None}, pil_kwargs={"compress_level": 3})}
     files["pdf"] = _encoded(figure, "pdf", undated)
     for suffix, content in files.items():
         with atomic_path(folder / f"{name}.{suffix}") as scratch:
@@ -187,7 +158,8 @@ def vector_figure(figure: Figure, banner: str = "") -> bytes:
         figure.set_layout_engine(None)
     svg = _encoded(figure, "svg", {"Date": None, "Creator": None, "Format": None, "Type": None})
     # Where the reader lacks DejaVu Sans, Verdana has nearly its widths.
-    return svg.replace(f"'{_font_family()}'".encode(), b"'DejaVu Sans', Verdana, sans-serif")
+    ours = ", ".join(map(repr, fonts.families()))
+    return svg.replace(ours.encode(), b"'DejaVu Sans', Verdana, sans-serif")
 
 
 @contextmanager
@@ -197,8 +169,8 @@ def _missing_glyphs_allowed() -> Iterator[None]:
         yield
 
 
-def _encoded(figure: Figure, kind: str, metadata: dict[str, None]) -> bytes:
+def _encoded(figure: Figure, kind: str, metadata: dict[str, None], **options: Any) -> bytes:
     content = io.BytesIO()
     with _missing_glyphs_allowed():
-        figure.savefig(content, format=kind, metadata=metadata)
+        figure.savefig(content, format=kind, metadata=metadata, **options)
     return content.getvalue()
