@@ -17,6 +17,11 @@ from nccsf.inference.resampling import (
     bootstrap_replicates,
     failure_check,
 )
+from nccsf.inference.rules.importance import variable_importance
+from nccsf.inference.rules.rule import TreatmentRule, treatment_rule
+from nccsf.inference.rules.tree import PolicyTree, policy_tree
+from nccsf.inference.rules.unfamiliar import unlike_training
+from nccsf.inference.rules.validation import Validation, external_validation
 from nccsf.inference.sensitivity import (
     ControlOutcome,
     EValues,
@@ -40,8 +45,11 @@ __all__ = [
     "ControlOutcome",
     "EValues",
     "Heterogeneity",
+    "PolicyTree",
     "RankWeighted",
     "Replicate",
+    "TreatmentRule",
+    "Validation",
     "balance",
     "best_linear_projection",
     "bootstrap",
@@ -55,6 +63,7 @@ __all__ = [
     "e_value",
     "e_values",
     "effect_summaries",
+    "external_validation",
     "failure_check",
     "held_out_ranking",
     "heterogeneity",
@@ -62,9 +71,13 @@ __all__ = [
     "mean_prediction",
     "model_e_values",
     "paired_difference",
+    "policy_tree",
     "proxy_correlations",
     "rank_weighted_effect",
     "split_checks",
     "subgroup_differences",
     "subgroup_effects",
+    "treatment_rule",
+    "unlike_training",
+    "variable_importance",
 ]

@@ -1,0 +1,1 @@
+"""From effects to decisions: policy trees, treatment rules, importance and validation."""

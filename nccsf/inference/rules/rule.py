@@ -1,0 +1,277 @@
+"""A treatment rule learned from half of a model's patients, and judged on the other half."""
+
+from collections.abc import Iterable, Mapping
+from dataclasses import asdict, dataclass, replace
+from itertools import pairwise
+from numbers import Real
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from nccsf import rule_words as words
+from nccsf.bridges.scores import Estimate, critical_value
+from nccsf.errors import InputError
+from nccsf.estimators.base import EffectEstimator
+from nccsf.inference.rules.gains import group_effect, rule_gains
+from nccsf.inference.rules.splits import Columns, roundest, two_valued
+from nccsf.inference.rules.tree import PolicyTree, check_count, grow
+from nccsf.inference.summaries import scores_of
+from nccsf.schema import suggestion
+
+#: A leaf holds at least this many of the patients learned from, and this share of them.
+FEWEST_IN_A_LEAF, SMALLEST_SHARE = 20, 0.05
+_FEWEST_CLUSTERS = 10
+_CUTS = 40
+_MAX_VARIABLES = 100
+_ESTIMATE = ["estimate", "std_error", "lower", "upper", "interval"]
+
+
+@dataclass(frozen=True, repr=False)
+class TreatmentRule:
+    """A tree on covariates, and what it gains. Print it for all that in words.
+
+    Attributes
+    ----------
+    gains : the held-out gain a patient over each ``reference`` arm for everyone, net of `cost`.
+    nodes : the tree's table, with each leaf's held-out ``n`` and effect (treated minus control).
+    held_out : a mask of the training rows that judged the rule.
+    sign : +1 if a positive effect is a benefit, and −1 if it is a harm.
+    """
+
+    tree: PolicyTree
+    gains: pd.DataFrame
+    nodes: pd.DataFrame
+    held_out: np.ndarray
+    sign: int
+    cost: float
+    level: float
+    min_samples_leaf: int
+    notes: tuple[str, ...]
+    labels: words.Labels = None
+    arms: words.Arms = None
+
+    @property
+    def gain_over_all(self) -> Estimate:
+        """The gain over treating everyone."""
+        return Estimate(**self.gains[_ESTIMATE].to_dict("records")[0])  # type: ignore[misc]
+
+    @property
+    def gain_over_none(self) -> Estimate:
+        """The gain over treating no one."""
+        return Estimate(**self.gains[_ESTIMATE].to_dict("records")[1])  # type: ignore[misc]
+
+    @property
+    def blanket(self) -> str:
+        """``"treated"`` or ``"control"``: the arm for everyone that has the better estimate."""
+        return str(self.gains["blanket"].iloc[0])
+
+    @property
+    def beats_blanket(self) -> bool:
+        """Whether the lower limits of both gains are above zero."""
+        return words.beats_blanket(self.gains)
+
+    def predict(self, X: Any) -> np.ndarray:
+        """1 for each row that the tree treats, and 0 for the others."""
+        return self.tree.predict(X)
+
+    def recommend(self, X: Any) -> np.ndarray:
+        """`predict` if the rule beats the better blanket choice, and else that choice."""
+        arm = self.predict(X)
+        return arm if self.beats_blanket else np.full_like(arm, words.ARM_NAMES.index(self.blanket))
+
+    def plot(self, ax: Any = None) -> Any:
+        """Draw the tree on matplotlib axes, with the verdict as their title, and return them."""
+        from nccsf.rule_drawing import draw_tree
+
+        details = {
+            leaf.node: [f"Effect {leaf.estimate:.3g}", f"({leaf.lower:.3g} to {leaf.upper:.3g})"]
+            for leaf in self._leaves
+        }
+        ax = draw_tree(self.nodes, ax, self.labels, self.arms, details)
+        title = words.verdict(self.gains, self.arms)
+        ax.set_title(title, fontsize=9.5, loc="left", wrap=True, parse_math=False)
+        return ax
+
+    @property
+    def _leaves(self) -> list[Any]:
+        return list(self.nodes[self.nodes["arm"] != ""].itertuples())
+
+    def __repr__(self) -> str:
+        def shown(row: Any) -> str:
+            return (
+                f"{row.estimate:.3g} ({100 * self.level:g}% CI {row.lower:.3g} to {row.upper:.3g})"
+            )
+
+        sentences = words.leaf_lines(self.nodes, self.labels, self.arms)
+        net = f", net of a cost of {self.cost:g}" * bool(self.cost)
+        return "\n".join(
+            [
+                words.verdict(self.gains, self.arms),
+                "The rule:" if self.beats_blanket else "The best rule that was found:",
+                *(f"  {sentences[leaf.node]} Effect {shown(leaf)}." for leaf in self._leaves),
+                f"Gain a patient{net}, in {self.gains['n'][0]:,} that it was not learned from:",
+                *(
+                    f"  over {words.blanket(str(gain.reference), self.arms)}: {shown(gain)}"
+                    for gain in self.gains.itertuples()
+                ),
+                *self.notes,
+            ]
+        )
+
+
+def treatment_rule(
+    model: EffectEstimator,
+    depth: int = 2,
+    cost: float = 0.0,
+    *,
+    variables: Iterable[str] | None = None,
+    higher_is_better: bool | None = None,
+    min_samples_leaf: int | None = None,
+    level: float = 0.95,
+    labels: Mapping[str, str] | None = None,
+    arms: tuple[str, str] | None = None,
+) -> TreatmentRule:
+    """Learn whom to treat from the doubly robust scores, and judge that on other patients.
+
+    A random half of the patients or clusters chooses the tree and the other half judges it, so
+    the gains are those of the very rule that is returned. It never splits on a proxy, since the
+    scores of moment bridges hold given the covariates only.
+
+    Parameters
+    ----------
+    depth : int
+        The most questions asked of a patient.
+    cost : float
+        The least benefit that makes treating worth while, in the units of the effect.
+    variables : names of columns of X, optional
+        Those that the rule may use; all by default.
+    higher_is_better : bool, optional
+        Whether a positive effect is a benefit. By default it is, unless the target counts the
+        event itself (``"incidence"`` and ``"time_lost"``).
+    min_samples_leaf : int, optional
+        The fewest learning patients in a leaf: by default 5% of them, and at least 20.
+    labels, arms : optional
+        Readable names for variables, and for (control, treated), in the words and the drawing.
+    """
+    scores, sample = scores_of(model), model.sample_
+    critical_value(level, 2)
+    if isinstance(cost, bool) or not isinstance(cost, Real) or not np.isfinite(float(cost)):
+        raise InputError(f"cost must be a number, in the units of the effect; got {cost!r}.")
+    sign, notes = _direction(model, higher_is_better)
+    columns = Columns(model.layout_.encoders[0])
+    x, held_out = columns.of_encoded(sample.features.covariates), _held_out(model)
+    learning = ~held_out & (scores.weight > 0)
+    gain = (scores.weight * (sign * scores.effect - cost))[learning]
+    least = min_samples_leaf
+    if least is None:
+        least = max(FEWEST_IN_A_LEAF, round(SMALLEST_SHARE * len(gain)))
+    check_count(least, "min_samples_leaf")
+
+    offered = np.full((len(gain), x.shape[1]), np.nan, order="F")
+    allowed = _allowed(columns, variables)
+    for column in allowed:
+        coarsen = _common_levels if columns.levels[column] else _rounded_up
+        offered[:, column] = coarsen(x[learning, column], least)
+    if len(allowed) > _MAX_VARIABLES:
+        strength = [_strength(offered[:, c], gain, bool(columns.levels[c])) for c in allowed]
+        weakest = np.argsort(strength, kind="stable")[:-_MAX_VARIABLES]
+        offered[:, np.array(allowed)[weakest]] = np.nan
+        notes.append(f"Only the {_MAX_VARIABLES} variables that matter most alone were searched.")
+    tree = grow(columns, offered, gain, depth, least, at_values=True)
+    tree = replace(tree, pairs=two_valued(x))
+
+    return TreatmentRule(
+        tree,
+        rule_gains(model, tree.treats(x), held_out, sign, cost, level),
+        judged_nodes(model, tree, x, held_out, level),
+        held_out,
+        sign,
+        float(cost),
+        level,
+        int(least),
+        (*notes, *tree.notes),
+        labels,
+        arms,
+    )
+
+
+def judged_nodes(
+    model: EffectEstimator, tree: PolicyTree, x: np.ndarray, judged: np.ndarray, level: float
+) -> pd.DataFrame:
+    """The tree's table, with the size and effect of each leaf among `model`'s `judged` rows."""
+    judged = judged & (model.sample_.weight > 0)
+    leaves = pd.DataFrame(
+        {"node": number, "n": np.count_nonzero(rows & judged)}
+        | asdict(group_effect(model, rows & judged, level))
+        for number, node, rows in tree.walk(x)
+        if not node.split
+    )
+    return tree.nodes.merge(leaves, how="left").fillna({"interval": ""}).astype({"n": "Int64"})
+
+
+def _direction(model: EffectEstimator, higher_is_better: Any) -> tuple[int, list[str]]:
+    if higher_is_better not in (None, True, False):
+        raise InputError(f"higher_is_better must be True or False; got {higher_is_better!r}.")
+    if higher_is_better is not None:
+        return (1 if higher_is_better else -1), []
+    if benefit := model.sample_.estimand.benefit:
+        return benefit, []
+    return 1, ["A higher outcome was taken to be better; if not, pass higher_is_better=False."]
+
+
+def _held_out(model: EffectEstimator) -> np.ndarray:
+    """Every other cluster, once they are shuffled and grouped by their share of treated rows."""
+    sample = model.sample_
+    total = np.bincount(sample.cluster, sample.weight)
+    present = np.flatnonzero(total)
+    if len(present) < _FEWEST_CLUSTERS:
+        raise InputError(f"A rule needs at least {_FEWEST_CLUSTERS} patients or clusters.")
+    treated = np.bincount(sample.cluster, sample.weight * sample.treatment)[present]
+    stratum = (treated > 0).astype(int) + (treated >= total[present])
+    order = np.lexsort((np.random.default_rng([model.seed_, 3]).random(len(present)), stratum))
+    return np.isin(sample.cluster, present[order[1::2]]) & (sample.weight > 0)
+
+
+def _allowed(columns: Columns, variables: Iterable[str] | None) -> list[int]:
+    names = columns.names
+    wanted = (
+        [variables] if isinstance(variables, str) else names if variables is None else variables
+    )
+    chosen = set()
+    for name in wanted:
+        if name not in names:
+            raise InputError(
+                f"variables: {name!r} is not a column of X, and a rule uses no proxies."
+                f"{suggestion(str(name), names)}"
+            )
+        chosen.add(names.index(name))
+    if not chosen:
+        raise InputError("A rule needs at least one covariate to choose by, and there is none.")
+    return sorted(chosen)
+
+
+def _common_levels(level: np.ndarray, least: int) -> np.ndarray:
+    """Levels too rare to fill a leaf join the missing ones, and so are never named."""
+    distinct, counts = np.unique(level, return_counts=True)
+    return np.where(np.isin(level, distinct[counts >= least]), level, np.nan)
+
+
+def _rounded_up(values: np.ndarray, least: int) -> np.ndarray:
+    """Each value as the next of some round numbers, spread evenly through the distribution.
+
+    A threshold is then easy to read, and is neither an extreme nor one patient's own value.
+    """
+    known = np.sort(values[~np.isnan(values)])
+    cuts = []
+    if len(known) >= 2 * least:
+        steps = np.unique(known[np.linspace(least - 1, len(known) - least, _CUTS + 1).astype(int)])
+        cuts = [roundest(float(low), float(high)) for low, high in pairwise(steps)]
+    edges = np.array([*cuts, np.finfo(float).max])
+    return np.where(np.isnan(values), np.nan, edges[np.searchsorted(edges[:-1], values)])
+
+
+def _strength(values: np.ndarray, gain: np.ndarray, is_category: bool) -> float:
+    """The most that one side of a split on this column departs from the average gain."""
+    totals = np.bincount(np.unique(values, return_inverse=True)[1], gain - gain.mean())
+    return float(np.abs(np.cumsum(np.sort(totals) if is_category else totals)).max())

@@ -1,0 +1,145 @@
+"""Judging a fitted model and its rule on another cohort."""
+
+from collections.abc import Mapping
+from dataclasses import asdict, dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from sklearn.base import clone
+
+from nccsf.bridges.scores import critical_value
+from nccsf.errors import InputError
+from nccsf.estimators.base import EffectEstimator, single_threaded_blas
+from nccsf.estimators.validation import COLUMNS, ROLES
+from nccsf.inference.projection import calibration_test
+from nccsf.inference.rules.gains import group_effect, rule_gains
+from nccsf.inference.rules.rule import TreatmentRule, judged_nodes
+from nccsf.inference.rules.tree import check_count
+from nccsf.inference.rules.unfamiliar import unlike_training
+from nccsf.inference.summaries import scores_of
+from nccsf.inference.targeting import rank_weighted_effect
+from nccsf.nuisance.standardise import standardised
+
+_FEWEST_IN_A_GROUP = 50
+
+
+@dataclass(frozen=True)
+class Validation:
+    """How a model fares in another cohort. Effects are treated minus control.
+
+    Attributes
+    ----------
+    calibration : the mean ``predicted`` effect and the estimated one, in ``group`` 0 (everyone) and
+        in groups 1, 2, ... from the lowest predictions up.
+    tests : the calibration slope, AUTOC and Qini, with one-sided p-values.
+    toc : the effect in the ``fraction`` with the highest predictions, less the average effect.
+    gains, nodes : as in `TreatmentRule`, but in this cohort; empty without a rule.
+    predictions, unlike : each patient's predicted effect, and `unlike_training`'s reason.
+    refitted : the same estimator fitted to this cohort, whose scores judge; `diagnose` it.
+    """
+
+    calibration: pd.DataFrame
+    tests: pd.DataFrame
+    toc: pd.DataFrame
+    gains: pd.DataFrame
+    nodes: pd.DataFrame
+    predictions: np.ndarray
+    unlike: np.ndarray
+    refitted: EffectEstimator
+
+
+def external_validation(
+    model: EffectEstimator,
+    data: Mapping[str, Any],
+    rule: TreatmentRule | None = None,
+    *,
+    n_groups: int = 5,
+    level: float = 0.95,
+) -> Validation:
+    """Compare a model's predictions and rule with doubly robust estimates from another cohort.
+
+    Those estimates come from that cohort alone, with its own nuisance models and bridges.
+
+    Parameters
+    ----------
+    data : dict
+        The other cohort, as the arguments of ``fit`` by name.
+    n_groups : int
+        The most groups of predicted effect. There are fewer if any would have under 50 patients.
+    """
+    scores_of(model)
+    check_count(n_groups, "n_groups")
+    critical_value(level, 2)
+    known = {*ROLES, *COLUMNS, "propensity"}
+    if not isinstance(data, Mapping) or not {"X", "time", "treatment"} <= set(data) <= known:
+        raise InputError("data must hold the arguments of fit by name: X, time, treatment, ...")
+    tables = {role: data.get(role) for role in ROLES}
+    predictions, unlike = model.effect(**tables), unlike_training(model, **tables)
+    other = _for_scores(model).fit(**data)
+    weight, priority = other.sample_.weight, _by_covariates(other, predictions)
+
+    count = max(1, min(n_groups, int(np.count_nonzero(weight)) // _FEWEST_IN_A_GROUP))
+    cuts = np.quantile(priority[weight > 0], np.arange(1, count) / count, method="lower")
+    place = np.searchsorted(cuts, priority)
+    groups = [(place == number) & (weight > 0) for number in np.unique(place[weight > 0])]
+    calibration = pd.DataFrame(
+        {"group": number, "n": np.count_nonzero(rows)}
+        | {"predicted": np.average(predictions, weights=weight * rows)}
+        | asdict(group_effect(other, rows, level))
+        for number, rows in enumerate([weight > 0, *groups])
+    )
+    ranked = rank_weighted_effect(other, priority, level)
+    slope = calibration_test(other, priority, level).iloc[1:].assign(term="slope")
+    tests = pd.concat(
+        [
+            slope.rename(columns={"term": "test"}),
+            ranked.tests.rename(columns={"weighting": "test"}),
+        ],
+        ignore_index=True,
+    )
+    toc = ranked.toc
+    if np.isinf(calibration["upper"].iloc[0]):
+        # Wald limits take the bridges as known to within their standard errors, and they are not.
+        unbounded = {"lower": -np.inf, "upper": np.inf, "interval": "none"}
+        tests, toc = tests.assign(**unbounded, p_value=np.nan), toc.assign(**unbounded)
+    gains, nodes = pd.DataFrame(), pd.DataFrame()
+    if rule is not None:
+        x, everyone = rule.tree.columns(data["X"]), weight > 0
+        gains = rule_gains(other, rule.tree.treats(x), everyone, rule.sign, rule.cost, level)
+        nodes = judged_nodes(other, rule.tree, x, everyone, level)
+    return Validation(calibration, tests, toc, gains, nodes, predictions, unlike, other)
+
+
+def _for_scores(model: EffectEstimator) -> EffectEstimator:
+    """An unfitted copy. A known chance of treatment was that of the first cohort alone."""
+    other = clone(model)
+    if isinstance(getattr(other, "propensity_model", None), int | float):
+        other.set_params(propensity_model=None)
+    return other
+
+
+def _by_covariates(other: EffectEstimator, predictions: np.ndarray) -> np.ndarray:
+    """The part of the predictions that the covariates carry, if the proxies have roles.
+
+    Such scores hold given X only: a group chosen by its proxies would be confounded again. So
+    patients are grouped by a regression of the predictions on X that leaves their own out.
+    """
+    from nccsf.forest import RegressionForest
+
+    sample, features = other.sample_, other.sample_.features
+    has_proxies = features.outcome_proxies.shape[1] or features.treatment_proxies.shape[1]
+    if not (other.uses_proxy_roles and has_proxies and np.ptp(predictions)):
+        return predictions
+    weight = sample.weight / sample.weight.sum()
+    with single_threaded_blas():
+        x, mean = standardised(features.covariates, weight), weight @ predictions
+        if not x.shape[1]:
+            return np.full(len(x), mean)
+        forest = RegressionForest(
+            n_estimators=200, honest=False, random_state=other.seed_, n_jobs=other._threads
+        ).fit(x, predictions, sample_weight=sample.weight, clusters=sample.shared_clusters)
+        # A forest flattens what it fits, which would make the calibration slope too steep.
+        departure = forest.oob_prediction_ - weight @ forest.oob_prediction_
+        stretch = (weight * departure) @ predictions / (weight @ departure**2 or 1)
+    return mean + max(stretch, 0) * departure
