@@ -1,5 +1,6 @@
 # MIMIC-IV needs PhysioNet credentials, so no file has an address, and each user's copy is held to
 # the SHA256SUMS.txt that came with it. These are the columns that are loaded; 2.2 and 3.1 agree.
+# Transfers, doses, procedure dates and lab text are read only for the rules that need them.
 format: 1
 title: MIMIC-IV
 source: https://physionet.org/content/mimiciv/
@@ -34,6 +35,9 @@ files:
       stoptime: TIMESTAMP
       drug: VARCHAR
       route: VARCHAR
+      dose_val_rx: VARCHAR
+      dose_unit_rx: VARCHAR
+      doses_per_24_hrs: DOUBLE
   - table: services
     path: mimic-iv/hosp/services.csv.gz
     columns: {subject_id: BIGINT, hadm_id: BIGINT, transfertime: TIMESTAMP, curr_service: VARCHAR}
@@ -42,7 +46,18 @@ files:
     columns: {subject_id: BIGINT, hadm_id: BIGINT, icd_code: VARCHAR, icd_version: INTEGER}
   - table: procedures_icd
     path: mimic-iv/hosp/procedures_icd.csv.gz
-    columns: {subject_id: BIGINT, hadm_id: BIGINT, icd_code: VARCHAR, icd_version: INTEGER}
+    columns:
+      {subject_id: BIGINT, hadm_id: BIGINT, icd_code: VARCHAR, icd_version: INTEGER, chartdate: DATE}
+  - table: transfers
+    path: mimic-iv/hosp/transfers.csv.gz
+    columns:
+      {subject_id: BIGINT, hadm_id: BIGINT, careunit: VARCHAR, intime: TIMESTAMP, outtime: TIMESTAMP}
   - table: labevents
     path: mimic-iv/hosp/labevents.csv.gz
-    columns: {subject_id: BIGINT, itemid: INTEGER, charttime: TIMESTAMP, valuenum: DOUBLE}
+    columns:
+      subject_id: BIGINT
+      itemid: INTEGER
+      charttime: TIMESTAMP
+      valuenum: DOUBLE
+      value: VARCHAR
+      comments: VARCHAR

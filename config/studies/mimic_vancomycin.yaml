@@ -17,6 +17,10 @@ cohort:
         - {names: [piperacillin, zosyn], routes: [intravenous]}
     index_drug: intravenous vancomycin
     co_drug: piperacillin-tazobactam
+    interacting_drugs: []
+labels:
+  index_route: Route of vancomycin
+  index_dose: Dose of vancomycin (mg a day)
 arms: {treated: Piperacillin-tazobactam, control: No piperacillin-tazobactam}
 companion: null
 published: []

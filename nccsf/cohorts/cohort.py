@@ -47,6 +47,16 @@ class Caution:
 
 
 @dataclass(frozen=True)
+class Count:
+    """`n` records out of `of`, kept apart from their `text` so that a small one can be withheld."""
+
+    name: str
+    text: str
+    n: int
+    of: int
+
+
+@dataclass(frozen=True)
 class Cohort:
     """One row a record, in a fixed order; `flow` has ``step, n``; only made-up data has `truth`."""
 
@@ -64,6 +74,7 @@ class Cohort:
     variables: tuple[str, ...] = ()
     # Column -> why it is not, to follow the word "it".
     unusable: dict[str, str] = field(default_factory=dict)
+    counts: tuple[Count, ...] = ()
 
 
 @dataclass(frozen=True)

@@ -9,7 +9,8 @@ import tempfile
 from pathlib import Path
 
 from nccsf.cohorts.cohort import Cohort, Source
-from nccsf.cohorts.mimic.sources import TABLES, find_source, not_found_message, table_file
+from nccsf.cohorts.mimic.columns import needed_columns, unread
+from nccsf.cohorts.mimic.sources import find_source, not_found_message, table_file
 from nccsf.cohorts.mimic.spec import MimicSpec
 from nccsf.data.database import building, reading
 from nccsf.data.manifest import load_manifest, manifest_path
@@ -34,10 +35,11 @@ def database_key(spec: MimicSpec) -> str:
     """Equal for studies that load the same rows, such as one drug pair and its inert control."""
     loaded = [
         spec.source,
-        spec.synthetic and spec.synthetic.model_dump(),
+        spec.synthetic and [spec.synthetic.model_dump(), spec.has_optional_rules],
         spec.drug_names(spec.index_drug),
         spec.drug_names(*spec.drugs),
         spec.lab_items,
+        unread(spec),
     ]
     digest = hashlib.sha256(json.dumps(loaded).encode()).hexdigest()[:12]
     return f"{'mimic-synthetic' if spec.synthetic else 'mimic'}-{digest}"
@@ -50,18 +52,17 @@ def raw_files(spec: MimicSpec, data_dir: Path) -> list[Path]:
         return []
     if place.is_file():
         return [place]
-    return [path for table in TABLES if (path := table_file(place, table))]
+    return [path for table in needed_columns(spec) if (path := table_file(place, table))]
 
 
 def load_code(spec: MimicSpec) -> list[Path]:
-    names = ["sources.py", "integrity.py", "loading.py"]
-    if spec.synthetic:
-        names += ["synthetic/stays.py", "synthetic/tables.py"]
-    return [manifest_path("mimic-iv"), *(HERE / name for name in names)]
+    names = ["columns.py", "sources.py", "integrity.py", "loading.py"]
+    generator = sorted(HERE.glob("synthetic/*.py")) if spec.synthetic else []
+    return [manifest_path("mimic-iv"), *(HERE / name for name in names), *generator]
 
 
 def extract_code(spec: MimicSpec) -> list[Path]:
-    names = ["spec.py", "extraction.py", *(["synthetic/truth.py"] if spec.synthetic else [])]
+    names = ["spec.py", "parameters.py", "extraction.py", "reporting.py"]
     return [*(HERE / name for name in names), *sorted(HERE.glob("sql/*.sql"))]
 
 
@@ -104,24 +105,30 @@ def load(
         tempfile.TemporaryDirectory() as folder,
         building(database, threads, memory_mb) as connection,
     ):
-        stays = write_tables(Path(folder), spec.synthetic.patients, spec.synthetic.seed)
+        stays = write_tables(
+            Path(folder),
+            spec.synthetic.patients,
+            spec.synthetic.seed,
+            awkward=spec.has_optional_rules,
+        )
         connection.from_df(stays).create("synthetic_stays")
         return load_tables(connection, spec, Path(folder) / "hosp")
 
 
 def extract(spec: MimicSpec, database: Path, threads: int = 1, memory_mb: int = 2000) -> Cohort:
     """The cohort, its flow table and notes, and for synthetic tables each record's true effects."""
-    from nccsf.cohorts.mimic import extraction
+    from nccsf.cohorts.mimic import extraction, reporting
 
     with reading(database, threads, memory_mb) as connection:
         extraction.run_concepts(connection, spec)
         frame = extraction.cohort_frame(connection, spec)
-        flow = extraction.flow_table(connection, spec)
-        notes = tuple(extraction.notes(connection, spec))
+        flow = reporting.flow_table(connection, spec)
+        notes = tuple(reporting.notes(connection, spec))
+        counts = tuple(reporting.counts(connection, spec))
         truth = None
         if spec.synthetic:
             from nccsf.cohorts.mimic.synthetic.truth import NO_TRUTH, true_effects
 
             truth = true_effects(frame, connection.table("synthetic_stays").df(), spec)
             notes += (NO_TRUTH,) if truth is None else ()
-    return Cohort(frame=frame, flow=flow, notes=notes, truth=truth)
+    return Cohort(frame=frame, flow=flow, notes=notes, truth=truth, counts=counts)

@@ -5,23 +5,24 @@ holds the row, and errors end up in logs.
 """
 
 import re
+from collections.abc import Collection
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
 import duckdb
 
+from nccsf.cohorts.mimic.columns import asked_for_by, needed_columns
 from nccsf.cohorts.mimic.integrity import (
     DOWNLOAD_AGAIN,
     check_published_sum,
     read_header,
     stops_early,
 )
-from nccsf.cohorts.mimic.sources import TABLES, table_files
+from nccsf.cohorts.mimic.sources import table_files
 from nccsf.cohorts.mimic.spec import MimicSpec
 from nccsf.data.checksums import sha256
 from nccsf.data.database import quoted
-from nccsf.data.manifest import load_manifest
 from nccsf.errors import InputError
 
 Connection = duckdb.DuckDBPyConnection
@@ -32,6 +33,8 @@ NEVER_EMPTY = {
     *("subject_id", "hadm_id", "anchor_age", "anchor_year", "admittime", "dischtime"),
     *("icd_version", "itemid"),
 }
+# A visit to the emergency department has transfers but no admission.
+MAY_BE_EMPTY = {("transfers", "hadm_id")}
 ESSENTIAL = ("patients", "admissions", "prescriptions", "labevents")
 UNIQUE = {"patients": "subject_id", "admissions": "hadm_id"}
 INDEX_PATIENTS = "SELECT subject_id FROM prescriptions WHERE regexp_matches(lower(drug), $index)"
@@ -49,19 +52,19 @@ class RawTable:
 
 def load_tables(connection: Connection, spec: MimicSpec, source: Path) -> dict[str, str]:
     """Fill `connection` from a folder or a database, and return the checksum of each file read."""
-    declared = {file.table: file.columns for file in load_manifest("mimic-iv").files}
+    declared = needed_columns(spec)
     if source.is_dir():
-        files = table_files(source)
+        files = table_files(source, declared)
         raw = {table: _file_table(connection, path) for table, path in files.items()}
         paths = list(files.values())
     else:
-        raw, paths = _database_tables(connection, source), [source]
+        raw, paths = _database_tables(connection, source, declared), [source]
     # Before any scan, so that a missing column does not surface minutes into the load.
-    values = {table: _typed_columns(raw[table], declared[table]) for table in TABLES}
+    values = {table: _typed_columns(table, raw[table], declared[table]) for table in declared}
     connection.execute("CREATE TABLE short_tables (name VARCHAR)")
-    for table in TABLES:
+    for table in declared:
         _copy(connection, spec, table, raw[table], values[table])
-    _note_short_tables(connection, spec)
+    _note_short_tables(connection, spec, declared)
     checksums = {path.name: sha256(path) for path in paths}
     for path in paths:
         check_published_sum(path, checksums[path.name])
@@ -88,7 +91,9 @@ def _file_table(connection: Connection, path: Path) -> RawTable:
     )
 
 
-def _database_tables(connection: Connection, path: Path) -> dict[str, RawTable]:
+def _database_tables(
+    connection: Connection, path: Path, tables: Collection[str]
+) -> dict[str, RawTable]:
     # ATTACH takes no parameters.
     literal = str(path.absolute()).replace("'", "''")
     try:
@@ -103,12 +108,13 @@ def _database_tables(connection: Connection, path: Path) -> dict[str, RawTable]:
         WHERE table_catalog = 'mimic_source' AND lower(table_schema) = ?""",
         [SCHEMA],
     ).fetchall()
-    if missing := [f"{SCHEMA}.{table}" for table in TABLES if (table,) not in listed]:
+    if missing := [table for table in tables if (table,) not in listed]:
         raise InputError(
-            f"{path} lacks the table {', '.join(missing)}. Build it with mimic-code's DuckDB "
-            "script, or point data_dir at the downloaded folder."
+            f"{path} lacks the table {', '.join(f'{SCHEMA}.{table}' for table in missing)}. Build "
+            "it with mimic-code's DuckDB script, or point data_dir at the downloaded folder."
+            + asked_for_by(missing)
         )
-    names = {table: f"mimic_source.{SCHEMA}.{table}" for table in TABLES}
+    names = {table: f"mimic_source.{SCHEMA}.{table}" for table in tables}
     return {
         table: RawTable(f"{SCHEMA}.{table} in {path}", name, {}, _describe(connection, name, {}))
         for table, name in names.items()
@@ -120,13 +126,14 @@ def _describe(connection: Connection, sql: str, parameters: dict[str, Any]) -> d
     return {name: str(kind) for name, kind, *_ in description}
 
 
-def _typed_columns(raw: RawTable, declared: dict[str, str]) -> dict[str, str]:
+def _typed_columns(table: str, raw: RawTable, declared: dict[str, str]) -> dict[str, str]:
     """For each declared column, SQL that converts it and fails with the column's name alone."""
     actual = {name.strip().lower(): name for name in raw.columns}
     if missing := [name for name in declared if name not in actual]:
         raise InputError(
             f"{raw.label} lacks the column {', '.join(missing)}. The study needs the table as it "
             "is in MIMIC-IV 2.2 or 3.1, with its header on the first line."
+            + asked_for_by(f"{table}.{name}" for name in missing)
         )
     values = {}
     for name, kind in declared.items():
@@ -140,7 +147,8 @@ def _typed_columns(raw: RawTable, declared: dict[str, str]) -> dict[str, str]:
         if kind == "VARCHAR":
             values[name] = f"nullif(trim(CAST({column} AS VARCHAR)), '')"
             continue
-        wrong = "true" if name in NEVER_EMPTY else f"trim(CAST({column} AS VARCHAR)) <> ''"
+        required = name in NEVER_EMPTY and (table, name) not in MAY_BE_EMPTY
+        wrong = "true" if required else f"trim(CAST({column} AS VARCHAR)) <> ''"
         failure = f"CASE WHEN {wrong} THEN error('unreadable {name} as {kind}') END"
         value = f"TRY_CAST({column} AS {kind})"
         if "INT" in kind and "INT" not in found:
@@ -169,6 +177,12 @@ def _copy(
     if table == "labevents":
         condition += f" AND list_contains($items, {values['itemid']})"
         wanted["items"] = spec.lab_items
+        # Free text is bulky, and matters only where there is no number.
+        values = values | {
+            name: f"CASE WHEN {values['valuenum']} IS NULL THEN {values[name]} END"
+            for name in ("value", "comments")
+            if name in values
+        }
     columns = ", ".join(f"{value} AS {quoted(name)}" for name, value in values.items())
     try:
         any_row = connection.execute(f"SELECT 1 FROM {raw.sql} LIMIT 1", raw.parameters).fetchall()
@@ -205,9 +219,9 @@ def _without_rows(label: str, message: str) -> str:
     return f"{label} is truncated or damaged{place}, or was saved in another form. {DOWNLOAD_AGAIN}"
 
 
-def _note_short_tables(connection: Connection, spec: MimicSpec) -> None:
+def _note_short_tables(connection: Connection, spec: MimicSpec, tables: Collection[str]) -> None:
     index = {"index": _pattern(spec.drug_names(spec.index_drug))}
-    for table in TABLES:
+    for table in tables:
         everyone = "SELECT subject_id FROM patients UNION SELECT subject_id FROM admissions"
         whole = table in UNIQUE or table == "prescriptions"
         has_rows = connection.execute(

@@ -1,7 +1,9 @@
 """Finding a user's copy of MIMIC-IV: a folder of CSV or Parquet tables, or a DuckDB database."""
 
+from collections.abc import Collection
 from pathlib import Path
 
+from nccsf.cohorts.mimic.columns import asked_for_by
 from nccsf.errors import InputError
 
 # In loading order: the orders say which patients' rows the last four need.
@@ -55,13 +57,14 @@ def table_file(folder: Path, table: str) -> Path | None:
     return next((path for path in paths if path.is_file()), None)
 
 
-def table_files(folder: Path) -> dict[str, Path]:
+def table_files(folder: Path, tables: Collection[str] = TABLES) -> dict[str, Path]:
     """Every table's file, or an error that names all the missing ones."""
-    files = {table: path for table in TABLES if (path := table_file(folder, table))}
-    if missing := [table for table in TABLES if table not in files]:
+    files = {table: path for table in tables if (path := table_file(folder, table))}
+    if missing := [table for table in tables if table not in files]:
         raise InputError(
             f"{folder} lacks the MIMIC-IV table {', '.join(missing)}. Each table must be one file "
             f"named for it, ending in {' or '.join(SUFFIXES)}. Finish the download and run again."
+            + asked_for_by(missing)
         )
     return files
 

@@ -1,13 +1,21 @@
 """The ``cohort: mimic:`` section of a study: where the tables are, and the cohort's definition.
 
-No clinical choice has a default here, so that a study file states every one of them.
+No clinical choice has a default here, so that a study file states every one of them. An optional
+rule is off until the file states it, so that a file keeps its cohort as rules are added.
 """
 
 import re
 from decimal import Decimal
 from typing import Annotated, Any, Literal, Self
 
-from pydantic import AfterValidator, BeforeValidator, Field, StringConstraints, model_validator
+from pydantic import (
+    AfterValidator,
+    BeforeValidator,
+    ConfigDict,
+    Field,
+    StringConstraints,
+    model_validator,
+)
 
 from nccsf.schema import Schema, suggestion
 
@@ -16,6 +24,19 @@ FIXED_COLUMNS = (
     *("age", "sex", "race", "baseline_creatinine", "days_since_admission", "earlier_admissions"),
     *("insurance", "admission_type", "admission_location", "service", "weekend_admission"),
 )
+# The columns that each optional rule adds to the cohort.
+OPTIONAL_COLUMNS = {
+    "competing_events": ("first_event",),
+    "transplants": ("transplant_organ", "days_since_transplant"),
+    "intensive_care_units": ("intensive_care",),
+    "dose_units": ("index_route", "index_dose"),
+}
+OPTIONAL_RULES = (
+    *OPTIONAL_COLUMNS,
+    *("interacting_drugs", "orders_must_overlap", "washout_days", "concurrent_drugs"),
+    *("dialysis", "lab_limits", "results_in_text"),
+)
+NO_TRANSPLANT = "none known"
 
 
 def code_range(code: str) -> tuple[str, str]:
@@ -42,12 +63,19 @@ def _valid_codes(codes: tuple[str, ...]) -> tuple[str, ...]:
     return codes
 
 
+def _rising(limits: tuple[float, float]) -> tuple[float, float]:
+    if not limits[0] < limits[1]:
+        raise ValueError("give the lowest plausible value and then the highest")
+    return limits
+
+
 Text = Annotated[str, StringConstraints(strip_whitespace=True, min_length=1)]
 Texts = Annotated[tuple[Text, ...], Field(min_length=1)]
 Codes = Annotated[tuple[str, ...], BeforeValidator(_split_codes), AfterValidator(_valid_codes)]
 Length = Annotated[float, Field(gt=0, le=36500)]
 Amount = Annotated[Decimal, Field(gt=0, lt=10000, decimal_places=3)]
 LabItem = Annotated[int, Field(gt=0, lt=2**31)]
+Limits = Annotated[tuple[float, float], AfterValidator(_rising)]
 
 
 class CodeList(Schema):
@@ -55,6 +83,28 @@ class CodeList(Schema):
 
     icd9: Codes = ()
     icd10: Codes = ()
+
+
+class Comorbidity(CodeList):
+    """Diagnoses of an earlier admission, and `procedures` that show the condition once done."""
+
+    model_config = ConfigDict(from_attributes=True)
+
+    procedures: CodeList = CodeList()
+
+
+class Transplant(Schema):
+    """The operation, which has a date, and the diagnoses that tell of an earlier one."""
+
+    procedures: CodeList
+    diagnoses: CodeList
+
+
+class Dialysis(Schema):
+    """Dialysis in the record's admission. It has only a date, and is placed at `hour` of it."""
+
+    procedures: CodeList
+    hour: Annotated[float, Field(ge=0, lt=24)]
 
 
 class Drug(Schema):
@@ -77,10 +127,15 @@ class Creatinine(Schema):
 
 
 class KidneyFailure(Schema):
-    """The codes in an earlier admission that exclude a record."""
+    """The codes in an earlier admission that exclude a record.
+
+    A procedure counts for `procedure_days`, and no code counts after a transplant of `ended_by`.
+    """
 
     diagnoses: CodeList
     procedures: CodeList
+    procedure_days: Length | None = None
+    ended_by: str | None = None
 
 
 class Synthetic(Schema):
@@ -101,6 +156,9 @@ class MimicSpec(Schema):
     index_drug: str
     co_drug: str
     excluded_drugs: tuple[str, ...] = ()
+    interacting_drugs: tuple[str, ...] = ()
+    orders_must_overlap: bool = False
+    washout_days: Length | None = None
     reversed_orders: Literal["cancelled", "start_only"]
     open_orders: Literal["until_discharge", "start_only"]
 
@@ -110,12 +168,42 @@ class MimicSpec(Schema):
     prevalent_aki_hours: Length
     follow_up_days: Length
     death: Literal["event", "censoring"]
+    dialysis: Dialysis | None = None
+    competing_events: bool = False
 
     creatinine: Creatinine
     labs: dict[str, LabItem]
+    lab_limits: dict[LabItem, Limits] = Field(default_factory=dict)
+    results_in_text: bool = False
     kidney_failure: KidneyFailure
-    comorbidities: dict[str, CodeList]
+    comorbidities: dict[str, Comorbidity]
     race_groups: dict[str, Texts]
+    transplants: dict[Text, Transplant] = Field(default_factory=dict)
+    intensive_care_units: tuple[Text, ...] = ()
+    concurrent_drugs: dict[str, str] = Field(default_factory=dict)
+    dose_units: dict[Text, Annotated[float, Field(gt=0)]] = Field(default_factory=dict)
+
+    @property
+    def has_optional_rules(self) -> bool:
+        return any(getattr(self, rule) for rule in OPTIONAL_RULES)
+
+    @property
+    def columns(self) -> list[str]:
+        """The cohort's columns, in order."""
+        added = [
+            name for key, own in OPTIONAL_COLUMNS.items() if getattr(self, key) for name in own
+        ]
+        return [*FIXED_COLUMNS, *added, *self.labs, *self.comorbidities, *self.concurrent_drugs]
+
+    @property
+    def exposure_groups(self) -> tuple[str, ...]:
+        """The drug groups that decide a record's arm, or whether it is one."""
+        return (self.index_drug, self.co_drug, *self.excluded_drugs, *self.interacting_drugs)
+
+    @property
+    def drug_groups(self) -> tuple[str, ...]:
+        """Every drug group that a rule reads."""
+        return tuple(dict.fromkeys((*self.exposure_groups, *self.concurrent_drugs.values())))
 
     @property
     def lab_items(self) -> list[int]:
@@ -130,18 +218,25 @@ class MimicSpec(Schema):
     def _is_consistent(self) -> Self:
         if self.source and self.synthetic:
             raise ValueError("give source or synthetic, not both")
-        groups = (self.index_drug, self.co_drug, *self.excluded_drugs)
-        for group in groups:
+        for group in self.drug_groups:
             if group not in self.drugs:
                 raise ValueError(f"{group!r} is not in drugs.{suggestion(group, self.drugs)}")
+        groups = (*self.exposure_groups, *self.concurrent_drugs.values())
         if len(set(groups)) < len(groups):
-            raise ValueError("index_drug, co_drug and excluded_drugs must all differ")
+            raise ValueError(
+                "index_drug, co_drug, excluded_drugs, interacting_drugs and concurrent_drugs must "
+                "all differ"
+            )
+        organ = self.kidney_failure.ended_by
+        if organ is not None and organ not in self.transplants:
+            hint = suggestion(organ, self.transplants)
+            raise ValueError(f"kidney_failure.ended_by: {organ!r} is not in transplants.{hint}")
         for group, drugs in self.drugs.items():
             for route in (route for drug in drugs for route in drug.routes):
                 if route not in self.routes:
                     hint = suggestion(route, self.routes)
                     raise ValueError(f"drugs.{group}: {route!r} is not a list in routes.{hint}")
-        columns = [*FIXED_COLUMNS, *self.labs, *self.comorbidities]
+        columns = self.columns
         for column in columns:
             if columns.count(column) > 1:
                 raise ValueError(f"{column!r} would name two columns of the cohort")

@@ -10,6 +10,7 @@ from pydantic import AfterValidator, BeforeValidator, Field, model_validator
 
 from nccsf import targets
 from nccsf.cohorts import CohortSpec
+from nccsf.cohorts.mimic.inheritance import reconciled
 from nccsf.errors import InputError
 from nccsf.estimators.registry import METHODS
 from nccsf.resources import bundled_root
@@ -314,7 +315,7 @@ def _extended(path: Path, children: tuple[Path, ...]) -> Any:
             if not isinstance(base, dict):
                 raise InputError(f"{path}: extends: {parent} is not a study file.")
             # Whether a study runs unasked is its own decision.
-            return overlay(base, {"by_default": None} | content)
+            return reconciled(overlay(base, {"by_default": None} | content), content)
     raise InputError(
         f"{path}: extends: {name!r} must name another study, beside this one or bundled, that "
         "does not extend this one."

@@ -2,6 +2,7 @@
 
 from datetime import datetime, timedelta
 from functools import cache
+from pathlib import Path
 
 import pandas as pd
 
@@ -13,11 +14,14 @@ from nccsf.study.spec.study import read_study
 
 FIRST_ORDER = datetime(2150, 6, 10, 8)  # A Wednesday.
 MINUTE = 1 / 60
+# A study file as commit ec969d7 had them, and what that commit extracted with it.
+RELEASED = Path(__file__).parent / "released"
 
 
 @cache
 def _bundled(study):
-    return read_study(bundled_root() / "config" / "studies" / f"{study}.yaml").cohort.mimic
+    folder = RELEASED if study == "released" else bundled_root() / "config" / "studies"
+    return read_study(folder / f"{study}.yaml").cohort.mimic
 
 
 def definition(study="mimic_cyp3a", **changes):
@@ -51,8 +55,17 @@ def patient_rows(
     other_codes=(),
     other_procedures=(),
     other_stay=(-2000, -1900),
+    procedures=(),
+    other_orders=(),
+    units=((-10, 400, "Transplant"),),
+    third_stay=None,
 ):
-    """An eligible, untreated patient who is censored at 7 days, unless told otherwise."""
+    """An eligible, untreated patient who is censored at 7 days, unless told otherwise.
+
+    A code is a version, the code and perhaps its time. An order may end with its dose, unit and
+    doses a day, and a lab result with its `value` and `comments`. A third stay is its start and
+    its diagnoses.
+    """
     own = {"subject_id": number, "hadm_id": 1000 + number}
     other = {"subject_id": number, "hadm_id": 2000 + number}
     stay = {
@@ -66,21 +79,33 @@ def patient_rows(
     yield "admissions", own | stay | times | {"hospital_expire_flag": expired}
     times = {"admittime": at(other_stay[0]), "dischtime": at(other_stay[1])}
     yield "admissions", other | stay | times | {"hospital_expire_flag": 0}
-    for start, stop, drug, route in (*tacrolimus, *orders):
-        times = {"starttime": at(start), "stoptime": at(stop)}
-        yield "prescriptions", own | times | {"drug": drug, "route": route}
+    third, (began, third_codes) = other | {"hadm_id": 3000 + number}, third_stay or (None, ())
+    if third_stay:
+        times = {"admittime": at(began), "dischtime": at(began + 100)}
+        yield "admissions", third | stay | times | {"hospital_expire_flag": 0}
+    names = ("drug", "route", "dose_val_rx", "dose_unit_rx", "doses_per_24_hrs")
+    for keys, given in ((own, (*tacrolimus, *orders)), (other, other_orders)):
+        for start, stop, *rest in given:
+            times = {"starttime": at(start), "stoptime": at(stop)}
+            yield "prescriptions", keys | times | dict(zip(names, rest, strict=False))
+    for start, stop, unit in units:
+        yield "transfers", own | {"intime": at(start), "outtime": at(stop), "careunit": unit}
     for hours, service in services:
         yield "services", own | {"transfertime": at(hours), "curr_service": service}
     for table, keys, codes in (
         ("diagnoses_icd", own, own_codes),
         ("diagnoses_icd", other, other_codes),
         ("procedures_icd", other, other_procedures),
+        ("procedures_icd", own, procedures),
+        ("diagnoses_icd", third, third_codes),
     ):
-        for version, code in codes:
-            yield table, keys | {"icd_version": version, "icd_code": code}
+        for version, code, *hours in codes:
+            date = at(hours[0])[:10] if hours else None
+            yield table, keys | {"icd_version": version, "icd_code": code, "chartdate": date}
     # No result has a hadm_id, as a fifth of the real ones have none.
-    for item, hours, value in (*((50912, *result) for result in creatinine), *labs):
+    for item, hours, value, *text in (*((50912, *result) for result in creatinine), *labs):
         result = {"itemid": item, "charttime": at(hours), "valuenum": value}
+        result |= zip(("value", "comments"), text, strict=False)
         yield "labevents", {"subject_id": number} | result
 
 

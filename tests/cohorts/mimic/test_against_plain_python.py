@@ -4,8 +4,9 @@ import pandas as pd
 import pytest
 
 from nccsf.cohorts.mimic.synthetic.tables import write_tables
-from tests.cohorts.mimic.made_up import cohort_of, definition
+from tests.cohorts.mimic.made_up import cohort_of, definition, write_patients
 from tests.cohorts.mimic.plain_definition import plain_cohort, read_patients
+from tests.cohorts.mimic.test_edges import CASES
 
 OTHER_CHOICES = {
     "death": "censoring",
@@ -16,6 +17,9 @@ OTHER_CHOICES = {
     "prevalent_aki_hours": 6,
     "follow_up_days": 14,
     "minimum_age": 40,
+    "orders_must_overlap": False,
+    "washout_days": 2,
+    "results_in_text": False,
 }
 
 
@@ -35,8 +39,9 @@ def generated(tmp_path_factory):
 def checked_cohort(spec, tables, tmp_path):
     folder, patients = tables
     cohort = cohort_of(spec, folder, tmp_path / "loaded.duckdb", threads=2)
-    records, flow = plain_cohort(spec, patients)
+    records, flow, counts = plain_cohort(spec, patients)
     assert cohort.flow["n"].tolist() == flow
+    assert [count.n for count in cohort.counts] == counts
     assert records
     pd.testing.assert_frame_equal(cohort.frame, pd.DataFrame(records), rtol=1e-12, atol=0)
     assert not any("truncated" in note for note in cohort.notes)
@@ -59,8 +64,13 @@ def test_vancomycin_in_the_demo(demo, tmp_path, changes):
 
 
 @pytest.mark.parametrize(
-    ("study", "changes"), [("mimic_inert", {}), ("mimic_cyp3a", OTHER_CHOICES)]
+    ("study", "changes"), [("mimic_cyp3a", {}), ("mimic_inert", OTHER_CHOICES), ("released", {})]
 )
 def test_generated_tables(generated, tmp_path, study, changes):
     cohort = checked_cohort(definition(study, **changes), generated, tmp_path)
     assert len(cohort.frame) > 100
+
+
+def test_made_up_patients(tmp_path):
+    folder = write_patients(tmp_path / "data", [traits for traits, _ in CASES.values()])
+    checked_cohort(definition(), (folder, read_patients(folder)), tmp_path)

@@ -6,9 +6,11 @@ from nccsf.cohorts import mimic
 from nccsf.errors import InputError
 from tests.cohorts.mimic.made_up import MINUTE, cohort_of, definition, write_patients
 
-ZERO = 24
+ZERO = 24  # 08:00, so its day runs from hour 16 to hour 40.
+YEAR = 365 * 24
+NAN = float("nan")
 EXCLUDED = None
-CENSORED = {"event": 0, "time": 7}
+CENSORED = {"event": 0, "time": 7, "first_event": "censored"}
 TREATED, CONTROL = {"treated": 1}, {"treated": 0}
 
 
@@ -20,8 +22,45 @@ def order(start, stop, drug="Fluconazole", route="IV"):
     return {"orders": [(start, stop, drug, route)]}
 
 
-def event(days):
-    return {"event": 1, "time": days}
+def event(days, kind="aki"):
+    return {"event": 1, "time": days, "first_event": kind}
+
+
+def dialysis(*hours):
+    return {"procedures": [(10, "5A1D70Z", *hours)]}
+
+
+def organ(name, days=NAN):
+    return {"transplant_organ": name, "days_since_transplant": days}
+
+
+def first_order(*dose, route="PO"):
+    return {
+        "tacrolimus": [(0, 48, "Tacrolimus", route, *dose), (5, 48, "Prograf", "IV", 9, "mg", 1)]
+    }
+
+
+def bilirubin(*text):
+    return {"labs": [(50885, -9, 0.7), (50885, -3, None, *text)]}
+
+
+TWO_YEARS_AGO = {"other_stay": (-2 * YEAR, -2 * YEAR + 200)}
+GRAFTED = TWO_YEARS_AGO | {
+    "other_codes": [(10, "N186"), (10, "Z992")],
+    "other_procedures": [(10, "5A1D70Z", -2 * YEAR), (10, "0TY00Z0", 24 - 2 * YEAR)],
+}
+INHIBITORS = {
+    "Letermovir": "PO OR ENTERAL TUBE",
+    "Prevymis": "ENTERAL TUBE ONLY",
+    "Clotrimazole Troche": "BUCCAL",
+    "Paxlovid": "PO",
+    "Genvoya": "PO",
+    "Cresemba": "IV INFUSION",
+}
+INTERACTING = [
+    *("Amiodarone", "NiCARdipine IV", "CycloSPORINE (Neoral) MODIFIED"),
+    *("Rifampin", "Phenytoin Sodium", "Carbamazepine"),
+]
 
 
 CASES = {
@@ -39,8 +78,9 @@ CASES = {
     "AKI at 7 days": (creatinine((-1, 1.1), (180, 1.1), (192, 2)), event(7)),
     "AKI past 7 days": (creatinine((-1, 1.1), (180, 1.1), (192 + MINUTE, 2)), CENSORED),
     "AKI at time zero": (creatinine((-1, 1.1), (ZERO, 1.4)), EXCLUDED),
-    "AKI 48 hours before": (creatinine((-30, 1.1), (-24, 1.4)), EXCLUDED),
-    "AKI longer before": (creatinine((-30, 1.1), (-24 - MINUTE, 1.4)), CENSORED),
+    "AKI 7 days before": (creatinine((-150, 1.1), (-144, 1.4)), EXCLUDED),
+    "AKI longer before": (creatinine((-150, 1.1), (-144 - MINUTE, 1.4)), CENSORED),
+    "recovering from AKI": (creatinine((-100, 1.0), (-48, 2.0), (26, 1.6)), EXCLUDED),
     "impossible values": (
         creatinine((-2, 1.1), (-1, 0), (30, 1.1), (40, 999), (50, None)),
         CENSORED,
@@ -60,7 +100,37 @@ CASES = {
     "inhibitor": (order(3, 30), TREATED),
     "inhibitor in mixed case": (order(3, 30, "Lopinavir-RiTONAvir ", "po"), TREATED),
     "inhibitor from before": (order(-8, 1), TREATED),
-    "inhibitor stopped at the order": (order(-8, 0), CONTROL),
+    **{f"on {drug}": (order(3, 30, drug, route), TREATED) for drug, route in INHIBITORS.items()},
+    **{f"on {drug}": (order(3, 30, drug), EXCLUDED) for drug in INTERACTING},
+    "amiodarone at time zero": (order(ZERO, 90, "Amiodarone"), CONTROL),
+    "rifaximin": (order(3, 30, "Rifaximin", "PO"), CONTROL),
+    "clotrimazole cream": (order(3, 30, "Clotrimazole Cream", "TP"), CONTROL),
+    "inhibitor stopped at the order": (order(-8, 0), EXCLUDED),
+    "course ended an hour before": (order(-193, -1) | {"admitted": -200}, EXCLUDED),
+    "course ended within 7 days": (order(-190, -168 + MINUTE) | {"admitted": -200}, EXCLUDED),
+    "course ended 7 days before": (order(-190, -168) | {"admitted": -200}, CONTROL),
+    "course in the last admission": (
+        {"other_stay": (-300, -50), "other_orders": [(-200, None, "Fluconazole", "IV")]},
+        EXCLUDED,
+    ),
+    "course renewed": (
+        {"orders": [(-9, -1, "Diflucan", "IV"), (3, 30, "Diflucan", "PO")]},
+        TREATED,
+    ),
+    "inducer just ended": (
+        {"orders": [(-9, -1, "Rifampin", "IV"), (3, 9, "Vfend", "IV")]},
+        EXCLUDED,
+    ),
+    "no overlap": (order(20, 90) | {"tacrolimus": [(0, 1, "Tacrolimus", "PO")]}, CONTROL),
+    "end to end": (order(20, 90) | {"tacrolimus": [(0, 20, "Tacrolimus", "PO")]}, CONTROL),
+    "overlap with the second order": (
+        order(20, 90) | {"tacrolimus": [(0, 1, "Tacrolimus", "PO"), (22, 22, "Prograf", "PO")]},
+        TREATED,
+    ),
+    "overlap only after time zero": (
+        order(20, 90) | {"tacrolimus": [(0, 1, "Tacrolimus", "PO"), (30, 90, "Prograf", "PO")]},
+        CONTROL,
+    ),
     "inhibitor just in time": (order(ZERO - MINUTE, 90), TREATED),
     "inhibitor at time zero": (order(ZERO, 90), CONTROL),
     "single dose": (order(0, 0), TREATED),
@@ -74,13 +144,13 @@ CASES = {
     "nystatin cream": (order(3, 30, "Nystatin Cream", "TP"), CONTROL),
     "topical tacrolimus": ({"tacrolimus": [(0, 48, "Tacrolimus 0.1%", "TP")]}, EXCLUDED),
     "withdrawn tacrolimus first": (order(-4, -5, "Tacrolimus"), {"days_since_admission": 10 / 24}),
-    "death": ({"died": 72, "discharged": 72}, event(2)),
-    "death after a midnight discharge": ({"died": 72, "discharged": 64}, event(2)),
-    "death with no time": ({"expired": 1, "discharged": 72}, event(2)),
+    "death": ({"died": 72, "discharged": 72}, event(2, "death")),
+    "death after a midnight discharge": ({"died": 72, "discharged": 64}, event(2, "death")),
+    "death with no time": ({"expired": 1, "discharged": 72}, event(2, "death")),
     "death days after discharge": ({"died": 150, "discharged": 72}, {"event": 0, "time": 2}),
     "death past 7 days": ({"died": 193, "discharged": 193}, CENSORED),
     "death at time zero": ({"died": ZERO, "discharged": 30}, EXCLUDED),
-    "discharge": ({"discharged": 60}, {"event": 0, "time": 1.5}),
+    "discharge": ({"discharged": 60}, {"event": 0, "time": 1.5, "first_event": "discharge"}),
     "discharge at time zero": ({"discharged": ZERO}, EXCLUDED),
     "AKI after discharge": (
         {"discharged": 60} | creatinine((-1, 1.1), (61, 3)),
@@ -100,7 +170,76 @@ CASES = {
         {"liver_disease": 0, "earlier_admissions": 0},
     ),
     "earlier kidney failure": ({"other_codes": [(9, "5856")]}, EXCLUDED),
-    "earlier dialysis": ({"other_procedures": [(10, "5A1D70Z")]}, EXCLUDED),
+    "one old dialysis": ({"other_procedures": [(10, "5A1D70Z", -1950)]}, CENSORED),
+    "recent dialysis": (
+        {"other_stay": (-800, -600), "other_procedures": [(9, "3995", ZERO - 30 * 24)]},
+        EXCLUDED,
+    ),
+    "kidney failure ended by a transplant": (GRAFTED, CENSORED | organ("kidney", 730)),
+    "kidney failure ended in this admission": (
+        {"other_codes": [(9, "5856")], "procedures": [(9, "5569", -9)]},
+        organ("kidney", 2) | {"chronic_kidney_disease": 1},
+    ),
+    "kidney failure ended elsewhere": (
+        TWO_YEARS_AGO | {"other_codes": [(10, "N186")], "third_stay": (-YEAR, [(10, "Z940")])},
+        organ("kidney"),
+    ),
+    "failed graft": (GRAFTED | {"third_stay": (-YEAR, [(10, "N186"), (10, "Z940")])}, EXCLUDED),
+    "kidney failure and a new liver": (
+        {"other_codes": [(9, "5856")], "procedures": [(9, "5059", -9)]},
+        EXCLUDED,
+    ),
+    "dialysed in this admission": (dialysis(-9) | creatinine((-1, 1.1), (36, 2.5)), EXCLUDED),
+    "dialysed on the day of time zero": (dialysis(39), EXCLUDED),
+    "dialysed on no date": (dialysis(), EXCLUDED),
+    "dialysis on day 1": (dialysis(48) | creatinine((-1, 1.1), (47, 1.1)), event(28 / 24)),
+    "dialysis after AKI": (dialysis(96) | creatinine((-1, 1.1), (36, 1.4)), event(0.5)),
+    "dialysis on the morning of death": (dialysis(48) | {"died": 48, "discharged": 48}, event(1)),
+    "dialysis past 7 days": (dialysis(216), CENSORED),
+    "new liver in a first admission": (
+        {"procedures": [(10, "0FY00Z0", -24)], "admitted": -48, "other_stay": (900, 990)},
+        organ("liver", 2) | {"liver_disease": 1, "earlier_admissions": 0},
+    ),
+    "new liver on the day of time zero": (
+        {"procedures": [(10, "0FY00Z0", 17)]},
+        organ("none known") | {"liver_disease": 0},
+    ),
+    "liver and kidney": ({"procedures": [(9, "5569", 0), (9, "5059", 0)]}, organ("liver", 1)),
+    "the latest organ": (GRAFTED | {"procedures": [(10, "02YA0Z0", 0)]}, organ("heart", 1)),
+    "lung, undated": ({"other_codes": [(9, "V426")]}, organ("lung")),
+    "stem cells": ({"other_procedures": [(10, "30243Y3", -1992)]}, organ("stem cells", 84)),
+    "heart valve": ({"other_codes": [(9, "V422")]}, organ("none known")),
+    "organ coded only in this admission": ({"own_codes": [(10, "Z940")]}, organ("none known")),
+    "intensive care": ({"units": [(ZERO, 90, "Trauma SICU (TSICU)")]}, {"intensive_care": 1}),
+    "intensive care before and after": (
+        {"units": [(-9, ZERO, "Coronary Care Unit (CCU)"), (25, 90, "Coronary Care Unit (CCU)")]},
+        {"intensive_care": 0},
+    ),
+    "nephrotoxic classes": (
+        {"orders": [(3, 9, drug, "IV") for drug in ("Ketorolac", "Tobramycin", "Gentamicin")]},
+        {"nephrotoxic_drugs": 2},
+    ),
+    "nephrotoxic at time zero": (order(ZERO, 90, "Vancomycin"), {"nephrotoxic_drugs": 0}),
+    "vancomycin by mouth": (order(3, 90, "Vancomycin", "PO"), {"nephrotoxic_drugs": 0}),
+    "one tablet with both": (
+        order(3, 90, "Cobicistat-Tenofovir", "PO"),
+        TREATED | {"nephrotoxic_drugs": 0},
+    ),
+    "dose": (first_order("1.5", "mg", 2), {"index_route": "enteral", "index_dose": 3}),
+    "infusion": (
+        first_order("1,200", "MCG", 0, route="IV DRIP"),
+        {"index_route": "intravenous", "index_dose": 1.2},
+    ),
+    "range of doses": (first_order("1-2", "mg", 2), {"index_dose": NAN}),
+    "dosed by level": (first_order("0", "MD to order daily dose", 0), {"index_dose": NAN}),
+    "result in the comment": (bilirubin(None, "<0.2."), {"bilirubin": 0.2}),
+    "result in words": (bilirubin("___", "GREATER THAN 30 MG/DL."), {"bilirubin": 30}),
+    "result in the value": (bilirubin(">25", "<0.2 is normal."), {"bilirubin": 25}),
+    "no result in the comment": (bilirubin(None, "Hemolyzed; normal is <1.5."), {"bilirubin": 0.7}),
+    "implausible lab": (
+        {"labs": [(50983, -9, 131), (50983, -3, 1380), (50862, -3, 0)]},
+        {"sodium": 131, "albumin": NAN},
+    ),
     "diagnosis with a procedure's code": ({"other_codes": [(9, "3995")]}, CENSORED),
     "service": ({"services": [(-9, "MED"), (-2, "SURG"), (5, "OMED")]}, {"service": "SURG"}),
     "first service": ({"services": [(2, "SURG"), (5, "OMED")]}, {"service": "SURG"}),
@@ -135,7 +274,9 @@ def test_edge(records, case):
     if expected is EXCLUDED:
         assert case not in records
     else:
-        assert {name: records[case][name] for name in expected} == pytest.approx(expected)
+        assert {name: records[case][name] for name in expected} == pytest.approx(
+            expected, nan_ok=True
+        )
 
 
 def test_the_other_reading_of_each_option(database):
@@ -143,20 +284,45 @@ def test_the_other_reading_of_each_option(database):
     records = by_case(definition(**options), database)
     assert (records["death"]["event"], records["death"]["time"]) == (0, 2)
     assert records["reversed order"]["treated"] == 1
-    assert records["no stop time"]["treated"] == 0
+    assert "no stop time" not in records  # As a single dose, it falls within the washout.
 
 
 def test_the_inert_study_leaves_out_records_with_an_inhibitor(database):
     records = by_case(definition("mimic_inert"), database)
     assert "inhibitor" not in records
+    assert not {f"on {drug}" for drug in (*INHIBITORS, *INTERACTING)} & set(records)
+    assert not {"course ended an hour before", "course renewed", "no overlap"} & set(records)
     assert "inhibitor at time zero" in records
     assert [case for case, record in records.items() if record["treated"]] == ["oral nystatin"]
 
 
+def test_interacting_drugs_have_their_own_step(database):
+    flow = mimic.extract(definition(), database).flow.set_index("step")["n"]
+    step = "No other interacting drug or CYP3A inducer in the first 24 hours"
+    assert flow.diff()[step] == -len(INTERACTING)
+
+
+def test_unmonitored_records_and_controls_who_start_an_inhibitor_are_counted(tmp_path):
+    monitored = creatinine((-1, 1.1), (36, 1.1))
+    patients = [
+        creatinine((-1, 1.1), (ZERO, 1.1), (193, 1.1)),
+        monitored | order(ZERO, 90),
+        monitored | order(192, 300),
+        creatinine((-1, 1.1), (36, 1.4)) | order(40, 90),
+        monitored | {"orders": [(3, 30, "Fluconazole", "IV"), (30, 90, "Fluconazole", "PO")]},
+    ]
+    folder = write_patients(tmp_path / "data", patients)
+    counts = cohort_of(definition(), folder, tmp_path / "loaded.duckdb").counts
+    assert [(count.name, count.n, count.of) for count in counts] == [
+        ("no_follow_up_creatinine", 1, 5),
+        ("controls_start_drug", 1, 4),
+    ]
+
+
 def test_routes_that_were_not_counted_are_reported(database):
     notes = " ".join(mimic.extract(definition(), database).notes)
-    assert "CYP3A inhibitor by these routes were not counted: BOTH EYES, none given" in notes
-    assert "has a result for albumin" in notes
+    assert "CYP3A inhibitor by these routes were not counted: BOTH EYES, TP, none given" in notes
+    assert "has a result for platelets" in notes
 
 
 def test_config_text_stays_text_and_a_cohort_may_be_empty(tmp_path):
@@ -166,13 +332,19 @@ def test_config_text_stays_text_and_a_cohort_may_be_empty(tmp_path):
         name: [{"names": [name], "routes": ["intravenous"]}],
         "absent": [{"names": [".*"], "routes": ["intravenous"]}],
     }
-    spec = definition(drugs=drugs, index_drug=name, co_drug="absent", labs={'a"b': 50912})
+    rules = {
+        "drugs": drugs,
+        "interacting_drugs": [],
+        "concurrent_drugs": {},
+        "labs": {'a"b': 50912},
+    }
+    spec = definition(index_drug=name, co_drug="absent", **rules)
     found = cohort_of(spec, folder, tmp_path / "found.duckdb")
     assert found.frame[["subject_id", "treated", 'a"b']].to_numpy().tolist() == [[0, 0, 1.1]]
 
-    spec = definition(drugs=drugs, index_drug="absent", co_drug=name, labs={'a"b': 50912})
+    spec = definition(index_drug="absent", co_drug=name, **rules)
     empty = cohort_of(spec, folder, tmp_path / "empty.duckdb")
-    assert empty.flow["n"].tolist() == [4, 0, 0, 0, 0, 0, 0, 0]
+    assert empty.flow["n"].tolist() == [4] + [0] * 9
     assert empty.frame.dtypes.equals(found.frame.dtypes)
     assert any("No order matches any name listed for absent" in note for note in empty.notes)
 
@@ -187,6 +359,11 @@ def test_config_text_stays_text_and_a_cohort_may_be_empty(tmp_path):
         ({"comorbidities": {"liver": {"icd9": [70.6]}}}, "put codes in quotes"),
         ({"comorbidities": {"liver": {"icd9": "571-570"}}}, "rising order"),
         ({"comorbidities": {"liver": {"icd9": "571%"}}}, "neither a code prefix"),
+        ({"interacting_drugs": ["CYP3A inhibitor"]}, "must all differ"),
+        ({"concurrent_drugs": {"steroids": "steroid"}}, "'steroid' is not in drugs"),
+        ({"transplants": {}}, "ended_by: 'kidney' is not in transplants"),
+        ({"lab_limits": {50983: [200, 90]}}, "lowest plausible value and then the highest"),
+        ({"labs": {"first_event": 1}}, "'first_event' would name two columns"),
         ({"exposure_hours": 0}, "exposure_hours"),
     ],
 )

@@ -131,7 +131,15 @@ def test_only_what_is_needed_is_loaded(original, tmp_path):
     with duckdb.connect(tmp_path / "loaded.duckdb", read_only=True) as connection:
         labs = connection.table("labevents").df()
         drugs = set(connection.table("prescriptions").df()["drug"])
-    assert list(labs.columns) == ["subject_id", "itemid", "charttime", "valuenum"]
+    assert list(labs.columns) == [
+        "subject_id",
+        "itemid",
+        "charttime",
+        "valuenum",
+        "value",
+        "comments",
+    ]
+    assert labs.dropna(subset="valuenum")[["value", "comments"]].isna().all(axis=None)
     assert sorted(set(labs["itemid"])) == SPEC.lab_items
     assert "Tacrolimus" in drugs
     assert "Heparin" not in drugs
@@ -141,8 +149,9 @@ def test_studies_share_a_load_only_if_it_holds_the_same_rows():
     key = mimic.database_key(SPEC)
     assert mimic.database_key(definition("mimic_inert", follow_up_days=3)) == key
     others = [definition("mimic_vancomycin"), definition(labs={}), definition(source="elsewhere")]
+    others.append(definition(results_in_text=False))
     synthetic = [definition("mimic_synthetic"), definition("mimic_synthetic_inert")]
-    assert len({key, *map(mimic.database_key, others + synthetic)}) == 5
+    assert len({key, *map(mimic.database_key, others + synthetic)}) == 6
 
 
 def test_the_demo_is_never_taken_for_the_full_data(original, tmp_path):
@@ -165,6 +174,16 @@ def test_missing_table(download, tmp_path):
     assert "lacks the MIMIC-IV table services" in refusal(download, tmp_path)
 
 
+@pytest.mark.parametrize("form", [lambda folder: folder, as_database])
+def test_transfers_are_needed_only_for_intensive_care(download, expected, tmp_path, form):
+    (download / "hosp" / "transfers.csv.gz").unlink()
+    assert "To do without transfers, turn off intensive_care_units" in refusal(
+        form(download), tmp_path
+    )
+    cohort = cohort_of(definition(intensive_care_units=[]), download, tmp_path / "loaded.duckdb")
+    pd.testing.assert_frame_equal(cohort.frame, expected.frame.drop(columns="intensive_care"))
+
+
 def test_missing_table_in_a_database(download, tmp_path):
     (download / "hosp" / "services.csv.gz").unlink()
     assert "lacks the table mimiciv_hosp.services" in refusal(as_database(download), tmp_path)
@@ -177,6 +196,8 @@ def test_missing_table_in_a_database(download, tmp_path):
         ("labevents", lambda t: t.assign(charttime="03/04/2150"), "column charttime holds"),
         ("labevents", lambda t: t.assign(valuenum="1,4"), "column valuenum holds"),
         ("labevents", lambda t: t.assign(itemid="50.912"), "column itemid holds"),
+        ("labevents", lambda t: t.drop(columns="comments"), "turn off results_in_text"),
+        ("procedures_icd", lambda t: t.drop(columns="chartdate"), "turn off dialysis, transplants"),
         ("admissions", lambda t: t.assign(dischtime=None), "column dischtime holds"),
         ("admissions", lambda t: pd.concat([t, t[:1]]), "repeats a hadm_id"),
         ("patients", lambda t: t[:0], "has no rows"),

@@ -3,14 +3,21 @@
 A hidden severity drives the labs, the administrative variables, prescribing, AKI and death. The
 labs affect nothing and no drug affects them before the first order; the administrative variables
 affect prescribing alone. Both are therefore valid negative controls. Times are whole seconds.
+
+The plain stays, without `awkward`, serve the studies that state no optional rule. Their cohorts
+must not change, so nothing may alter the random numbers that they draw.
 """
 
 import numpy as np
 import pandas as pd
 from scipy.special import expit, ndtri
 
+from nccsf.cohorts.mimic.synthetic.transplants import add_care, add_transplants
+
 HOUR = 3600
 DAY = 24 * HOUR
+NEVER = 100_000 * DAY
+KEYS = ["subject_id", "hadm_id"]
 
 # The share of patients who have each condition from their first stay on.
 CONDITIONS = {
@@ -52,15 +59,30 @@ RACES = {
 # Log hazard ratios of AKI under an inhibitor. The inert drug has none.
 HARM = 0.55
 EXTRA_HARM_WITH_LIVER_DISEASE = 0.6
+# The days until discharge are gamma distributed, and counted from shortly before time zero.
+STAY_SHAPE, STAY_BEFORE_ZERO, LONGEST_STAY = 1.8, 0.9, 30
 
 
-def draw_stays(patients: int, rng: np.random.Generator) -> pd.DataFrame:
+def draw_stays(patients: int, rng: np.random.Generator, awkward: bool = True) -> pd.DataFrame:
     """Every stay of `patients` patients, in order of patient and time."""
     stays = _histories(patients, rng)
-    _add_admission(stays, rng)
+    _add_admission(stays, rng, awkward)
+    stays = stays.assign(
+        new_transplant=False, antifungal_odds=0.0, aki_risk=0.0, edge="", late_inhibitor=NEVER
+    )
+    if awkward:
+        add_transplants(stays, rng)
+        add_care(stays, rng)
+        # Without an inhibitor at first, a tenth are given one this long after time zero.
+        waits = HOUR * rng.integers(0, 7 * 24, len(stays))
+        stays["late_inhibitor"] = np.where(rng.random(len(stays)) < 0.1, waits, NEVER)
     _add_prescribing(stays, rng)
     _add_course(stays, rng)
     return stays
+
+
+def timestamps(seconds: pd.Series) -> pd.Series:
+    return pd.to_datetime(seconds, unit="s")
 
 
 def with_noise(severity: pd.Series, correlation: float, rng: np.random.Generator) -> np.ndarray:
@@ -93,7 +115,7 @@ def _histories(patients: int, rng: np.random.Generator) -> pd.DataFrame:
     return stays
 
 
-def _add_admission(stays: pd.DataFrame, rng: np.random.Generator) -> None:
+def _add_admission(stays: pd.DataFrame, rng: np.random.Generator, awkward: bool) -> None:
     count = len(stays)
     for name, (correlation, shares) in ADMINISTRATIVE.items():
         cuts = ndtri(np.cumsum(list(shares.values()))[:-1])
@@ -105,6 +127,10 @@ def _add_admission(stays: pd.DataFrame, rng: np.random.Generator) -> None:
     monday = (new_year.astype("datetime64[D]").astype(int) // 7 + weeks) * 7 + 4
     weekend = stays["day"] == "weekend"
     weekday = np.where(weekend, rng.integers(5, 7, count), rng.integers(0, 5, count))
+    if awkward:
+        # MIMIC-IV's date shift hides the weekday.
+        weekday = rng.integers(0, 7, count)
+        stays["day"] = "hidden"
     stays["admitted"] = (monday + weekday) * DAY + rng.integers(0, 1440, count) * 60
     stays["age"] = stays["anchor_age"] + weeks // 52
     # The first order starts on the hour; stays without tacrolimus keep it as a reference time.
@@ -115,8 +141,10 @@ def _add_admission(stays: pd.DataFrame, rng: np.random.Generator) -> None:
 def _add_prescribing(stays: pd.DataFrame, rng: np.random.Generator) -> None:
     count = len(stays)
     stays["tacrolimus"] = rng.random(count) < np.where(stays["number"] == 0, 0.3, 0.8)
+    stays["tacrolimus"] |= stays["new_transplant"]
     habit = (
-        0.35 * (stays["admission_location"] == "TRANSFER FROM HOSPITAL")
+        stays["antifungal_odds"]
+        + 0.35 * (stays["admission_location"] == "TRANSFER FROM HOSPITAL")
         + 0.35 * (stays["service"] == "OMED")
         - 0.2 * (stays["day"] == "weekend")
     )
@@ -136,9 +164,17 @@ def _add_course(stays: pd.DataFrame, rng: np.random.Generator) -> None:
     stays["prevalent_aki"] = rng.random(count) < 0.04
     # Creatinine is drawn daily; this is the wait from time zero to the next draw.
     stays["first_draw"] = rng.integers(30, 1410, count) * 60
+    # When AKI could first show. Dialysis has only a date, which is read as its noon.
+    next_noon = (stays["time_zero"] // DAY + 1) * DAY + 12 * HOUR - stays["time_zero"]
+    stays["first_check"] = np.select(
+        [stays["edge"] == "shown_by_dialysis", stays["edge"] == "unmonitored"],
+        [next_noon, 1000 * DAY],
+        stays["first_draw"],
+    )
 
     stays["aki_rate"] = np.exp(
         -3.75
+        + stays["aki_risk"]
         + 0.65 * stays["severity"]
         + 0.12 * age
         + 0.4 * np.log(usual)
@@ -151,18 +187,33 @@ def _add_course(stays: pd.DataFrame, rng: np.random.Generator) -> None:
     stays["death_rate"] = np.exp(-6 + 0.6 * stays["severity"] + 0.3 * age)
     rate = stays["aki_rate"] * np.where(stays["inhibitor"], stays["harm"], 1)
     stays["aki_seen"], stays["death"] = draw_events(
-        rate.to_numpy(), stays["death_rate"].to_numpy(), stays["first_draw"].to_numpy(), rng
+        rate.to_numpy(),
+        stays["death_rate"].to_numpy(),
+        stays["first_check"].to_numpy(),
+        rng,
+        harm=np.where(stays["inhibitor"], 1, stays["harm"]),
+        harm_from=stays["late_inhibitor"].to_numpy(),
     )
     stays.loc[rng.random(count) < 0.004, "death"] = -2 * HOUR
     # Discharge depends on age alone, so censoring is independent given the covariates.
-    days = rng.gamma(1.8, 6.5 * np.exp(0.1 * age)).clip(max=30) - 0.9
+    stays["stay_scale"] = 6.5 * np.exp(0.1 * age)
+    days = rng.gamma(STAY_SHAPE, stays["stay_scale"]).clip(max=LONGEST_STAY) - STAY_BEFORE_ZERO
     stays["discharge"] = np.round(days * 1440).astype(int) * 60
 
 
 def draw_events(
-    aki_rate: np.ndarray, death_rate: np.ndarray, first_draw: np.ndarray, rng: np.random.Generator
+    aki_rate: np.ndarray,
+    death_rate: np.ndarray,
+    first_draw: np.ndarray,
+    rng: np.random.Generator,
+    harm: np.ndarray | float = 1,
+    harm_from: np.ndarray | float = NEVER,
 ) -> tuple[np.ndarray, np.ndarray]:
-    """Seconds from time zero to the draw that first shows AKI, and to death. Rates are per day."""
+    """Seconds from time zero to the draw that first shows AKI, and to death.
+
+    Rates are per day. That of AKI is `harm` times as high from the second `harm_from`.
+    """
     onset = rng.exponential(DAY / aki_rate)
-    seen = first_draw + DAY * np.ceil((onset - first_draw) / DAY).astype(np.int64)
+    onset = np.where(onset > harm_from, harm_from + (onset - harm_from) / harm, onset)
+    seen = first_draw + DAY * np.ceil((onset - first_draw) / DAY).clip(min=0).astype(np.int64)
     return seen, np.ceil(rng.exponential(DAY / death_rate)).astype(np.int64)

@@ -1,0 +1,31 @@
+"""Keeping a study that extends ``mimic_cyp3a`` valid, whichever version it was written against."""
+
+from typing import Any
+
+WEEKEND = "weekend_admission"
+SENSITIVITY_SPLIT = "service_as_proxy"
+
+
+def reconciled(merged: dict[str, Any], own: dict[str, Any]) -> dict[str, Any]:
+    """A study file `merged` with its parent; `own` is the file alone. Neither is validated yet."""
+    columns, splits = _section(merged, "columns"), _section(merged, "splits")
+    variables, own_splits = columns.get("variables"), _section(own, "splits")
+    if "mimic" not in _section(merged, "cohort") or not splits or not isinstance(variables, list):
+        return merged
+    # The cohort still has this column, though the bundled study no longer lists it.
+    if WEEKEND not in variables and any(WEEKEND in _named(split) for split in splits.values()):
+        variables = [*variables, WEEKEND]
+    # This split varies the parent's main one, and would be at odds with another or take its place.
+    unlisted = [name for name in _named(splits.get(SENSITIVITY_SPLIT)) if name not in variables]
+    if SENSITIVITY_SPLIT not in own_splits and ("main" in own_splits or unlisted):
+        splits = {name: split for name, split in splits.items() if name != SENSITIVITY_SPLIT}
+    return merged | {"columns": columns | {"variables": variables}, "splits": splits}
+
+
+def _section(document: dict[str, Any], key: str) -> dict[str, Any]:
+    return section if isinstance(section := document.get(key), dict) else {}
+
+
+def _named(split: Any) -> list[Any]:
+    roles = split.values() if isinstance(split, dict) else ()
+    return [name for names in roles if isinstance(names, list) for name in names]
