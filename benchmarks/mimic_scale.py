@@ -3,7 +3,7 @@
     python benchmarks/mimic_scale.py --fraction 0.1
 
 The tables are synthetic: the generator's tacrolimus patients, among filler rows with the real
-files' columns and about their widths. The bare scan counts the rows of the same seven files.
+files' columns and about their widths. The bare scan counts the rows of the same eight files.
 """
 
 import argparse
@@ -31,6 +31,7 @@ ROWS = {
     "services": 593_071,
     "diagnoses_icd": 6_364_488,
     "procedures_icd": 859_655,
+    "transfers": 2_413_581,
     "labevents": 158_374_764,
 }
 # A generous guess at the real number, which is not published.
@@ -60,8 +61,8 @@ FILLER = {
     "anchor_age": f"18 + {number(2, 70)}",
     "anchor_year": "2100",
     "anchor_year_group": "'2014 - 2016'",
-    **dict.fromkeys(("admittime", "starttime", "transfertime"), moment(3)),
-    **dict.fromkeys(("dischtime", "stoptime"), f"{moment(3)} + INTERVAL 4 DAY"),
+    **dict.fromkeys(("admittime", "starttime", "transfertime", "intime"), moment(3)),
+    **dict.fromkeys(("dischtime", "stoptime", "outtime"), f"{moment(3)} + INTERVAL 4 DAY"),
     "admission_type": pick(4, "EW EMER.", "URGENT", "OBSERVATION ADMIT"),
     "admission_location": pick(5, "EMERGENCY ROOM", "PHYSICIAN REFERRAL"),
     "discharge_location": "'HOME HEALTH CARE'",
@@ -69,6 +70,9 @@ FILLER = {
     "race": pick(7, "WHITE", "BLACK/AFRICAN AMERICAN"),
     "hospital_expire_flag": "0",
     "curr_service": pick(8, "MED", "SURG"),
+    "transfer_id": "i",
+    "eventtype": pick(29, "ED", "admit", "transfer"),
+    "careunit": pick(30, "Medicine", "Emergency Department", "Medical Intensive Care Unit (MICU)"),
     "seq_num": f"1 + {number(9, 20)}",
     "chartdate": f"({moment(3)})::DATE",
     "icd_code": f"{pick(10, 'E', 'I', 'K', 'N')} || (100 + {number(11, 4000)})",
@@ -77,8 +81,9 @@ FILLER = {
     "poe_id": f"subject || '-' || {number(13, 999)}",
     "poe_seq": number(13, 999),
     "drug_type": "'MAIN'",
-    # About 2% of the orders are for one of the study's co-drugs.
-    "drug": f"CASE WHEN i % 50 = 0 THEN {pick(14, 'Diltiazem', 'Fluconazole', 'Micafungin')} ELSE "
+    # About 2% of the orders are for one of the study's co-drugs, and 4% for its other drugs.
+    "drug": f"CASE WHEN i % 50 = 0 THEN {pick(14, 'Diltiazem', 'Fluconazole', 'Micafungin')} "
+    + f"WHEN i % 25 = 1 THEN {pick(14, 'Vancomycin', 'Amiodarone', 'Ketorolac')} ELSE "
     + pick(15, "Sodium Chloride 0.9%  Flush", "Insulin", "Acetaminophen", "Metoprolol Tartrate")
     + " END",
     "formulary_drug_cd": f"'FORM' || {number(16, 999)}",
@@ -238,7 +243,8 @@ def main() -> None:
             f"{name}: {step['seconds']:.1f} s ({step['cpu']:.1f} CPU-s), "
             f"peak memory {step['gigabytes']:.2f} GB"
         )
-    print(f"Ratio of wall times: {ours['seconds'] / bare['seconds']:.2f}")
+    for clock, key in (("wall", "seconds"), ("CPU", "cpu")):
+        print(f"Ratio of {clock} times: {ours[key] / bare[key]:.2f}")
 
 
 if __name__ == "__main__":
