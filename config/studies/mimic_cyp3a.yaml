@@ -32,13 +32,15 @@ cohort:
                   verelan,
                   ritonavir, norvir, kaletra, paxlovid, nirmatrelvir, viekira, cobicistat, tybost,
                   genvoya, stribild, elviteg, prezcobix, symtuza, evotaz, atazanavir, reyataz,
-                  darunavir, prezista, nelfinavir, viracept, telaprevir, incivek, boceprevir,
-                  victrelis, letermovir, prevymis, nefazodone]
+                  darunavir, prezista, nelfinavir, viracept, lopinavir, indinavir, crixivan,
+                  saquinavir, invirase, amprenavir, lexiva, telaprevir, incivek, boceprevir,
+                  victrelis, letermovir, prevymis, nefazodone, schisandra]
           routes: [enteral, intravenous]
       # These move tacrolimus levels too, but go to other patients for other reasons.
       other interacting drug:
         - names: [amiodarone, cordarone, pacerone, nexterone, dronedarone, multaq, nicardipine,
-                  cardene, danazol, cyclosporin, ciclosporin, neoral, gengraf, sandimmune]
+                  cardene, danazol, cyclosporin, ciclosporin, neoral, gengraf, sandimmune,
+                  cannabidiol, epidiolex]
           routes: [enteral, intravenous]
       CYP3A inducer:
         - names: [rifampin, rifampicin, rifadin, rifabutin, mycobutin, rifapentine, priftin,

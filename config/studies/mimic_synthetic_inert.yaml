@@ -10,5 +10,6 @@ notes:
 cohort:
   mimic:
     synthetic: {patients: 2150, seed: 2026}
+splits: {service_as_proxy: null}  # Here the service is a valid proxy, so this would add only time.
 companion: mimic_synthetic
 published: []

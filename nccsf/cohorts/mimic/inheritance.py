@@ -8,9 +8,26 @@ SENSITIVITY_SPLIT = "service_as_proxy"
 
 def reconciled(merged: dict[str, Any], own: dict[str, Any]) -> dict[str, Any]:
     """A study file `merged` with its parent; `own` is the file alone. Neither is validated yet."""
+    if not (rules := _section(_section(merged, "cohort"), "mimic")):
+        return merged
+    if "interacting_drugs" not in _section(_section(own, "cohort"), "mimic"):
+        merged = merged | {"cohort": merged["cohort"] | {"mimic": _one_role_a_drug(rules)}}
+    return _with_usable_splits(merged, _section(own, "splits"))
+
+
+def _one_role_a_drug(rules: dict[str, Any]) -> dict[str, Any]:
+    """An inherited interacting drug yields to any other role that the study gives it."""
+    inherited, excluded = rules.get("interacting_drugs"), rules.get("excluded_drugs", [])
+    if not (isinstance(inherited, list) and isinstance(excluded, list)):
+        return rules
+    taken = [rules.get("index_drug"), rules.get("co_drug"), *excluded]
+    return rules | {"interacting_drugs": [group for group in inherited if group not in taken]}
+
+
+def _with_usable_splits(merged: dict[str, Any], own_splits: dict[str, Any]) -> dict[str, Any]:
     columns, splits = _section(merged, "columns"), _section(merged, "splits")
-    variables, own_splits = columns.get("variables"), _section(own, "splits")
-    if "mimic" not in _section(merged, "cohort") or not splits or not isinstance(variables, list):
+    variables = columns.get("variables")
+    if not splits or not isinstance(variables, list):
         return merged
     # The cohort still has this column, though the bundled study no longer lists it.
     if WEEKEND not in variables and any(WEEKEND in _named(split) for split in splits.values()):

@@ -221,11 +221,9 @@ class MimicSpec(Schema):
         for group in self.drug_groups:
             if group not in self.drugs:
                 raise ValueError(f"{group!r} is not in drugs.{suggestion(group, self.drugs)}")
-        groups = (*self.exposure_groups, *self.concurrent_drugs.values())
-        if len(set(groups)) < len(groups):
+        if len(set(self.exposure_groups)) < len(self.exposure_groups):
             raise ValueError(
-                "index_drug, co_drug, excluded_drugs, interacting_drugs and concurrent_drugs must "
-                "all differ"
+                "index_drug, co_drug, excluded_drugs and interacting_drugs must all differ"
             )
         organ = self.kidney_failure.ended_by
         if organ is not None and organ not in self.transplants:

@@ -39,7 +39,10 @@ def route_list(spec, drug, order):
 def orders_of(spec, group, tables):
     """The patient's orders of a drug group, each with its `start`, `stop`, `entry` and `list`."""
     discharged = {stay["hadm_id"]: stay["dischtime"] for stay in tables["admissions"]}
+    studied = spec.drug_names(spec.index_drug, spec.co_drug)
     for order in tables["prescriptions"]:
+        if group in spec.interacting_drugs and any(it in order["drug"].lower() for it in studied):
+            continue
         start, stop = order["starttime"], order["stoptime"]
         if start is None or (stop and stop < start and spec.reversed_orders == "cancelled"):
             continue

@@ -61,9 +61,20 @@ INTERACTING = [
     *("Amiodarone", "NiCARdipine IV", "CycloSPORINE (Neoral) MODIFIED"),
     *("Rifampin", "Phenytoin Sodium", "Carbamazepine"),
 ]
-
+# The other drugs that the US tacrolimus labels name as strong or moderate inhibitors or as strong
+# inducers, or warn of on their own.
+LABELLED = {
+    **dict.fromkeys(("Nelfinavir", "Telaprevir", "Boceprevir", "Cobicistat"), TREATED),
+    **dict.fromkeys(("Voriconazole", "Posaconazole", "Itraconazole", "Ketoconazole"), TREATED),
+    **dict.fromkeys(("Clarithromycin", "Troleandomycin", "Chloramphenicol"), TREATED),
+    **dict.fromkeys(("Erythromycin", "Verapamil", "Diltiazem"), TREATED),
+    **dict.fromkeys(("Nefazodone", "Schisandra sphenanthera"), TREATED),
+    **dict.fromkeys(("Rifabutin", "PHENObarbital", "St. John's Wort"), EXCLUDED),
+    **dict.fromkeys(("Danazol", "Cannabidiol"), EXCLUDED),
+}
 
 CASES = {
+    **{f"label: {drug}": (order(3, 30, drug, "PO"), arm) for drug, arm in LABELLED.items()},
     "plain patient": ({}, CENSORED | CONTROL | {"age": 53, "earlier_admissions": 1}),
     "rise of exactly 0.3": (creatinine((-1, 1.1), (36, 1.4)), event(0.5)),
     "rise of 0.29": (creatinine((-1, 1.1), (36, 1.39)), CENSORED),
@@ -299,7 +310,15 @@ def test_the_inert_study_leaves_out_records_with_an_inhibitor(database):
 def test_interacting_drugs_have_their_own_step(database):
     flow = mimic.extract(definition(), database).flow.set_index("step")["n"]
     step = "No other interacting drug or CYP3A inducer in the first 24 hours"
-    assert flow.diff()[step] == -len(INTERACTING)
+    assert flow.diff()[step] == -len(INTERACTING) - list(LABELLED.values()).count(EXCLUDED)
+
+
+def test_an_interacting_drug_can_be_the_one_that_is_studied(database):
+    drugs = definition().model_dump()["drugs"]
+    drugs["amiodarone"] = [{"names": ["amiodarone"], "routes": ["intravenous"]}]
+    records = by_case(definition(drugs=drugs, co_drug="amiodarone"), database)
+    assert [case for case, record in records.items() if record["treated"]] == ["on Amiodarone"]
+    assert "on Rifampin" not in records
 
 
 def test_unmonitored_records_and_controls_who_start_an_inhibitor_are_counted(tmp_path):

@@ -91,3 +91,11 @@ def test_it_does_not_inherit_a_sensitivity_split_whose_variables_it_leaves_out(t
     assert list(extending(tmp_path, title="Mine").splits) == ["main", "service_as_proxy"]
     with pytest.raises(InputError, match=r"splits\.main: 'bicarbonate' is not in"):
         extending(tmp_path, **keys)
+
+
+@pytest.mark.parametrize(
+    "role", [{"co_drug": "CYP3A inducer"}, {"excluded_drugs": ["CYP3A inducer"]}]
+)
+def test_it_may_give_an_inherited_interacting_drug_another_role(tmp_path, role):
+    study = extending(tmp_path, cohort={"mimic": role})
+    assert study.cohort.mimic.interacting_drugs == ("other interacting drug",)

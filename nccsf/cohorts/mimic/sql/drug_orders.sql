@@ -11,6 +11,9 @@ matched AS (
     SELECT DISTINCT drug, drug_group, entry, routes, route_lists
     FROM (SELECT DISTINCT drug FROM prescriptions)
     JOIN rules ON contains(lower(drug), rules.name)
+    -- A study of amiodarone, say, must not lose its treated arm as taking an interacting drug.
+    QUALIFY NOT list_contains(CAST($interacting_drugs AS VARCHAR[]), drug_group)
+        OR NOT bool_or(drug_group IN ($index_drug, $co_drug)) OVER (PARTITION BY drug)
 )
 
 SELECT
