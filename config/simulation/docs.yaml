@@ -41,3 +41,11 @@ plan:
       trees: 8
     - {<<: *size, methods: [nccsf], replicates: 50}
     - {methods: [nccsf, nccsf_moment], cases: [crossing], settings: [S03], targets: [rmst], replicates: 30}
+  records:
+    - &records {methods: [nccsf_moment], settings: [S03], targets: [rmst], replicates: 100, trees: 8}
+  competing:
+    - &competing {<<: *records, targets: [incidence], replicates: 200}
+    - {<<: *competing, methods: [nccsf], replicates: 40}
+  curves:
+    - &curves {<<: *records, settings: [S02], targets: [survival], replicates: 200}
+    - {<<: *curves, methods: [nccsf], replicates: 40}

@@ -38,3 +38,12 @@ plan:
       replicates: 200
   heterogeneity:
     - {methods: [nccsf, nccsf_moment], settings: [S03, S05], replicates: 200}
+  records:
+    - &averages
+      methods: [nccsf, nccsf_moment, baseline]
+      settings: [S03, S05]
+      replicates: 200
+      trees: 8
+  competing: [*averages]
+  curves:
+    - {<<: *averages, settings: [S02, S04]}

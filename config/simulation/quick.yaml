@@ -43,3 +43,14 @@ plan:
       settings: [S03]
       targets: [rmst]
       replicates: 3
+  records:
+    - &averages
+      methods: [nccsf, nccsf_moment]
+      settings: [S02]
+      targets: [rmst]
+      replicates: 2
+      trees: 8
+  competing:
+    - {<<: *averages, targets: [incidence], replicates: 4}
+  curves:
+    - {<<: *averages, targets: [survival], replicates: 4}

@@ -12,6 +12,8 @@ from nccsf.simulation.designs.cui import cui_design
 from nccsf.simulation.designs.draw import Draw, Patients
 from nccsf.simulation.designs.grid import CASES, PROXY_MAPS, SETTINGS
 from nccsf.simulation.designs.paper import paper_design
+from nccsf.simulation.designs.records import competing_design, records_design
+from nccsf.simulation.designs.ying import ying_design
 
 __all__ = [
     "CASES",
@@ -19,8 +21,11 @@ __all__ = [
     "SETTINGS",
     "Draw",
     "Patients",
+    "competing_design",
     "constant_design",
     "crossing_design",
     "cui_design",
     "paper_design",
+    "records_design",
+    "ying_design",
 ]

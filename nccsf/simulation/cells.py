@@ -2,7 +2,9 @@
 
 import hashlib
 import json
+from collections.abc import Callable
 from dataclasses import asdict, dataclass
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -13,9 +15,18 @@ from nccsf.simulation.designs.cui import CUI_HORIZONS, cui_design
 from nccsf.simulation.designs.draw import Draw
 from nccsf.simulation.designs.grid import SETTINGS
 from nccsf.simulation.designs.paper import paper_design
+from nccsf.simulation.designs.records import RECORDS, competing_design, records_design
+from nccsf.simulation.designs.ying import ying_design
 
 CUI_CASES = {f"cui{setting}": setting for setting in CUI_HORIZONS}
 CONSTANT_CASES = {"constant": "C01", "constant_weak": "C03"}
+# The designs that take nothing from a cell but its size and seed.
+_SIZED: dict[str, Callable[..., Draw]] = {
+    **{case: partial(cui_design, setting) for case, setting in CUI_CASES.items()},
+    **{case: partial(records_design, case) for case in RECORDS},
+    "competing": competing_design,
+    "ying": ying_design,
+}
 #: Seeds below this are left for tuning the estimators, so the study never judges on them.
 FIRST_SEED = 2**32
 
@@ -41,8 +52,8 @@ class Cell:
 
     def draw(self) -> Draw:
         shared: dict[str, Any] = {"seed": self.seed, "n_test": self.n_test}
-        if self.case in CUI_CASES:
-            return cui_design(CUI_CASES[self.case], n=SETTINGS[self.setting].n, **shared)
+        if self.case in _SIZED:
+            return _SIZED[self.case](n=SETTINGS[self.setting].n, **shared)
         shared["censored"] = self.censored
         if self.case == "crossing":
             return crossing_design(n=SETTINGS[self.setting].n, **shared)

@@ -4,6 +4,7 @@ from dataclasses import dataclass
 
 from nccsf.simulation.cells import CONSTANT_CASES, CUI_CASES
 from nccsf.simulation.designs.grid import CASES, PROXY_MAPS
+from nccsf.simulation.designs.records import RECORDS
 
 #: The measures that regrow the final forest, and the ``final_features`` of each.
 ABLATIONS = {"effects_observed": "observed", "effects_covariates": "covariates"}
@@ -15,6 +16,8 @@ PAPER_HORIZONS = {"rmst": "3", "survival": "q90"}
 
 BRIDGED = ("nccsf", "nccsf_moment")
 _DOUBLY_ROBUST_FORESTS = (*BRIDGED, "baseline", "csf", "oracle")
+_WITH_CURVES = (*BRIDGED, "baseline", "csf", "aipw")
+_OF_THE_BRIDGES = (*ABLATIONS, "bridge_checks")
 
 
 @dataclass(frozen=True)
@@ -36,7 +39,7 @@ class Experiment:
         return (PAPER_HORIZONS.get(target, "") if case in CASES else "",)
 
     def measures_of(self, method: str) -> tuple[str, ...]:
-        return tuple(m for m in self.measures if m not in ABLATIONS or method in BRIDGED)
+        return tuple(m for m in self.measures if m not in _OF_THE_BRIDGES or method in BRIDGED)
 
 
 # A fit that several experiments need is run in the batches of the first.
@@ -64,5 +67,19 @@ EXPERIMENTS = {
         cases=(*CONSTANT_CASES, "crossing"),
         measures=("heterogeneity",),
         methods=_DOUBLY_ROBUST_FORESTS,
+    ),
+    "records": Experiment(
+        cases=tuple(RECORDS),
+        measures=("average", "bridge_checks"),
+        methods=(*_WITH_CURVES, "tmle", "proximal_2sls"),
+    ),
+    "competing": Experiment(
+        cases=("competing",),
+        targets=("incidence", "time_lost"),
+        measures=("average",),
+        methods=(*_WITH_CURVES, "proximal_2sls"),
+    ),
+    "curves": Experiment(
+        cases=("ying",), targets=("survival",), measures=("curve",), methods=_WITH_CURVES
     ),
 }

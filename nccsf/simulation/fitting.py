@@ -17,7 +17,8 @@ from nccsf.files import atomic_path
 from nccsf.simulation.cells import Fit, Task
 from nccsf.simulation.designs.draw import Draw, stream
 from nccsf.simulation.experiments import ABLATIONS
-from nccsf.simulation.metrics import prediction_errors, subgroup_bias
+from nccsf.simulation.metrics import curve_errors, prediction_errors, subgroup_bias
+from nccsf.targets import TARGETS
 
 # These say nothing of a method, and must stop the job so that it is run again.
 _FAULTS_OF_THE_MACHINE = (MemoryError, OSError, ImportError)
@@ -101,6 +102,10 @@ def _measure(name: str, model: Any, draw: Draw, horizon: float | None) -> dict[s
         values = _only_if_used("heterogeneity").p_values(model)
         _require_finite(list(values.values()), "a p-value")
         return values
+    if name == "bridge_checks":
+        return _only_if_used("bridge_checks").warned(model)
+    if name == "curve":
+        return _curve(model, draw)
     if name in ABLATIONS:
         model = model.with_final_stage(final_features=ABLATIONS[name])
     return _effects(model, draw, horizon)
@@ -137,6 +142,16 @@ def _average(model: Any, truth: float) -> dict[str, float]:
         "width": width,
         "unbounded": float(np.isinf(width)),
     }
+
+
+def _curve(model: Any, draw: Draw) -> dict[str, float]:
+    curves = model.curves(np.linspace(0, model.horizon, 51))
+    _require_finite(curves["effect"], "the curve")
+    if curves[["band_lower", "band_upper"]].isna().any(axis=None):
+        raise ArithmeticError("the band has no limits")
+    target = TARGETS[model.target].curve
+    truth = [draw.true_average(target, time) if time else 0.0 for time in curves["time"]]
+    return curve_errors(curves, np.array(truth))
 
 
 def _require_finite(values: Any, what: str) -> None:

@@ -28,7 +28,8 @@ class Oracle(EffectEstimator):
     Parameters
     ----------
     population
-        The ``population`` of the draw. The designs of Cui et al. have no oracle.
+        The ``population`` of the draw. Only the paper's, the constant and the crossing design
+        have an oracle.
     engine, n_estimators, min_samples_leaf
         For the final forest, as in `NCCSF`, whose default clipping it shares.
     """
@@ -43,7 +44,10 @@ class Oracle(EffectEstimator):
     def _check_settings(self) -> None:
         super()._check_settings()
         if not hasattr(self.population, "censoring_hazard"):
-            raise InputError("population must be that of a design with a hidden confounder.")
+            raise InputError(
+                "population must be that of a design with a hidden confounder whose true nuisances "
+                "are written out: paper_design, constant_design or crossing_design."
+            )
 
     def _fit(self, sample: Sample) -> None:
         self.pseudo_outcome_ = self._corrected(sample)

@@ -41,8 +41,9 @@ class Batch:
             modules.append("nccsf.simulation.oracle")
         else:
             modules.append(f"nccsf.estimators.{METHODS[self.method].module}")
-        if any("heterogeneity" in task.measures for task in self.tasks):
-            modules.append("nccsf.simulation.heterogeneity")
+        for measure in ("heterogeneity", "bridge_checks"):
+            if any(measure in task.measures for task in self.tasks):
+                modules.append(f"nccsf.simulation.{measure}")
         return modules
 
     @property

@@ -90,9 +90,14 @@ class Draw:
     def test(self) -> Patients:
         return self.population.patients(self.n_test, self.seed, "test")
 
+    @property
+    def cause(self) -> int | None:
+        """The cause that ``"incidence"`` and ``"time_lost"`` count; None if there is only one."""
+        return getattr(self.population, "cause", None)
+
     def horizon(self, target: str) -> float | None:
         """The design's own horizon for `target`."""
-        check_name("target", target, TARGETS)
+        self._check_target(target)
         if TARGETS[target].is_probability:
             return self.survival_horizon or float(np.quantile(self.train.time, 0.9))
         return self.rmst_horizon if TARGETS[target].censored else None
@@ -123,13 +128,23 @@ class Draw:
         is then fitted up to the longest follow-up. The true effects keep the full horizon, so
         what is lost counts as error.
         """
+        self._check_target(model.target)
         train, target = self.train, TARGETS[model.target]
         if not target.censored and not train.event.all():
-            raise InputError("target='mean' needs uncensored times; pass censored=False.")
+            raise InputError(
+                "target='mean' needs uncensored times; pass censored=False to a design that has it."
+            )
         model = copy.copy(model)
         if target.is_time and model.horizon is not None:
             model.horizon = min(model.horizon, float(train.time.max()))
-        event = train.event if target.censored else None
+        event = np.minimum(train.event, 1) if target.censored else None
+        if target.competing:
+            if model.cause not in (None, self.cause, str(self.cause)):
+                raise InputError(
+                    f"This draw's true effects are for cause {self.cause}, and the model's cause "
+                    f"is {model.cause!r}; give the design the same cause."
+                )
+            model.cause, event = self.cause, train.event
         x, proxies = _visible(train, model)
         return model.fit(x, train.time, treatment=train.treatment, event=event, **proxies)
 
@@ -137,6 +152,14 @@ class Draw:
         """A fitted model's effect for each test patient."""
         x, proxies = _visible(self.test, model)
         return model.effect(x, **proxies)
+
+    def _check_target(self, target: str) -> None:
+        check_name("target", target, TARGETS)
+        if TARGETS[target].competing and self.cause is None:
+            raise InputError(
+                f"This design has one cause only, and so no true effect for target={target!r}; "
+                "use competing_design, or the target 'survival' or 'rmst'."
+            )
 
     def _limit(self, target: str, horizon: float | None) -> float:
         own = self.horizon(target)

@@ -16,7 +16,7 @@ SIGNIFICANCE = 0.05
 TEST_LABELS = dict(
     zip(TESTS, ["Calibration", "AUTOC", "Qini", "Slope on X0", "X0 > 0 against ≤ 0"], strict=True)
 )
-_INTERVALS = ["draws", "failed", "bias", "coverage", "median_width", "unbounded"]
+INTERVALS = ["draws", "failed", "bias", "coverage", "median_width", "unbounded"]
 
 
 def interval_summary(results: pd.DataFrame, by: list[str]) -> pd.DataFrame:
@@ -38,7 +38,7 @@ def coverage_section(results: pd.DataFrame, out: Output) -> Section:
     pooled = out.table(
         "coverage",
         interval_summary(results, by),
-        [*by, *_INTERVALS],
+        [*by, *INTERVALS],
         "The average effect and its 95% interval, pooled over cases with and without an effect.",
         f"Cases: {', '.join(sorted(set(results['case'])))}. An unbounded interval is an honest "
         "answer when proxies are weak, and counts as covering if it holds the truth.",
@@ -47,7 +47,7 @@ def coverage_section(results: pd.DataFrame, out: Output) -> Section:
     by = ["target", "setting", "n", "case", "effect", "method"]
     summary = interval_summary(results, by)
     caption = "The average effect and its 95% interval in each case."
-    by_case = out.table("coverage_by_case", summary, [*by, *_INTERVALS], caption, "", AVERAGE_TRUTH)
+    by_case = out.table("coverage_by_case", summary, [*by, *INTERVALS], caption, "", AVERAGE_TRUTH)
     figures = []
     for target, rows in summary[summary["setting"].isin(SIZE_SWEEP)].groupby("target", sort=False):
         groups = list(rows.groupby(["effect", "case"]))
@@ -81,7 +81,7 @@ def crossing_section(results: pd.DataFrame, out: Output) -> Section:
         out.table(
             "crossing_average",
             interval_summary(results, by),
-            [*by, *_INTERVALS],
+            [*by, *INTERVALS],
             "The average effect and its 95% interval in the crossing design.",
             truth=AVERAGE_TRUTH,
         ),

@@ -1,7 +1,8 @@
-"""The two kinds of figure in the simulation report: boxes by setting, and panels of lines."""
+"""The figures of the simulation report: boxes by setting, and panels of lines or of dots."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -111,20 +112,10 @@ def line_figure(
             axes.set_ylim(low - 0.05, high + 0.05)
         levels = list(dict.fromkeys(panel.rows[across]))
         for place, method in enumerate(methods):
-            own, style = panel.rows[panel.rows["method"] == method], look(method)
+            own = panel.rows[panel.rows["method"] == method]
             shift = 0.06 * (place - (len(methods) - 1) / 2)
-            values = own[panel.value].to_numpy()
-            margin = 1.96 * own[f"{panel.value}_se"].fillna(0).to_numpy()
-            axes.errorbar(
-                [levels.index(level) + shift for level in own[across]],
-                values,
-                np.minimum(margin, [values - low, high - values]),
-                color=style.colour,
-                marker=style.marker,
-                markersize=4,
-                linewidth=1.1,
-                elinewidth=0.7,
-            )
+            x = [levels.index(level) + shift for level in own[across]]
+            axes.errorbar(x, own[panel.value], _bars(own, panel.value), **_marks(method))
         if panel.reference is not None:
             axes.axhline(panel.reference, color="#555555", linewidth=0.7, linestyle="--", zorder=1)
         names = [level if isinstance(level, str) else f"{level:,}" for level in levels]
@@ -138,6 +129,39 @@ def line_figure(
             axes.set_ylabel(plot_text(labels[1], 24))
     _legend(figure, methods)
     return figure
+
+
+def dot_figure(panels: Sequence[Panel], down: str) -> Figure:
+    """Panels side by side, with a row for each value of the column `down`."""
+    methods, levels = _methods([panels[0].rows]), list(dict.fromkeys(panels[0].rows[down]))
+    figure = new_figure(1.2 + len(levels) * (0.15 + 0.08 * len(methods)))
+    row = figure.subplots(1, len(panels), sharey=True, squeeze=False)[0]
+    for axes, panel in zip(row, panels, strict=True):
+        for place, method in enumerate(methods):
+            own = panel.rows[panel.rows["method"] == method]
+            shift = 0.7 * ((place + 0.5) / len(methods) - 0.5)
+            y = [levels.index(level) + shift for level in own[down]]
+            bars = _bars(own, panel.value)
+            axes.errorbar(own[panel.value], y, xerr=bars, linestyle="", **_marks(method))
+        if panel.reference is not None:
+            axes.axvline(panel.reference, color="#555555", linewidth=0.7, linestyle="--", zorder=1)
+        axes.set_yticks(range(len(levels)), levels)
+        axes.set(xlabel=panel.title, ylim=(len(levels) - 0.5, -0.5))
+        axes.grid(axis="x")
+    _legend(figure, methods)
+    return figure
+
+
+def _bars(rows: pd.DataFrame, value: str) -> np.ndarray:
+    low, high = _POSSIBLE.get(value, (0, np.inf))
+    values, margin = rows[value].to_numpy(), 1.96 * rows[f"{value}_se"].fillna(0).to_numpy()
+    return np.minimum(margin, [values - low, high - values])
+
+
+def _marks(method: str) -> dict[str, Any]:
+    style = look(method)
+    sizes = {"markersize": 4, "linewidth": 1.1, "elinewidth": 0.7}
+    return {"color": style.colour, "marker": style.marker, **sizes}
 
 
 def _methods(tables: Sequence[pd.DataFrame]) -> list[str]:

@@ -14,6 +14,7 @@ from nccsf.report.numbers import MISSING, decimals_for, number
 from nccsf.report.style import SavedFigure, save_figure
 from nccsf.report.tables import Table, write_table
 from nccsf.report.words import sentence_case
+from nccsf.simulation.designs.records import RECORDS
 from nccsf.simulation.monte_carlo import compare
 from nccsf.targets import TARGETS
 
@@ -32,7 +33,8 @@ _LABELS: dict[str, Mapping[Any, str]] = {
         "effects_covariates": "X only",
     },
     "case": {f"cui{setting}": f"Setting {setting}" for setting in range(1, 5)}
-    | {"constant_weak": "constant, weak proxies"},
+    | {"constant_weak": "constant, weak proxies"}
+    | {case: case.replace("_", " ").capitalize() for case in RECORDS},
 }
 _HEADINGS = {
     "target": "Target",
@@ -49,6 +51,7 @@ _HEADINGS = {
     "failed": "Failed",
     "rmse": "RMSE",
     "mae": "MAE",
+    "true_average": "True effect",
     "bias": "Bias",
     "absolute_bias": "Absolute bias",
     "sign_error": "Sign error",
@@ -100,6 +103,8 @@ def label(column: str, value: Any) -> str:
     """How `value` of a descriptive column reads."""
     if column == "method":
         return method_label(value)
+    if column == "n":
+        return number(float(value), 0)
     return _LABELS.get(column, {}).get(value, str(value))
 
 

@@ -11,7 +11,7 @@ from nccsf.report.style import figure_style
 from nccsf.results.csv_files import write_csv
 from nccsf.simulation.plan import selected_tasks
 from nccsf.simulation.protocol import Protocol
-from nccsf.simulation.report import accuracy, averages, variants
+from nccsf.simulation.report import accuracy, averages, records, variants
 from nccsf.simulation.report.output import BANNER, Output, label
 from nccsf.simulation.report.results import read_results
 from nccsf.simulation.report.targets import targets_section
@@ -29,6 +29,9 @@ _SECTIONS = {
     "coverage": averages.coverage_section,
     "crossing": averages.crossing_section,
     "heterogeneity": averages.heterogeneity_section,
+    "records": records.records_section,
+    "competing": records.competing_section,
+    "curves": records.curves_section,
 }
 _READING_NOTES = [
     "X are the covariates, W and Z the proxies, and U the hidden confounder. A cell is one case "

@@ -8,7 +8,7 @@ import pandas as pd
 from nccsf.errors import InputError
 from nccsf.simulation.cells import Task
 from nccsf.simulation.experiments import ABLATIONS, HORIZONS
-from nccsf.simulation.metrics import SUBGROUPS
+from nccsf.simulation.metrics import CURVE_POINTS, SUBGROUPS
 from nccsf.simulation.protocol import SIMULATED_METHODS
 from nccsf.targets import TARGETS
 
@@ -18,12 +18,18 @@ _VALUES = [
     *("true_average", "estimate", "std_error", "lower", "upper", "coverage", "width", "unbounded"),
     *(f"p_{test}" for test in TESTS),
     *(name for names in SUBGROUPS.values() for name in names),
+    "warned",
+    *(
+        f"{v}_{point}"
+        for v in ("time", "true_average", "bias", "coverage")
+        for point in CURVE_POINTS
+    ),
 ]
 _ORDERS = {
     "method": SIMULATED_METHODS,
     "target": tuple(TARGETS),
     "horizon": ("", *HORIZONS["rmst"], *HORIZONS["survival"]),
-    "measure": ("effects", *ABLATIONS, "average", "heterogeneity"),
+    "measure": ("effects", *ABLATIONS, "average", "heterogeneity", "bridge_checks", "curve"),
 }
 
 

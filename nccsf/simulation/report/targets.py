@@ -1,4 +1,8 @@
-"""What the moment bridge sets out to achieve, beside what this run measured."""
+"""The moment bridge's main figures in one table.
+
+The page shows what was measured. The CSV also holds a limit and a verdict for each figure, so that
+a script can tell whether a change to the code has cost accuracy.
+"""
 
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
@@ -10,11 +14,15 @@ import pandas as pd
 from nccsf.report.page import Section
 from nccsf.simulation.cells import CUI_CASES
 from nccsf.simulation.designs.grid import CASES, SETTINGS
+from nccsf.simulation.designs.records import HORIZON
+from nccsf.simulation.metrics import CURVE_POINTS
 from nccsf.simulation.monte_carlo import compare, mean_with_error
 from nccsf.simulation.report.averages import SIGNIFICANCE, TEST_LABELS
 from nccsf.simulation.report.output import Output, label
+from nccsf.targets import TARGETS
 
 METHOD = "nccsf_moment"
+_TITLE = "The moment bridge at a glance"
 _BIAS_LIMITS = {"C01": 0.015, "C05": 0.015, "C03": 0.04}
 # The settings at which coverage is pooled, and the draws that each case needs.
 _COVERAGE = {
@@ -56,27 +64,18 @@ class Goal:
 def targets_section(results: Mapping[str, pd.DataFrame], out: Output) -> Section:
     goals = list(measure_goals(results))
     if not goals:
-        return Section("Targets", [])
+        return Section(_TITLE, [])
     frame = pd.DataFrame([vars(g) | {"limit": g.limit, "verdict": g.verdict} for g in goals])
     table = out.table(
         "targets",
         frame.drop(columns="complete"),
-        [
-            ("goal", "Quantity"),
-            "target",
-            ("limit", "Limit"),
-            ("measured", "Measured"),
-            "draws",
-            ("draws_needed", "Needed"),
-            ("verdict", "Verdict"),
-        ],
-        f"The targets of {label('method', METHOD)}, and what this run measured.",
-        "A verdict compares the measured value with the limit, so a near miss or a near pass may "
-        "be chance. The limit on a rejection rate is 5% plus two binomial standard errors.",
+        [("goal", "Quantity"), "target", ("measured", "Measured"), "draws"],
+        f"The main figures of {label('method', METHOD)} in this run.",
+        "Each is over the cases and settings that were run, which the last section lists.",
         "the population's average effect for bias and coverage, and the effect given (X, W, Z) "
         "for RMSE",
     )
-    return Section("Targets of the moment bridge", [table])
+    return Section(_TITLE, [table])
 
 
 def measure_goals(results: Mapping[str, pd.DataFrame]) -> Iterator[Goal]:
@@ -162,6 +161,30 @@ def _size_goals(rows: pd.DataFrame, target: str) -> Iterator[Goal]:
         yield Goal(f"Rejections of a constant effect: {words}", target, -np.inf, limit, *rate, 100)
 
 
+def _records_goals(rows: pd.DataFrame, target: str) -> Iterator[Goal]:
+    for measure, metric, words, limits in (
+        ("average", "coverage", "Coverage", (_LEAST_COVERAGE, np.inf)),
+        ("bridge_checks", "warned", "Warnings on valid proxies", (-np.inf, SIGNIFICANCE)),
+    ):
+        measured = _mean(rows[rows["measure"] == measure], metric)
+        yield Goal(f"{words}, flaws of real records", target, *limits, *measured, 200)
+
+
+def _competing_goals(rows: pd.DataFrame, target: str) -> Iterator[Goal]:
+    limit = 0.01 * TARGETS[target].bounds(HORIZON)[1]
+    yield Goal("Bias, competing risks", target, -limit, limit, *_mean(rows, "bias"), 200)
+    coverage = _mean(rows, "coverage")
+    yield Goal("Coverage, competing risks", target, _LEAST_COVERAGE, np.inf, *coverage, 200)
+
+
+def _curves_goals(rows: pd.DataFrame, target: str) -> Iterator[Goal]:
+    biases = [_mean(rows, f"bias_{point}") for point in CURVE_POINTS]
+    largest = max(biases, key=lambda bias: abs(bias[0]))
+    yield Goal("Bias of the curve where it is largest", target, -0.015, 0.015, *largest, 200)
+    coverage = _mean(rows, "coverage")
+    yield Goal("Coverage of the whole curve", target, _LEAST_COVERAGE, np.inf, *coverage, 200)
+
+
 _MEASURES = {
     "coverage": _coverage_goals,
     "bridges": _bridges_goals,
@@ -169,4 +192,7 @@ _MEASURES = {
     "cui": _cui_goals,
     "crossing": _crossing_goals,
     "heterogeneity": _size_goals,
+    "records": _records_goals,
+    "competing": _competing_goals,
+    "curves": _curves_goals,
 }
