@@ -8,6 +8,7 @@ batch_fits: true
 seed: 42
 bootstrap_seed: 2026
 per_method:
+  nccsf_moment: {n_repeats: 3}
   bart: {n_trees: 30, n_burn_in: 100, n_draws: 60, n_periods: 5}
 
 # These are the slow ones: thousands of rows, many columns, and several splits or targets.

@@ -26,6 +26,7 @@ class FitResult:
     """`rows` holds the fit's own rows of a table of ``TABLES``, less the columns that name the fit.
 
     `checks` judge the data and the model; `troubles` say what went wrong or could not be had.
+    `cause` is the data's word for the target's cause.
     """
 
     parameters: dict[str, Any]
@@ -34,3 +35,4 @@ class FitResult:
     rows: dict[str, list[Row]] = field(default_factory=dict)
     checks: list[Check] = field(default_factory=list)
     troubles: list[Check] = field(default_factory=list)
+    cause: str = ""

@@ -71,12 +71,14 @@ def suppress(tables: Mapping[str, pd.DataFrame], min_count: int) -> dict[str, pd
     present = {name for name, table in tables.items() if len(table)}
     if "cohort_flow" in present:
         safe["cohort_flow"] = _flow(tables["cohort_flow"], min_count)
+    if "cohort_counts" in present:
+        safe["cohort_counts"] = _counts(tables, safe["cohort_flow"], min_count)
     if "effects" not in present:
         return safe
     sizes = tables["effects"].groupby("subgroup", sort=False)["n"].max().to_dict()
     total = sizes[WHOLE_COHORT]
     hidden = _hidden_subgroups(sizes, tables.get("baseline"), min_count)
-    for name in present & {"effects", "contrasts", "true_effects"}:
+    for name in present & {"effects", "absolute_effects", "contrasts", "true_effects"}:
         groups = tables[name].filter(["subgroup", "reference"])
         safe[name] = _blank(tables[name], groups.isin(hidden).any(axis=1))
     if "toc" in present:
@@ -84,6 +86,8 @@ def suppress(tables: Mapping[str, pd.DataFrame], min_count: int) -> dict[str, pd
         safe["toc"] = tables["toc"][~splits_off_few(treated_first, total, min_count)]
     if {"heterogeneity", "baseline"} <= present:
         safe["heterogeneity"] = _projection(tables["heterogeneity"], tables["baseline"])
+    if "balance" in present:
+        safe["balance"] = _balance(tables["balance"], tables.get("baseline"))
     for name in present & {"diagnostics", "checks"}:
         arms = tables["arms"]["n"].dropna().tolist() if "arms" in present else []
         safe[name] = _diagnostics(tables[name], [total, *arms], min_count)
@@ -108,6 +112,15 @@ def _flow(flow: pd.DataFrame, min_count: int) -> pd.DataFrame:
         if not hide[-1]:
             shown.append(size)
     return _blank(flow, hide[::-1])
+
+
+def _counts(tables: Mapping[str, pd.DataFrame], flow: pd.DataFrame, min_count: int) -> pd.DataFrame:
+    """A count goes with its total, which is given only if the flow or the arms give it too."""
+    counts = tables["cohort_counts"]
+    shown = [*flow["n"].dropna(), *(tables["arms"]["n"].dropna() if "arms" in tables else ())]
+    known = counts["of"].isin(shown)
+    few = splits_off_few(counts["n"], counts["of"], min_count)
+    return _blank(counts, few | ~known).assign(of=counts["of"].where(known))
 
 
 def _hidden_subgroups(
@@ -147,6 +160,20 @@ def _projection(tests: pd.DataFrame, baseline: pd.DataFrame) -> pd.DataFrame:
     for name in baseline.loc[rare_missing, "variable"]:
         drop |= terms.str.startswith(name) & terms.str.contains("missing")
     return tests[~(drop & (tests["test"] == "linear_projection"))]
+
+
+def _balance(balance: pd.DataFrame, baseline: pd.DataFrame | None) -> pd.DataFrame:
+    """Keep what the baseline table shows: a rare level's difference would give its counts."""
+    if baseline is None:
+        return balance[:0]
+    shown = baseline[baseline["standardised_difference"].notna()]
+    pooled = shown.loc[shown["level"] == OTHER_LEVELS, "variable"]
+    names = set(shown["variable"] + "=" + shown["level"])
+    names |= set(shown.loc[shown["level"] == "missing", "variable"] + " (missing)")
+    names |= set(shown.loc[shown["level"] != "missing", "variable"]) - set(pooled)
+    kept = balance[balance["variable"].isin(names)]
+    # Every digit would give away the count of a variable's few missing values.
+    return kept.round({"before": 3, "after": 3})
 
 
 def _diagnostics(checks: pd.DataFrame, sizes: list[int], min_count: int) -> pd.DataFrame:

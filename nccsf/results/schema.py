@@ -25,6 +25,8 @@ ESTIMATE = ("estimate", "std_error", "lower", "upper", "interval")
 TABLES: dict[str, tuple[str, ...]] = {
     "effects": ("study", *FIT, "subgroup", "summary", "n", *ESTIMATE, "e_value", "e_value_limit"),
     "cohort_flow": ("step", "n"),
+    # What else the cohort's definition counts: `n` of the `of` records that `text` speaks of.
+    "cohort_counts": ("name", "text", "n", "of"),
     "diagnostics": ("split", "check", "variable", "value", "status", "message"),
     # The main fits' own checks, without the prefixes of `diagnostics`; no `method` for the data's.
     "checks": (*FIT, "check", "variable", "value", "status", "message"),
@@ -82,11 +84,11 @@ ALWAYS_WRITTEN = ("effects", "cohort_flow", "diagnostics")
 TEXT_COLUMNS = frozenset(
     {"study", "split", "method", "target", "subgroup", "summary", "interval", "step", "check"}
     | {"variable", "status", "message", "reference", "test", "term", "reasons", "label"}
-    | {"source", "arm", "level", "statistic", "cause", "quantity", "population"}
+    | {"source", "arm", "level", "statistic", "cause", "quantity", "population", "name", "text"}
 )
 #: Columns that hold whole numbers.
 COUNT_COLUMNS = (
-    *("n", "events", "censored", "replicates", "failed"),
+    *("n", "of", "events", "censored", "replicates", "failed"),
     *("at_risk", "at_risk_control", "at_risk_treated"),
 )
 

@@ -50,6 +50,9 @@ def every_result(wildcards):
     """Asking for these by name makes a changed setting count even without Snakemake's records."""
     for name, reason in STUDIES.left_out.items():
         logger.warning(f"Leaving out {name}. {reason}")
+    for name, each in STUDIES.plans.items():
+        for omission in each.omissions:
+            logger.warning(f"{name}: {omission}")
     stamps = [STUDIES.index_stamp, STUDIES.report_stamp, *map(STUDIES.summary_stamp, STUDIES.plans)]
     return stamps + [path for each in STUDIES.plans.values() for path in each.results]
 

@@ -1,6 +1,7 @@
 # ruff: noqa: F821  (Snakemake defines `snakemake`)
 from pathlib import Path
 
+from nccsf.cohorts import in_words
 from nccsf.study.steps.extract import extract_cohort
 from nccsf.study.steps.job import job
 from nccsf.study.steps.tasks import ExtractTask
@@ -8,4 +9,5 @@ from nccsf.study.steps.tasks import ExtractTask
 with job(snakemake):
     task = ExtractTask.model_validate_json(snakemake.params.task)
     database, cohort = Path(snakemake.input.database), Path(snakemake.output.cohort)
-    extract_cohort(task, database, cohort, snakemake.threads, snakemake.resources.mem_mb)
+    found = extract_cohort(task, database, cohort, snakemake.threads, snakemake.resources.mem_mb)
+    print(*in_words(found), sep="\n", flush=True)

@@ -12,8 +12,10 @@ from typing import Any, Generic, TypeVar
 
 from nccsf import cohorts
 from nccsf.estimators.registry import METHODS
+from nccsf.results.schema import main_method
 from nccsf.study.pipeline.hashing import digest, files_hash, state
-from nccsf.study.spec.study import Study, Target
+from nccsf.study.spec.parts import Target
+from nccsf.study.spec.study import Study, cannot_estimate
 from nccsf.study.steps.tasks import (
     Batch,
     BootstrapTask,
@@ -51,9 +53,24 @@ class Plan:
 
     def obstacle(self, look_for_data: bool = True) -> str | None:
         """Why the study cannot run, if it cannot."""
-        if not self._fits:
+        if not self.study.methods_for(self.study.targets[0]):
             return f"None of the methods ({', '.join(self.study.methods)}) applies to its target."
         return cohorts.unavailable(self.study.cohort, self.data_dir) if look_for_data else None
+
+    @property
+    def omissions(self) -> list[str]:
+        """What is asked of a method that it cannot give."""
+        study, said = self.study, []
+        for name in study.methods:
+            method = METHODS[name]
+            for target in study.targets:
+                if name in (target.methods or study.methods) and name not in study.methods_for(
+                    target
+                ):
+                    said.append(cannot_estimate(name, target))
+            if lacking := [each for each in study.populations if each not in method.populations]:
+                said.append(f"{name} has no estimate in the {' or '.join(lacking)} population.")
+        return list(dict.fromkeys(said))
 
     @property
     def load(self) -> LoadTask:
@@ -71,10 +88,11 @@ class Plan:
 
     @cached_property
     def extract(self) -> ExtractTask:
-        columns = self.study.columns
-        extra = {subgroup.column for subgroup in self.study.subgroups.values()}
-        extra -= set(columns.variables)
-        return ExtractTask(cohort=self.study.cohort, columns=columns, extra=tuple(sorted(extra)))
+        study, columns = self.study, self.study.columns
+        extra = {subgroup.column for subgroup in study.subgroups.values()} - set(columns.variables)
+        return ExtractTask(
+            cohort=study.cohort, columns=columns, roles=study.roles, extra=tuple(sorted(extra))
+        )
 
     @cached_property
     def cohort(self) -> Path:
@@ -97,8 +115,8 @@ class Plan:
             (split, *self._fit(split, method, target))
             for split in splits
             for target in study.targets
-            for method in study.methods
-            if target.target in METHODS[method].targets
+            if split == study.main or split in (target.splits or splits)
+            for method in study.methods_for(target)
         ]
 
     def _fit(self, split: str, method: str, target: Target) -> tuple[str, Fit]:
@@ -121,7 +139,9 @@ class Plan:
             batch = f"_without-{digest(left_out)[:6]}" if left_out else "_all-variables"
             roles = {"covariates": study.variables(split)}
             main_split = study.variables(split) == study.variables(study.main)
-        roles |= {"main_split": main_split, "main": main_split and method == study.leading_method}
+        leads = method == main_method(study.leading_method, study.methods_for(target))
+        roles |= {"main_split": main_split, "main": main_split and leads}
+        target = target.model_copy(update={"methods": (), "splits": ()})
         fit = Fit(method=method, target=target, parameters=parameters, **roles)
         return batch if settings.batch_fits else f"{batch}.{fit.name}", fit
 
@@ -141,6 +161,7 @@ class Plan:
             "columns": self.study.columns,
             "subgroups": subgroups,
             "profiles": self.study.profiles,
+            "propensity": self.study.propensity,
         }
 
     def _state(self, task: Batch, step: str) -> str:
@@ -157,6 +178,7 @@ class Plan:
                 fits=fits,
                 randomised=study.randomised,
                 post_treatment=study.post_treatment,
+                populations=study.populations,
                 **self._shared,
             )
             name = f"{batch}.{self._state(task, 'nccsf.study.steps.fit')}.json"
@@ -179,6 +201,7 @@ class Plan:
 
     def _refit(self, fit: Fit) -> Fit:
         parameters, settings = dict(fit.parameters), self.study.settings
+        parameters.pop("n_repeats", None)  # A replicate draws its folds once.
         for name, most in (
             ("n_estimators", settings.bootstrap_trees),
             ("nuisance_trees", settings.bootstrap_nuisance_trees),

@@ -1,6 +1,7 @@
 """Running one study without Snakemake, through the same steps as the workflow's rules."""
 
 import os
+import sys
 import tempfile
 from contextlib import closing
 from functools import partial
@@ -66,6 +67,8 @@ def run_study(
         plan = Plan(name, study, preset, config.data_dir, Path(scratch))
         if reason := plan.obstacle():
             raise InputError(reason)
+        for omission in plan.omissions:
+            (progress or partial(print, file=sys.stderr))(f"Note: {omission}")
         with threadpool_limits(1):
             _run_steps(plan, staged, threads or _cores(), progress)
         move_into_place(staged, folder)
@@ -127,6 +130,6 @@ def _first_answer(study: Study, fit: "Fit", result: "FitResult") -> str:
     limits = f" (95% CI {number(found.lower)} to {number(found.upper)})"
     return (
         f"Main estimate, {METHODS[fit.method].label}, treated minus control in "
-        f"{target_words(fit.target, study)}: {number(found.estimate)}"
+        f"{target_words(fit.target, study, result.cause)}: {number(found.estimate)}"
         f"{limits * (found.interval != 'none')}. Its checks follow."
     )

@@ -20,7 +20,7 @@ def one_of(known: Collection[str], kind: str) -> AfterValidator:
     return AfterValidator(check)
 
 
-def _listed(value: Any) -> Any:
+def listed(value: Any) -> Any:
     return [value] if isinstance(value, str) else value
 
 
@@ -47,7 +47,7 @@ def _typed(value: Any) -> Any:
 
 Parameter = Annotated[bool | int | float | str, BeforeValidator(_typed)]
 MethodName = Annotated[str, one_of(METHODS, "method")]
-Names = Annotated[tuple[str, ...], BeforeValidator(_listed), AfterValidator(distinct)]
+Names = Annotated[tuple[str, ...], BeforeValidator(listed), AfterValidator(distinct)]
 Count = Annotated[int, BeforeValidator(_not_a_flag), Field(ge=1)]
 Whole = Annotated[int, BeforeValidator(_not_a_flag), Field(ge=0)]
 
@@ -57,6 +57,7 @@ class EstimatorSettings(Schema):
 
     min_samples_leaf: Count | None = None
     n_folds: Annotated[Count, Field(ge=2)] | None = None
+    n_repeats: Count | None = None
     nuisance_trees: Count | None = None
     censoring: Literal["conditional", "marginal"] | None = None
     final_features: Literal["all", "observed", "covariates"] | None = None
@@ -97,6 +98,10 @@ def layered(*layers: Settings) -> Settings:
     merged: dict[str, Any] = {}
     for layer in layers:
         given = layer.model_dump(include=set(Settings.model_fields), exclude_none=True)
+        if layer.estimator.n_repeats:
+            # The presets choose it by method, which must not outrank a user's number for all.
+            for parameters in merged.get("per_method", {}).values():
+                parameters.pop("n_repeats", None)
         merged = overlay(merged, given)
     return Settings.model_validate(merged)
 

@@ -3,24 +3,33 @@
 import os
 import re
 from pathlib import Path
-from typing import Annotated, Any, Literal, Self
+from typing import Annotated, Any, Self
 
 import yaml
 from pydantic import AfterValidator, BeforeValidator, Field, model_validator
 
-from nccsf import targets
-from nccsf.cohorts import CohortSpec
+from nccsf.cohorts import CohortSpec, Roles
 from nccsf.cohorts.mimic.inheritance import reconciled
 from nccsf.errors import InputError
-from nccsf.estimators.registry import METHODS
+from nccsf.estimators.registry import METHODS, POPULATIONS
 from nccsf.resources import bundled_root
 from nccsf.results.schema import WHOLE_COHORT, main_method
 from nccsf.schema import Schema, parse, read_yaml, suggestion
-from nccsf.study.spec.settings import MethodName, Names, Settings, Whole, distinct, one_of, overlay
+from nccsf.study.spec.parts import (
+    Arms,
+    Columns,
+    Methods,
+    Privacy,
+    Profile,
+    Published,
+    Split,
+    Subgroup,
+    Target,
+)
+from nccsf.study.spec.settings import MethodName, Names, Settings, distinct, listed, one_of, overlay
 
 FORMAT = 1
 NAME_PATTERN = r"[A-Za-z0-9][A-Za-z0-9_-]{0,79}"
-MAX_PROFILE_POINTS = 1000
 
 
 def _safe_name(name: str) -> str:
@@ -37,153 +46,14 @@ def _readable_format(version: Any) -> Any:
     return version
 
 
+def _chance_or_column(value: Any) -> Any:
+    if not isinstance(value, str | None) and not (isinstance(value, float) and 0 < value < 1):
+        raise ValueError("give the chance of treatment, above 0 and below 1, or its column's name")
+    return value
+
+
 Name = Annotated[str, AfterValidator(_safe_name)]
-Number = Annotated[float, Field(allow_inf_nan=False)]
-TargetName = Annotated[str, one_of(targets.TARGETS, "target")]
-
-
-class Columns(Schema):
-    """The cohort's columns by role. Whatever of `variables` a split does not name is a covariate.
-
-    `time` is the follow-up time, or the outcome itself for the target ``mean``.
-    """
-
-    time: str
-    event: str | None = None
-    treatment: str
-    variables: Names = Field(min_length=1)
-    cluster: str | None = None
-    weight: str | None = None
-    id: Names = ()
-
-    @model_validator(mode="after")
-    def _one_role_each(self) -> Self:
-        roles = dict.fromkeys(self.variables, "variables")
-        for role in ("time", "event", "treatment", "weight"):
-            column = getattr(self, role)
-            if column is not None and roles.setdefault(column, role) != role:
-                raise ValueError(f"column {column!r} is both {role} and {roles[column]}")
-        return self
-
-
-class Arms(Schema):
-    """Names for the report; by default the data's own."""
-
-    treated: str = ""
-    control: str = ""
-
-
-class Target(Schema):
-    """What is averaged. `adverse` is the value of a binary outcome that counts as the event."""
-
-    target: TargetName
-    horizon: Annotated[Number, Field(gt=0)] | None = None
-    adverse: Literal[0, 1] | None = None
-
-    @model_validator(mode="after")
-    def _keys_fit_the_target(self) -> Self:
-        if not self.kind.censored and self.horizon is not None:
-            raise ValueError(f"the target {self.target} is uncensored and takes no horizon")
-        if self.kind.censored and self.horizon is None:
-            raise ValueError(f"the target {self.target} needs a horizon")
-        if self.kind.censored and self.adverse is not None:
-            raise ValueError("adverse is only for a binary outcome, with the target mean")
-        return self
-
-    @property
-    def kind(self) -> targets.Target:
-        return targets.TARGETS[self.target]
-
-    @property
-    def name(self) -> str:
-        """As in file names: ``rmst_1000``, ``mean``."""
-        return self.target if self.horizon is None else f"{self.target}_{self.horizon:.12g}"
-
-
-class Split(Schema):
-    """One assignment of variables to proxy roles; those in `exclude` are left out altogether."""
-
-    outcome_proxies: Names = ()
-    treatment_proxies: Names = ()
-    exclude: Names = ()
-    label: str | None = None
-
-    @property
-    def named(self) -> tuple[str, ...]:
-        return self.outcome_proxies + self.treatment_proxies + self.exclude
-
-    @model_validator(mode="after")
-    def _one_role_each(self) -> Self:
-        distinct(self.named)
-        return self
-
-
-class Subgroup(Schema):
-    """The rows whose `column` equals a value, or lies in [`at_least`, `below`)."""
-
-    column: str
-    equals: bool | int | float | str | None = None
-    at_least: Number | None = None
-    below: Number | None = None
-    label: str | None = None
-
-    @model_validator(mode="after")
-    def _has_one_rule(self) -> Self:
-        if (self.equals is None) == (self.at_least is None and self.below is None):
-            raise ValueError("give either equals, or at_least and/or below")
-        return self
-
-
-class Profile(Schema):
-    """The grid over which one variable moves while the others stay at their medians."""
-
-    start: Number
-    stop: Number
-    step: Annotated[Number, Field(gt=0)] = 1
-
-    @model_validator(mode="after")
-    def _grid_is_usable(self) -> Self:
-        if not 1 <= (self.stop - self.start) / self.step < MAX_PROFILE_POINTS:
-            raise ValueError(f"start, stop and step must give 2 to {MAX_PROFILE_POINTS} points")
-        return self
-
-    @property
-    def grid(self) -> list[float]:
-        count = int((self.stop - self.start) / self.step + 1e-9) + 1
-        return [float(f"{self.start + self.step * point:.12g}") for point in range(count)]
-
-
-class Published(Schema):
-    """A figure from the literature, and which of our estimates stands beside it.
-
-    Without `method` it stands by the main method. With `profile` it is the effect at the value
-    `at` of that variable, or at its peak. With `reference` it is a subgroup's difference from
-    the cohort.
-    """
-
-    label: str
-    source: str
-    estimate: Number
-    std_error: Number | None = None
-    lower: Number | None = None
-    upper: Number | None = None
-    e_value: Number | None = None
-    n: Whole | None = None
-    method: MethodName | None = None
-    split: str | None = None
-    target: TargetName | None = None
-    horizon: Number | None = None
-    subgroup: str = WHOLE_COHORT
-    reference: Literal["all"] | None = None
-    summary: Literal["mean_prediction", "doubly_robust"] = "mean_prediction"
-    profile: str | None = None
-    at: Number | Literal["peak"] | None = None
-
-
-class Privacy(Schema):
-    """Counts from 1 to `suppress_up_to` are hidden in every table and figure; 0 hides none."""
-
-    suppress_up_to: Whole = 10
+Population = Annotated[str, one_of(POPULATIONS, "population")]
 
 
 class Study(Schema):
@@ -208,10 +78,12 @@ class Study(Schema):
     targets: tuple[Target, ...] = Field(min_length=1)
     splits: dict[Name, Split] = Field(default_factory=lambda: {"main": Split()}, min_length=1)
     main_split: str | None = None
-    methods: Annotated[tuple[MethodName, ...], AfterValidator(distinct)] = Field(
-        ("nccsf", "nccsf_moment", "baseline"), min_length=1
-    )
+    methods: Methods = Field(("nccsf", "nccsf_moment", "baseline"), min_length=1)
     main_method: MethodName | None = None
+    populations: Annotated[
+        tuple[Population, ...], BeforeValidator(listed), AfterValidator(distinct)
+    ] = ()
+    propensity: Annotated[float | str | None, BeforeValidator(_chance_or_column)] = None
     settings: Settings = Settings()
     subgroups: dict[Name, Subgroup] = Field(default_factory=dict)
     profiles: dict[str, Profile] = Field(default_factory=dict)
@@ -229,8 +101,28 @@ class Study(Schema):
     @property
     def leading_method(self) -> str:
         """`main_method`, else the moment estimator if it is fitted, else the first method."""
-        able = [name for name in self.methods if self.targets[0].target in METHODS[name].targets]
-        return main_method(self.main_method, able)
+        return main_method(self.main_method, self.methods_for(self.targets[0]))
+
+    def methods_for(self, target: Target) -> tuple[str, ...]:
+        """The methods that are asked for `target` and can estimate it."""
+        asked = (name for name in self.methods if name in (target.methods or self.methods))
+        return tuple(name for name in asked if target.target in METHODS[name].targets)
+
+    @property
+    def roles(self) -> Roles:
+        columns = self.columns
+        competing = (t.event or columns.event for t in self.targets if t.kind.competing)
+        return Roles(
+            treatment=columns.treatment,
+            time=columns.time,
+            event=columns.event,
+            clusters=columns.cluster,
+            weights=columns.weight,
+            propensity=self.propensity if isinstance(self.propensity, str) else None,
+            ids=columns.id,
+            statuses=tuple(sorted({target.event for target in self.targets if target.event})),
+            competing=tuple(sorted(set(filter(None, competing)))),
+        )
 
     def variables(self, split: str) -> tuple[str, ...]:
         """Every variable that a split uses, in the order of ``columns.variables``."""
@@ -240,20 +132,46 @@ class Study(Schema):
         return tuple(v for v in self.columns.variables if v not in self.splits[split].named)
 
     def target_of(self, figure: Published) -> Target | None:
-        """The first target that a published figure's `target` and `horizon` match."""
+        """The first target that a published figure's `target`, `horizon` and `cause` match."""
+        keys = ("target", "horizon", "cause")
         for target in self.targets:
-            if figure.target in (None, target.target) and figure.horizon in (None, target.horizon):
+            if all(getattr(figure, key) in (None, getattr(target, key)) for key in keys):
                 return target
         return None
 
     @model_validator(mode="after")
     def _targets_fit_the_columns(self) -> Self:
-        distinct(tuple(target.name for target in self.targets))
+        distinct(tuple(target.name.casefold() for target in self.targets))
         for target in self.targets:
             if not target.kind.censored and self.columns.event:
                 raise ValueError(f"{target.name} is uncensored, so columns.event must be left out")
             if target.kind.censored and not self.columns.event:
                 raise ValueError(f"the target {target.target} needs columns.event")
+        roles = self.roles
+        taken = [roles.time, roles.treatment, roles.weights, *self.columns.variables]
+        for name in roles.statuses:
+            if name in taken:
+                raise ValueError(f"targets: the event {name!r} has another role in columns")
+        if roles.propensity and roles.propensity in (*taken, *roles.events):
+            raise ValueError(f"propensity: {roles.propensity!r} has another role in columns")
+        return self
+
+    @model_validator(mode="after")
+    def _methods_fit_the_targets(self) -> Self:
+        for position, target in enumerate(self.targets):
+            key = f"targets.{position}"
+            _require(key, target.methods, self.methods, "methods")
+            _require(key, target.splits, self.splits, "splits")
+            if target.splits and self.main not in target.splits:
+                raise ValueError(f"{key}: splits must include the main split, {self.main}")
+        for name in self.methods:
+            # The report opens with the main method's estimate of the first target.
+            targets = self.targets[:1] if name == self.main_method else self.targets
+            if not any(target.target in METHODS[name].targets for target in targets):
+                raise ValueError(f"methods: {cannot_estimate(name, targets[0])}")
+        if self.main_method not in (None, *self.methods_for(self.targets[0])):
+            _require("main_method", [self.main_method], self.methods, "methods")
+            raise ValueError("targets.0: methods must include main_method")
         return self
 
     @model_validator(mode="after")
@@ -271,7 +189,7 @@ class Study(Schema):
         if WHOLE_COHORT in self.subgroups:
             raise ValueError(f"subgroups: the name {WHOLE_COHORT!r} means the whole cohort")
         for name, subgroup in self.subgroups.items():
-            if subgroup.column in (self.columns.time, self.columns.event, self.columns.treatment):
+            if subgroup.column in (self.columns.time, self.columns.treatment, *self.roles.events):
                 raise ValueError(f"subgroups.{name} must be defined by a baseline column")
             # The report has one label a name, so the variable would be shown under this one.
             if name in variables and subgroup.label not in (None, self.labels.get(name)):
@@ -290,6 +208,11 @@ class Study(Schema):
             if self.target_of(figure) is None:
                 raise ValueError(f"{key}: its target and horizon are not among targets")
         return self
+
+
+def cannot_estimate(method: str, target: Target) -> str:
+    able = [name for name, record in METHODS.items() if target.target in record.targets]
+    return f"{method} cannot estimate {target.target}. Those that can are {', '.join(able)}."
 
 
 def _require(key: str, names: Any, known: Any, where: str) -> None:

@@ -5,6 +5,7 @@ from pathlib import Path
 from typing import Any
 
 from nccsf import inference
+from nccsf.inference.resampling import bootstrap_replicates
 from nccsf.results.store import read_pair, write_json
 from nccsf.study.steps.design import Design, design_of
 from nccsf.study.steps.fit import estimator_of
@@ -24,13 +25,13 @@ def bootstrap_chunk(
     frame, facts = read_pair(cohort)
     results: dict[str, list[inference.Replicate]] = {}
     for position, fit in enumerate(() if facts["stopped"] else task.fits):
-        design = design_of(fit, task, frame, facts["variables"])
+        design = design_of(fit, task, frame, facts)
         estimator, statistic = estimator_of(fit, threads), partial(_statistic, design=design)
         results[fit.name] = []
-        for done, number in enumerate(replicates, start=position * len(replicates) + 1):
-            replicate = inference.bootstrap_replicate(
-                estimator, design.data, statistic, seed=task.seed, replicate=number
-            )
+        refits = bootstrap_replicates(
+            estimator, design.data, statistic, seed=task.seed, replicates=replicates
+        )
+        for done, replicate in enumerate(refits, start=position * len(replicates) + 1):
             results[fit.name].append(replicate)
             total = len(task.fits) * len(replicates)
             progress(f"{done} of {total} refits of replicates {replicates[0]}-{replicates[-1]}")

@@ -6,8 +6,9 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from nccsf.cohorts import cause_code
 from nccsf.errors import InputError
-from nccsf.study.spec.study import Subgroup
+from nccsf.study.spec.parts import Columns, Subgroup, Target
 from nccsf.study.steps.tasks import Batch, Fit
 
 _TRUTH_WORDS = {"yes": 1, "true": 1, "no": 0, "false": 0}
@@ -15,32 +16,62 @@ _TRUTH_WORDS = {"yes": 1, "true": 1, "no": 0, "false": 0}
 
 @dataclass(frozen=True)
 class Design:
-    """`data` holds the arguments of ``fit``, and each of `profiles` those of ``effect``."""
+    """`data` holds the arguments of ``fit``, and each of `profiles` those of ``effect``.
+
+    `causes` are the data's words for the competing causes, with the target's own first. In the
+    event of `data` they are numbered from 1 in that order.
+    """
 
     data: dict[str, Any]
     subgroups: dict[str, np.ndarray]
     profiles: dict[str, dict[str, Any]]
+    causes: tuple[str, ...] = ()
 
 
-def design_of(fit: Fit, batch: Batch, frame: pd.DataFrame, usable: list[str]) -> Design:
-    """`usable` names the variables that extraction kept."""
+def design_of(fit: Fit, batch: Batch, frame: pd.DataFrame, facts: dict[str, Any]) -> Design:
+    """`frame` and `facts` are what extraction wrote."""
     columns = batch.columns
-    variables = [name for name in fit.variables if name in usable]
+    variables = [name for name in fit.variables if name in facts["variables"]]
     arguments = {
         "time": columns.time,
         "treatment": columns.treatment,
-        "event": columns.event,
         "clusters": columns.cluster,
         "sample_weight": columns.weight,
     }
     data = {argument: frame[name] for argument, name in arguments.items() if name}
+    if columns.event:
+        data["event"] = status_of(fit.target, columns, frame, facts)
+    if (known := batch.propensity) is not None:
+        data["propensity"] = frame[known] if isinstance(known, str) else known
     profiles = {
         name: _by_role(fit, _profile_rows(frame[variables], name, profile.grid))
         for name, profile in batch.profiles.items()
         if name in variables
     }
     subgroups = {name: members(subgroup, frame) for name, subgroup in batch.subgroups.items()}
-    return Design(_by_role(fit, frame[variables]) | data, subgroups, profiles)
+    causes = causes_of(fit.target, columns, facts)
+    return Design(_by_role(fit, frame[variables]) | data, subgroups, profiles, causes)
+
+
+def causes_of(target: Target, columns: Columns, facts: dict[str, Any]) -> tuple[str, ...]:
+    """The data's words for a target's competing causes, its own first."""
+    if not target.kind.competing or facts["stopped"]:
+        return ()
+    causes = facts["causes"][target.event or columns.event]
+    own = causes[cause_code(causes, target.cause) - 1]
+    return tuple(sorted(causes, key=lambda cause: cause != own))
+
+
+def status_of(
+    target: Target, columns: Columns, frame: pd.DataFrame, facts: dict[str, Any]
+) -> pd.Series:
+    """0 for censoring, 1 for the target's event, and 2 onwards for those that compete with it."""
+    name = target.event or columns.event
+    if not target.kind.competing:
+        return frame[name].clip(upper=1) if name in facts["causes"] else frame[name]
+    order = causes_of(target, columns, facts)
+    codes = {old: order.index(cause) + 1 for old, cause in enumerate(facts["causes"][name], 1)}
+    return frame[name].map({0: 0} | codes)
 
 
 def _by_role(fit: Fit, rows: pd.DataFrame) -> dict[str, Any]:

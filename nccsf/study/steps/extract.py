@@ -1,13 +1,14 @@
 """The extraction step: DuckDB to the cohort."""
 
+from dataclasses import replace
 from pathlib import Path
 
 import pandas as pd
 
 from nccsf import cohorts
-from nccsf.cohorts.covariates import SOURCE_ROW
+from nccsf.cohorts.coding import SOURCE_ROW
 from nccsf.results.store import read_json, write_pair
-from nccsf.study.spec.study import Columns
+from nccsf.study.spec.parts import Columns
 from nccsf.study.steps.load import DUCKDB_SHARE
 from nccsf.study.steps.tasks import ExtractTask
 
@@ -15,34 +16,38 @@ FEWEST_IN_AN_ARM = 15
 FEWEST_EVENTS = 5
 
 
+def reviewed_cohort(
+    task: ExtractTask, database: Path, threads: int, memory_mb: int
+) -> cohorts.Cohort:
+    """The cohort, with the variables that can be used and every doubt about it."""
+    memory = int(memory_mb * DUCKDB_SHARE)
+    cohort = cohorts.extract(task.cohort, database, task.roles, threads, memory)
+    return cohorts.reviewed(task.cohort, cohort, task.roles, task.columns.variables)
+
+
 def extract_cohort(
     task: ExtractTask, database: Path, destination: Path, threads: int, memory_mb: int
-) -> None:
+) -> cohorts.Cohort:
     """Write the study's columns, with the flow table, notes and checksums beside them."""
-    columns = task.columns
-    roles = cohorts.Roles(
-        treatment=columns.treatment,
-        time=columns.time,
-        event=columns.event,
-        clusters=columns.cluster,
-        weights=columns.weight,
-    )
-    memory = int(memory_mb * DUCKDB_SHARE)
-    cohort = cohorts.extract(task.cohort, database, roles, threads, memory)
-    usable, notes = cohorts.usable_covariates(task.cohort, cohort.frame, columns.variables, roles)
-    design = [columns.time, columns.event, columns.treatment, columns.cluster, columns.weight]
+    columns, cohort = task.columns, reviewed_cohort(task, database, threads, memory_mb)
     position = [SOURCE_ROW] if SOURCE_ROW in cohort.frame else []
-    names = filter(None, [*position, *columns.id, *design, *columns.variables, *task.extra])
-    frame = cohorts.select(cohort.frame, list(dict.fromkeys(names)))
+    names = [*position, *columns.id, *task.roles.named().values(), *columns.variables, *task.extra]
+    frame = cohorts.select(cohort.frame, dict.fromkeys(names))
     stopped = why_too_small(frame, columns)
-    empty = [] if stopped else [name for name in usable if frame[name].isna().all()]
-    warnings = [*notes, *(f"{name} has no value in any row and was left out." for name in empty)]
+    empty = [] if stopped else [name for name in cohort.variables if frame[name].isna().all()]
+    cautions = cohort.cautions + tuple(
+        cohorts.Caution("left_out", "", f"{name} has no value in any row and was left out.")
+        for name in empty
+    )
     facts = {
-        "variables": [name for name in columns.variables if name in usable and name not in empty],
+        "variables": [name for name in cohort.variables if name not in empty],
         "flow": cohort.flow.to_dict("records"),
+        "counts": cohort.counts,
         "notes": list(cohort.notes),
-        "warnings": warnings,
+        "meanings": list(cohort.meanings),
+        "cautions": cautions,
         "arms": cohort.arms,
+        "causes": cohort.causes,
         "identifiers": list(dict.fromkeys(filter(None, [*position, *columns.id, columns.cluster]))),
         "stopped": stopped,
         "truth": {} if cohort.truth is None else cohort.truth.to_dict("list"),
@@ -50,6 +55,7 @@ def extract_cohort(
         "inputs": read_json(database.with_suffix(".json")),
     }
     write_pair(destination, frame, facts)
+    return replace(cohort, cautions=cautions)
 
 
 def why_too_small(frame: pd.DataFrame, columns: Columns) -> str | None:
@@ -59,7 +65,7 @@ def why_too_small(frame: pd.DataFrame, columns: Columns) -> str | None:
     treated = int(frame[columns.treatment].sum())
     if min(treated, len(frame) - treated) < FEWEST_IN_AN_ARM:
         need = f"{FEWEST_IN_AN_ARM} records in each arm"
-    elif columns.event and frame[columns.event].sum() < FEWEST_EVENTS:
+    elif columns.event and (frame[columns.event] != 0).sum() < FEWEST_EVENTS:
         need = f"{FEWEST_EVENTS} events"
     else:
         return None

@@ -3,6 +3,7 @@
 import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -16,6 +17,7 @@ from nccsf.estimators.registry import METHODS, make_estimator
 from nccsf.results.fit import FitResult, Group, warning
 from nccsf.results.schema import WHOLE_COHORT
 from nccsf.results.store import read_pair, write_pair
+from nccsf.study.steps import adjusted
 from nccsf.study.steps.design import Design, design_of
 from nccsf.study.steps.job import Progress, silently
 from nccsf.study.steps.tasks import Fit, FitTask
@@ -23,9 +25,10 @@ from nccsf.study.steps.tasks import Fit, FitTask
 
 def estimator_of(fit: Fit, threads: int) -> Any:
     target = fit.target
-    return make_estimator(
-        fit.method, target=target.target, horizon=target.horizon, n_jobs=threads, **fit.parameters
-    )
+    # A design numbers the target's own cause 1.
+    estimand = {"target": target.target, "horizon": target.horizon}
+    cause = 1 if target.kind.competing else None
+    return make_estimator(fit.method, **estimand, cause=cause, n_jobs=threads, **fit.parameters)
 
 
 def fit_batch(
@@ -36,7 +39,7 @@ def fit_batch(
     results, patients = {}, {}
     for position, fit in enumerate(() if facts["stopped"] else task.fits, start=1):
         progress(f"fitting {fit.method} for {fit.target.name} ({position} of {len(task.fits)})")
-        design = design_of(fit, task, frame, facts["variables"])
+        design = design_of(fit, task, frame, facts)
         _check_binary(fit, design)
         _check_proxies(fit, frame, facts)
         with warnings.catch_warnings(record=True) as caught:
@@ -67,7 +70,8 @@ def _check_proxies(fit: Fit, frame: pd.DataFrame, facts: dict[str, Any]) -> None
     """A split without a proxy that it names is another analysis, unless the proxy is empty."""
     for name in fit.outcome_proxies + fit.treatment_proxies:
         if name not in facts["variables"] and frame[name].notna().any():
-            why = " ".join(note for note in facts["warnings"] if repr(name) in note)
+            notes = (each["message"] for each in facts["cautions"] if each["check"] == "left_out")
+            why = " ".join(note for note in notes if repr(name) in note)
             raise InputError(f"splits: {name!r} cannot be a proxy. {why}")
 
 
@@ -75,13 +79,18 @@ def _results(model: Any, fit: Fit, task: FitTask, design: Design) -> FitResult:
     parameters = {
         name: value
         for name, value in model.get_params(deep=False).items()
-        if name not in ("target", "horizon", "n_jobs") and value is not None
+        if name not in ("target", "horizon", "cause", "n_jobs") and value is not None
     }
     result = FitResult(parameters, {WHOLE_COHORT: _group(model, fit, None)})
+    result.cause = next(iter(design.causes), "")
     for name, mask in design.subgroups.items():
         with _or_say_why(result, "subgroup", name, f"Subgroup {name} has no estimate"):
             result.groups[name] = _group(model, fit, mask)
     subgroups = {name: mask for name, mask in design.subgroups.items() if name in result.groups}
+    if model.scores_ is not None:
+        for table, make in adjusted.tables_of(fit).items():
+            with _or_say_why(result, "fit_warning", "", f"The table {table} could not be made"):
+                result.rows[table] = make(model, fit, task, replace(design, subgroups=subgroups))
     if model.per_patient and model.scores_ is not None:
         if subgroups:
             with _or_say_why(result, "subgroup", "", "Subgroups could not be compared"):

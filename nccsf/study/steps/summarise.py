@@ -14,16 +14,17 @@ from nccsf.files import write_text
 from nccsf.inference import Replicate
 from nccsf.report.folder import write_study
 from nccsf.results.csv_files import write_csv
-from nccsf.results.fit import FitResult, warning
+from nccsf.results.fit import FitResult
 from nccsf.results.privacy import suppress
 from nccsf.results.schema import TABLES, WHOLE_COHORT, Row
 from nccsf.results.store import read_json, read_pair
 from nccsf.study.spec.study import Study
-from nccsf.study.steps.design import members
+from nccsf.study.steps.design import causes_of, members
 from nccsf.study.steps.tasks import SummaryTask
 from nccsf.study.tables import describe, effects
+from nccsf.study.tables.adjusted import adjusted_tables
 from nccsf.study.tables.description import description_of
-from nccsf.study.tables.diagnostics import diagnostic_rows, main_check_rows
+from nccsf.study.tables.diagnostics import data_checks, diagnostic_rows, main_check_rows
 from nccsf.study.tables.effects import Fitted
 from nccsf.study.tables.provenance import provenance
 
@@ -35,24 +36,28 @@ def summarise(task: SummaryTask, folder: Path) -> None:
     study = task.study
     frame, facts = read_pair(task.cohort)
     fits, patients = _read_fits(task) if not facts["stopped"] else ([], [])
-    of_data = [warning("left_out", "", message) for message in facts["warnings"]]
+    of_data = data_checks(facts["cautions"], study.privacy.suppress_up_to)
+    causes = {target.name: causes_of(target, study.columns, facts) for target in study.targets}
     rows: dict[str, Iterable[Row]] = {
         "effects": ({"study": task.name} | row for row in effects.effect_rows(fits)),
         "cohort_flow": facts["flow"],
+        "cohort_counts": facts["counts"],
         "diagnostics": diagnostic_rows(fits, study, of_data),
         "checks": main_check_rows(fits, study, of_data),
         "contrasts": effects.contrast_rows(fits),
         "profiles": effects.profile_rows(fits, study),
         "profile_differences": effects.profile_difference_rows(fits, study),
         "bootstrap": effects.bootstrap_rows(fits),
-        "published": effects.published_rows(study),
+        "published": effects.published_rows(study, causes),
         "true_effects": _true_effects(study, frame, facts) if fits else (),
     }
-    for name in ("heterogeneity", "toc", "importance"):
+    for name in ("populations", "heterogeneity", "toc", "importance"):
         rows[name] = [f.key | row for f in fits for row in f.result.rows.get(name, ())]
     tables = {name: pd.DataFrame(list(own), columns=TABLES[name]) for name, own in rows.items()}
     if fits:
         tables |= _describe(study, frame, facts["variables"], fits, patients)
+        observed = tables.get("kaplan_meier", pd.DataFrame({"time": []}))
+        tables |= adjusted_tables(study, frame, facts, fits, observed)
     description = description_of(task, frame, facts, fits)
 
     for earlier in ("figures", "tables", "patients"):
@@ -85,11 +90,13 @@ def _true_effects(study: Study, frame: pd.DataFrame, facts: dict[str, Any]) -> I
     weight = frame[study.columns.weight] if study.columns.weight else np.ones(len(frame))
     groups = {name: members(subgroup, frame) for name, subgroup in study.subgroups.items()}
     for target in (t for t in study.targets if t.horizon == facts["truth_horizon"]):
-        truth = facts["truth"].get(target.target)
+        cause = next(iter(causes_of(target, study.columns, facts)), "")
+        known = target.kind.competing or target.event in (None, study.columns.event)
+        truth = facts["truth"].get(target.target + f"_{cause}" * bool(cause)) if known else None
         for name, mask in ({WHOLE_COHORT: True} | groups).items():
             if truth is not None and np.any(weight * mask):
                 estimate = np.average(truth, weights=weight * mask)
-                yield target.model_dump() | {"subgroup": name, "estimate": estimate}
+                yield target.model_dump() | {"cause": cause, "subgroup": name, "estimate": estimate}
 
 
 def _describe(

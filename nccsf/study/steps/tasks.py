@@ -2,10 +2,11 @@
 
 from pathlib import Path
 
-from nccsf.cohorts import CohortSpec
+from nccsf.cohorts import CohortSpec, Roles
 from nccsf.schema import Schema
+from nccsf.study.spec.parts import Columns, Profile, Subgroup, Target
 from nccsf.study.spec.settings import Parameter
-from nccsf.study.spec.study import Columns, Profile, Study, Subgroup, Target
+from nccsf.study.spec.study import Study
 
 
 class LoadTask(Schema):
@@ -18,6 +19,7 @@ class ExtractTask(Schema):
 
     cohort: CohortSpec
     columns: Columns
+    roles: Roles
     extra: tuple[str, ...]
 
 
@@ -52,11 +54,13 @@ class Batch(Schema):
     columns: Columns
     subgroups: dict[str, Subgroup]
     profiles: dict[str, Profile]
+    propensity: float | str | None = None
 
 
 class FitTask(Batch):
     randomised: bool
     post_treatment: tuple[str, ...]
+    populations: tuple[str, ...] = ()
 
 
 class BootstrapTask(Batch):

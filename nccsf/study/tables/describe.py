@@ -9,6 +9,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
+from nccsf.results.grids import MOST_TIME_BINS, round_edges
 from nccsf.results.privacy import is_small, pool_bins, pool_levels, splits_off_few
 from nccsf.results.schema import ARMS, MAX_CURVE_POINTS, OTHER_LEVELS, TABLES
 
@@ -47,7 +48,7 @@ def _arms(
     arms[["events", "outcome_mean"]] = np.nan
     if event is None:
         parts = [outcome[~treated], outcome[treated]]
-        if not any(_few_stand_out(part, min_count) for part in parts):
+        if not any(few_stand_out(part, min_count) for part in parts):
             arms["outcome_mean"] = [part.mean() if len(part) else np.nan for part in parts]
     else:
         events = np.array([event[~treated].sum(), event[treated].sum()])
@@ -56,7 +57,7 @@ def _arms(
     return arms
 
 
-def _few_stand_out(values: np.ndarray, min_count: int) -> bool:
+def few_stand_out(values: np.ndarray, min_count: int) -> bool:
     """Whether a mean would give away a few patients: they are all, or all that are not typical."""
     if not len(values) or not min_count:
         return False
@@ -95,7 +96,7 @@ def _measurement(values: np.ndarray, treated: np.ndarray, min_count: int) -> lis
     means, variances = np.array([[part.mean(), part.var()] for part in parts]).T
     cells = [means[0], variances[0] ** 0.5, means[1], variances[1] ** 0.5]
     cells.append(_standardised(means, variances))
-    if any(_few_stand_out(part.to_numpy(), min_count) for part in parts):
+    if any(few_stand_out(part.to_numpy(), min_count) for part in parts):
         cells = [np.nan] * len(cells)
     elif min_count:
         # Every digit of a mean of whole numbers would give away its denominator.
@@ -138,16 +139,6 @@ def _count_row(level: str, counts: np.ndarray, treated: np.ndarray, min_count: i
     return (level, "count", counts[0], 100 * shares[0], counts[1], 100 * shares[1], difference)
 
 
-def _round_edges(low: float, high: float, bins: int) -> np.ndarray:
-    """At most about `bins` bins of a round width, from `low` or below to `high` or above."""
-    span = high - low if high - low > 1e-9 * abs(high) else abs(high) or 1.0
-    power = 10.0 ** math.floor(math.log10(span / bins))
-    width = next(step * power for step in (1, 2, 2.5, 5, 10) if step * power >= span / bins)
-    first = math.floor(low / width)
-    last = max(math.ceil(high / width), first + 1)
-    return np.array([float(f"{i * width:.14g}") for i in range(first, last + 1)])
-
-
 def _inner_range(values: np.ndarray, min_count: int) -> tuple[float, float]:
     """The range without its `min_count` most extreme values at each end."""
     ordered = np.sort(values)
@@ -155,7 +146,7 @@ def _inner_range(values: np.ndarray, min_count: int) -> tuple[float, float]:
     return ordered[skip], ordered[-1 - skip]
 
 
-def _bin_counts(values: np.ndarray, edges: np.ndarray, groups: list[np.ndarray]) -> np.ndarray:
+def bin_counts(values: np.ndarray, edges: np.ndarray, groups: list[np.ndarray]) -> np.ndarray:
     """A row for each bin (start, end] and a column a group; the end bins take what lies beyond."""
     index = np.searchsorted(edges[1:-1], values)
     return np.column_stack([np.bincount(index[g], minlength=len(edges) - 1) for g in groups])
@@ -173,9 +164,11 @@ def _follow_up(
     groups = [arm & kind for kind in (event, ~event) for arm in (~treated, treated)]
     # Starting from wider bins leaves fewer to be joined, and so rounder edges.
     rarest = min(group.sum() for group in groups if group.any())
-    bins = int(np.clip(rarest // (2 * min_count), 7, 36)) if min_count else 36
-    edges = _round_edges(0, max(_inner_range(time, min_count)[1], horizon or 0), bins)
-    edges, counts = pool_bins(edges, _bin_counts(time, edges, groups), min_count)
+    bins = (
+        int(np.clip(rarest // (2 * min_count), 7, MOST_TIME_BINS)) if min_count else MOST_TIME_BINS
+    )
+    edges = round_edges(0, max(_inner_range(time, min_count)[1], horizon or 0), bins)
+    edges, counts = pool_bins(edges, bin_counts(time, edges, groups), min_count)
     if not len(counts):
         return {}
     curves = [
@@ -213,7 +206,7 @@ def overlap(propensity: ArrayLike, treatment: ArrayLike, min_count: int = 0) -> 
     """Each arm's histogram of the estimated probability of treatment."""
     treated, edges = np.asarray(treatment).astype(bool), np.arange(41) / 40
     values = np.asarray(propensity, float)
-    counts = _bin_counts(
+    counts = bin_counts(
         np.clip(values, *_inner_range(values, min_count)), edges, [~treated, treated]
     )
     edges, counts = pool_bins(edges, counts, min_count)
@@ -226,7 +219,7 @@ def effect_distribution(effects: ArrayLike, min_count: int = 0) -> pd.DataFrame:
     values = values[np.isfinite(values)]
     if not len(values):
         return _bins(np.zeros(1), n=np.zeros(0, int))
-    edges = _round_edges(*_inner_range(values, min_count), 40)
-    counts = _bin_counts(values, edges, [np.ones(len(values), bool)])
+    edges = round_edges(*_inner_range(values, min_count), 40)
+    counts = bin_counts(values, edges, [np.ones(len(values), bool)])
     edges, counts = pool_bins(edges, counts, min_count)
     return _bins(edges, n=counts[:, 0])

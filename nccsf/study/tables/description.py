@@ -6,7 +6,9 @@ import pandas as pd
 
 from nccsf import cohorts
 from nccsf.results.schema import SplitDescription, StudyDescription, TargetDescription
+from nccsf.study.spec.parts import Target
 from nccsf.study.spec.study import Study
+from nccsf.study.steps.design import causes_of
 from nccsf.study.steps.tasks import SummaryTask
 from nccsf.study.tables.effects import Fitted
 
@@ -41,10 +43,12 @@ def description_of(
         cluster=columns.cluster,
         weight=columns.weight,
         labels=study.labels | subgroup_labels,
-        targets=tuple(TargetDescription(target=t.target, horizon=t.horizon) for t in study.targets),
+        targets=tuple(_target(target, study, facts) for target in study.targets),
         splits=tuple(_split(study, name, facts["variables"]) for name in splits),
         methods=tuple(dict.fromkeys(place.fit.method for place in task.placements)),
         main_method=study.leading_method,
+        populations=tuple(name for name in study.populations if name != "all"),
+        propensity=study.propensity,
         randomised=study.randomised,
         post_treatment=study.post_treatment,
         settings=settings,
@@ -53,11 +57,28 @@ def description_of(
         bootstrap_trees=_cut_to(sizes.bootstrap_trees, "n_estimators", fits),
         bootstrap_nuisance_trees=_cut_to(sizes.bootstrap_nuisance_trees, "nuisance_trees", fits),
         notes=study.notes + (cohort_notes if study.cohort.mimic else ()),
-        data_notes=() if study.cohort.mimic else cohort_notes,
+        data_notes=(() if study.cohort.mimic else cohort_notes) + _codings(study, facts),
         synthetic=study.synthetic or source.synthetic,
         min_count=study.privacy.suppress_up_to,
         stopped=facts["stopped"],
     )
+
+
+def _target(target: Target, study: Study, facts: dict[str, Any]) -> TargetDescription:
+    causes = causes_of(target, study.columns, facts)
+    cause = next(iter(causes), "")
+    return TargetDescription(
+        target=target.target, horizon=target.horizon, cause=cause, causes=causes
+    )
+
+
+def _codings(study: Study, facts: dict[str, Any]) -> tuple[str, ...]:
+    """What the values of the treatment and the outcome were taken to mean."""
+    said = [] if study.cohort.curated else list(facts["meanings"])
+    for target in (each for each in study.targets if not each.kind.competing):
+        if len(facts["causes"].get(column := target.event or study.columns.event, ())) > 1:
+            said.append(f"For {target.kind.label}, every cause in {column!r} counts as the event.")
+    return tuple(dict.fromkeys(said))
 
 
 def _split(study: Study, name: str, usable: list[str]) -> SplitDescription:

@@ -8,8 +8,19 @@ from nccsf.estimators.registry import METHODS
 from nccsf.inference import Check
 from nccsf.results.fit import warning
 from nccsf.results.schema import WHOLE_COHORT, Row
-from nccsf.study.spec.study import Study, Target
+from nccsf.study.spec.parts import Target
+from nccsf.study.spec.study import Study
 from nccsf.study.tables.effects import Fitted
+
+
+def data_checks(cautions: list[Row], min_count: int) -> list[Check]:
+    """The doubts raised on reading the data. Their counts are given only if none is withheld."""
+    return [
+        warning(
+            it["check"], it["variable"], f"{it['message']} {it['counts'] * (not min_count)}".strip()
+        )
+        for it in cautions
+    ]
 
 
 def diagnostic_rows(fits: list[Fitted], study: Study, of_data: list[Check]) -> Iterator[Row]:
@@ -52,7 +63,9 @@ def _checked(fits: list[Fitted], main: str) -> list[Fitted]:
         return method.uses_proxy_roles, method.uses_proxy_roles and method.per_patient
 
     best = max(fits, key=lambda fitted: (rank(fitted), len(fitted.result.checks)))
-    return [f for f in fits if all(rank(f)) or f.fit.method in (best.fit.method, main)]
+    return [
+        f for f in fits if all(rank(f)) or f.fit.method in (best.fit.method, main) or f.fit.main
+    ]
 
 
 def _attributed(fits: list[Fitted], rows: list[list[Check]], study: Study) -> Iterator[Check]:
@@ -73,12 +86,14 @@ def _attributed(fits: list[Fitted], rows: list[list[Check]], study: Study) -> It
 def _names(fits: list[Fitted], study: Study) -> tuple[dict[str, None], dict[str, None]]:
     """The distinct methods and the distinct targets, in words."""
     methods = dict.fromkeys(METHODS[fitted.fit.method].label for fitted in fits)
-    return methods, dict.fromkeys(target_words(fitted.fit.target, study) for fitted in fits)
+    return methods, dict.fromkeys(target_words(f.fit.target, study, f.result.cause) for f in fits)
 
 
-def target_words(target: Target, study: Study) -> str:
+def target_words(target: Target, study: Study, cause: str = "") -> str:
     when = "" if target.horizon is None else f" at {target.horizon:g} {study.time_unit}"
-    return target.kind.label + when
+    name = study.labels.get(cause) or "cause " * cause.isdigit() + cause
+    of = f" {'to' if target.kind.is_time else 'of'} {name}" if cause else ""
+    return target.kind.label + of + when.rstrip()
 
 
 def _subgroups_by_proxy(study: Study, split: str) -> Iterator[Check]:

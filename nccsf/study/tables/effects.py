@@ -36,6 +36,7 @@ class Fitted:
             "method": self.fit.method,
             "target": target.target,
             "horizon": target.horizon,
+            "cause": self.result.cause,
         }
 
     def draws(self, name: str) -> np.ndarray:
@@ -154,8 +155,8 @@ def bootstrap_rows(fits: list[Fitted]) -> Iterator[Row]:
         }
 
 
-def published_rows(study: Study) -> Iterator[Row]:
-    """The literature's figures, each with the key of our counterpart."""
+def published_rows(study: Study, causes: dict[str, tuple[str, ...]]) -> Iterator[Row]:
+    """The literature's figures, each with the key of our counterpart; `causes` by target."""
     for figure in study.published:
         target = study.target_of(figure)
         assert target is not None  # the study was validated
@@ -163,6 +164,7 @@ def published_rows(study: Study) -> Iterator[Row]:
             "split": figure.split or study.main,
             "target": target.target,
             "horizon": target.horizon,
+            "cause": next(iter(causes[target.name]), ""),
             "variable": figure.profile,
             "value": None if figure.at == "peak" else figure.at,
         }

@@ -1,0 +1,143 @@
+"""The tables of each arm's adjusted values, with what was observed beside them.
+
+An arm's risk times its size is about its count of events, so it is withheld where that count is.
+"""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from nccsf.results.privacy import pool_bins, splits_off_few
+from nccsf.results.schema import ARMS, TABLES, WHOLE_COHORT, Row
+from nccsf.study.spec.parts import Target
+from nccsf.study.spec.study import Study
+from nccsf.study.steps.design import causes_of, members, status_of
+from nccsf.study.tables.describe import bin_counts, few_stand_out
+from nccsf.study.tables.effects import Fitted
+
+_LIMITS = ("estimate", "std_error", "lower", "upper")
+
+
+@dataclass(frozen=True)
+class Observed:
+    """One target's outcome as it was seen. `status` is from `status_of`, if it is censored."""
+
+    time: np.ndarray
+    status: np.ndarray | None
+    treated: np.ndarray
+    horizon: float | None
+    min_count: int
+
+    @property
+    def arms(self) -> tuple[np.ndarray, np.ndarray]:
+        return ~self.treated, self.treated
+
+    def tells_of_few(self, rows: np.ndarray | bool = True, cause: int = 1) -> bool:
+        """Whether, among `rows`, an arm has few with the event by the horizon or few without."""
+        arms = [arm & rows for arm in self.arms]
+        if self.status is None:
+            return any(few_stand_out(self.time[arm], self.min_count) for arm in arms)
+        events = (self.status == cause) & (self.time <= self.horizon)
+        return any(splits_off_few(events[arm].sum(), arm.sum(), self.min_count) for arm in arms)
+
+    def incidence(self, arm: np.ndarray, times: np.ndarray) -> np.ndarray:
+        """Aalen and Johansen's Σ S(t−) d₁(t) / n(t); unknown past the end of follow-up."""
+        assert self.status is not None
+        steps, step = np.unique(self.time[arm], return_inverse=True)
+        at_risk = np.cumsum(np.bincount(step)[::-1])[::-1]
+        status = self.status[arm]
+        own, every = (np.bincount(step, kind) / at_risk for kind in (status == 1, status > 0))
+        free = np.cumprod(np.append(1, 1 - every))
+        curve = np.append(0, np.cumsum(free[:-1] * own))[steps.searchsorted(times, "right")]
+        return np.where((times <= steps[-1]) | (free[-1] == 0), np.minimum(curve, 1), np.nan)
+
+
+def adjusted_tables(
+    study: Study, frame: pd.DataFrame, facts: dict[str, Any], fits: list[Fitted], km: pd.DataFrame
+) -> dict[str, pd.DataFrame]:
+    """`km` is the table ``kaplan_meier``, whose times are those at which counts may be given."""
+    seen = {target.name: _observed(target, study, frame, facts) for target in study.targets}
+    groups = {name: members(subgroup, frame) for name, subgroup in study.subgroups.items()}
+    edges = _edges(study, frame, seen, km)
+    rows: dict[str, list[Row]] = {"absolute_effects": [], "curves": [], "causes": [], "balance": []}
+    for fitted in fits:
+        target, own = fitted.fit.target, fitted.result.rows
+        observed, causes = seen[target.name], causes_of(target, study.columns, facts)
+        for row in own.get("absolute_effects", ()):
+            few = observed.tells_of_few(
+                True if row["subgroup"] == WHOLE_COHORT else groups[row["subgroup"]]
+            )
+            rows["absolute_effects"].append(fitted.key | _without(row, _LIMITS * few))
+        for row in own.get("causes", ()):
+            few = observed.tells_of_few(cause=causes.index(row["cause"]) + 1)
+            rows["causes"].append(fitted.key | _without(row, ARMS * few))
+        if fitted.split == study.main:
+            rows["curves"] += _curves(fitted, observed, km, edges)
+            if target.name == study.targets[0].name:
+                rows["balance"] += [fitted.key | row for row in own.get("balance", ())]
+    rows["causes"] = _once_each(rows["causes"], fits)
+    return {name: pd.DataFrame(own, columns=TABLES[name]) for name, own in rows.items()}
+
+
+def _without(row: Row, columns: tuple[str, ...]) -> Row:
+    return row | dict.fromkeys(columns, np.nan)
+
+
+def _observed(target: Target, study: Study, frame: pd.DataFrame, facts: dict[str, Any]) -> Observed:
+    columns = study.columns
+    status = status_of(target, columns, frame, facts).to_numpy() if columns.event else None
+    time, treated = frame[columns.time].to_numpy(float), frame[columns.treatment].to_numpy(bool)
+    return Observed(time, status, treated, target.horizon, study.privacy.suppress_up_to)
+
+
+def _once_each(rows: list[Row], fits: list[Fitted]) -> list[Row]:
+    """Two targets may differ only in their cause, and each cause is then given by its own fit."""
+    key = TABLES["causes"][:5]
+    found: dict[tuple[Any, ...], Row] = {}
+    owners = [fitted for fitted in fits for _ in fitted.result.rows.get("causes", ())]
+    for row, owner in zip(rows, owners, strict=True):
+        name = tuple(row[column] for column in key)
+        if name not in found or row["cause"] == owner.result.cause:
+            found[name] = row
+    return list(found.values())
+
+
+def _edges(
+    study: Study, frame: pd.DataFrame, seen: dict[str, Observed], km: pd.DataFrame
+) -> np.ndarray:
+    """Those of the Kaplan–Meier curves' times that part no few patients by any target's event.
+
+    All targets share them, or subtracting one curve from another would isolate a few.
+    """
+    first, edges = next(iter(seen.values())), np.append(np.unique(km["time"]), np.inf)
+    if not first.min_count or len(edges) < 2:
+        return edges
+    # 0 for censored, 1 for a target's own event and 2 for any other.
+    ends = [np.minimum(each.status, 2) for each in seen.values() if each.status is not None]
+    kinds = np.column_stack([first.treated, frame[study.columns.event] != 0, *ends])
+    kind = np.unique(kinds, axis=0, return_inverse=True)[1]
+    counts = bin_counts(first.time, edges, [kind == each for each in range(kind.max() + 1)])
+    return pool_bins(edges, counts, first.min_count)[0]
+
+
+def _curves(
+    fitted: Fitted, observed: Observed, km: pd.DataFrame, edges: np.ndarray
+) -> Iterator[Row]:
+    curves = pd.DataFrame(fitted.result.rows.get("curves", []))
+    if curves.empty or observed.tells_of_few():
+        return
+    times, hiding = curves["time"].to_numpy(), bool(observed.min_count)
+    for name, arm in zip(ARMS, observed.arms, strict=True):
+        risk = observed.incidence(arm, times)
+        curve = risk if fitted.fit.target.kind.competing else 1 - risk
+        at_risk = np.where(times > 0, (observed.time[arm] > times[:, None]).sum(axis=1), arm.sum())
+        if hiding:
+            # Every digit of a product of fractions would give away its single steps.
+            curve = np.where(times > 0, curve.round(3), 1.0 - fitted.fit.target.kind.competing)
+            curve = np.where(np.isin(times, edges), curve, np.nan)
+            at_risk = np.where(np.isin(times, km["time"]), at_risk, np.nan)
+        curves[f"unadjusted_{name}"], curves[f"at_risk_{name}"] = curve, at_risk
+    yield from (fitted.key | row for row in curves.to_dict("records"))
