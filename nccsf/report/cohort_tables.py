@@ -16,7 +16,8 @@ _CAPTIONS = {
     "overlap": "Estimated probabilities of treatment, by arm.",
     "toc": "Targeting operator characteristic curves.",
 }
-_CHOSEN = {"horizon", "value", "start", "end", "time", "fraction"}
+_CHOSEN = {"horizon", "value", "start", "end", "time", "fraction", "threshold"}
+_CHOSEN |= {"node", "missing", "blanket_shown", "least"}
 
 
 def arm_names(results: Results) -> dict[str, str]:

@@ -11,7 +11,7 @@ from nccsf.targets import TARGETS
 
 _OF_A_TARGET = (
     *("effects", "effects_by_split", "mean_predictions", "published", "companion", "curves"),
-    *("arms", "causes", "subgroups", "predicted_effects", "toc"),
+    *("arms", "causes", "subgroups", "predicted_effects", "toc", "rule"),
 )
 # A user's own files in the folder are left alone.
 _OWN_FIGURE = re.compile(

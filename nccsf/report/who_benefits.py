@@ -1,18 +1,19 @@
 """The section on how the effect differs between patients."""
 
-from nccsf.report import effect_tables, summary
+from nccsf.report import effect_tables, rules, summary
 from nccsf.report.effects import Effects
 from nccsf.report.figures import estimates, variation
 from nccsf.report.gallery import Gallery
 from nccsf.report.page import Block, Details, filled, folded
 from nccsf.report.words import sentence_case
+from nccsf.rule_words import beats_blanket
 
 
 def section(targets: list[Effects], gallery: Gallery) -> list[Block]:
     """The main target in full, and each other one folded away."""
     blocks: list[Block] = []
     for effects in targets:
-        own = _of_target(effects, gallery)
+        own = _of_target(effects, gallery, effects is targets[0])
         if own and effects is not targets[0]:
             own = [Details(f"The same for {effects.name}", own)]
         elif own and len(targets) > 1:
@@ -21,8 +22,22 @@ def section(targets: list[Effects], gallery: Gallery) -> list[Block]:
     return blocks
 
 
-def _of_target(effects: Effects, gallery: Gallery) -> list[Block]:
-    blocks: list[Block] = [*summary.variation(effects)]
+def _rule(effects: Effects, gallery: Gallery, is_main: bool) -> list[Block]:
+    gains = effects.leading("rule_gains")
+    if len(gains):
+        judges = f"the half of the {effects.study.unit} that it was not learned from"
+        drawn = gallery if is_main or beats_blanket(gains) else None
+        return rules.rule_blocks(effects, effects.leading("rule"), gains, judges, drawn)
+    if effects.higher_is_better is None:
+        return [
+            "No treatment rule was learned, since the study does not say whether a higher outcome "
+            "is better (higher_is_better)."
+        ]
+    return []
+
+
+def _of_target(effects: Effects, gallery: Gallery, is_main: bool) -> list[Block]:
+    blocks: list[Block] = [*summary.variation(effects), *_rule(effects, gallery, is_main)]
     blocks += gallery.show(estimates.by_subgroup(effects))
     fits = effects.main_first(effect_tables.subgroup_rows(effects))
     subgroups = [
@@ -45,6 +60,7 @@ def _of_target(effects: Effects, gallery: Gallery) -> list[Block]:
     tables = {
         "Tests of whether the effect varies": effect_tables.heterogeneity_table(effects),
         "How the effect changes with each covariate": effect_tables.projection_table(effects),
+        "Which variables matter": rules.importance_table(effects),
         "What the forest split on": effect_tables.importance_table(effects),
     }
     return blocks + [block for title, table in tables.items() for block in folded(title, table)]

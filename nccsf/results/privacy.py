@@ -11,6 +11,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
+from nccsf.results.rule_privacy import suppress_rule
 from nccsf.results.schema import ARMS, OTHER_LEVELS, WHOLE_COHORT
 
 _ESTIMATES = ["n", "estimate", "std_error", "lower", "upper", "e_value", "e_value_limit", "p_value"]
@@ -73,6 +74,7 @@ def suppress(tables: Mapping[str, pd.DataFrame], min_count: int) -> dict[str, pd
         safe["cohort_flow"] = _flow(tables["cohort_flow"], min_count)
     if "cohort_counts" in present:
         safe["cohort_counts"] = _counts(tables, safe["cohort_flow"], min_count)
+    safe |= suppress_rule(tables, min_count)
     if "effects" not in present:
         return safe
     sizes = tables["effects"].groupby("subgroup", sort=False)["n"].max().to_dict()

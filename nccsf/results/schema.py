@@ -56,6 +56,18 @@ TABLES: dict[str, tuple[str, ...]] = {
     # The effect in the top `fraction` by predicted effect, minus the average effect.
     "toc": (*FIT, "fraction", "estimate", "lower", "upper"),
     "importance": (*FIT, "variable", "importance"),
+    # What the predictions lose without a variable, as a share of their variance and in their unit.
+    "variable_importance": (*FIT, "variable", "importance", "loss", "explained"),
+    # Node k divides into 2k and 2k + 1. A row has the condition that leads to it; a leaf, its arm.
+    "rule": (
+        *(*FIT, "node", "variable", "relation", "threshold", "levels", "missing", "arm"),
+        *("n", *ESTIMATE),
+    ),
+    # The gain over giving everyone the arm `reference`. No leaf was learned from under `least`.
+    "rule_gains": (
+        *(*FIT, "reference", "n", "share_treated", *ESTIMATE),
+        *("blanket", "blanket_shown", "least"),
+    ),
     # `replicates` were attempted, of which `failed` gave no estimate.
     "bootstrap": (*FIT, "replicates", "failed", "reasons"),
     # `method` and `split` name our counterpart and may be empty. A point of a profile has
@@ -85,11 +97,13 @@ TEXT_COLUMNS = frozenset(
     {"study", "split", "method", "target", "subgroup", "summary", "interval", "step", "check"}
     | {"variable", "status", "message", "reference", "test", "term", "reasons", "label"}
     | {"source", "arm", "level", "statistic", "cause", "quantity", "population", "name", "text"}
+    | {"relation", "levels", "blanket"}
 )
 #: Columns that hold whole numbers.
 COUNT_COLUMNS = (
     *("n", "of", "events", "censored", "replicates", "failed"),
     *("at_risk", "at_risk_control", "at_risk_treated"),
+    *("node", "missing", "blanket_shown", "least"),
 )
 
 

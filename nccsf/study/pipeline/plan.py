@@ -179,6 +179,7 @@ class Plan:
                 randomised=study.randomised,
                 post_treatment=study.post_treatment,
                 populations=study.populations,
+                higher_is_better=study.direction if any(fit.main for fit in fits) else None,
                 **self._shared,
             )
             name = f"{batch}.{self._state(task, 'nccsf.study.steps.fit')}.json"

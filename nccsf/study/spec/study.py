@@ -124,6 +124,16 @@ class Study(Schema):
             competing=tuple(sorted(set(filter(None, competing)))),
         )
 
+    @property
+    def direction(self) -> bool | None:
+        """`higher_is_better`, as given or as the outcome implies; None if nobody has said."""
+        if self.higher_is_better is not None:
+            return self.higher_is_better
+        if self.columns.event:
+            return True
+        adverse = self.targets[0].adverse
+        return None if adverse is None else adverse == 0
+
     def variables(self, split: str) -> tuple[str, ...]:
         """Every variable that a split uses, in the order of ``columns.variables``."""
         return tuple(v for v in self.columns.variables if v not in self.splits[split].exclude)

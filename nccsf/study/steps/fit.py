@@ -21,6 +21,7 @@ from nccsf.study.steps import adjusted
 from nccsf.study.steps.design import Design, design_of
 from nccsf.study.steps.job import Progress, silently
 from nccsf.study.steps.tasks import Fit, FitTask
+from nccsf.study.tables import benefit
 
 
 def estimator_of(fit: Fit, threads: int) -> Any:
@@ -99,6 +100,9 @@ def _results(model: Any, fit: Fit, task: FitTask, design: Design) -> FitResult:
                 result.rows["contrasts"] = differences.to_dict("records")
         with _or_say_why(result, "heterogeneity", "", "Heterogeneity could not be tested"):
             result.rows |= _heterogeneity(model)
+    if fit.main:
+        with _or_say_why(result, "heterogeneity", "", "No treatment rule could be learned"):
+            result.rows |= benefit.who_benefits(model, task.higher_is_better, task.post_treatment)
     result.checks = inference.diagnose(
         model,
         randomised=task.randomised,

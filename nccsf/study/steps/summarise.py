@@ -21,7 +21,7 @@ from nccsf.results.store import read_json, read_pair
 from nccsf.study.spec.study import Study
 from nccsf.study.steps.design import causes_of, members
 from nccsf.study.steps.tasks import SummaryTask
-from nccsf.study.tables import describe, effects
+from nccsf.study.tables import benefit, describe, effects
 from nccsf.study.tables.adjusted import adjusted_tables
 from nccsf.study.tables.description import description_of
 from nccsf.study.tables.diagnostics import data_checks, diagnostic_rows, main_check_rows
@@ -51,7 +51,7 @@ def summarise(task: SummaryTask, folder: Path) -> None:
         "published": effects.published_rows(study, causes),
         "true_effects": _true_effects(study, frame, facts) if fits else (),
     }
-    for name in ("populations", "heterogeneity", "toc", "importance"):
+    for name in ("populations", "heterogeneity", "toc", "importance", *benefit.TABLES):
         rows[name] = [f.key | row for f in fits for row in f.result.rows.get(name, ())]
     tables = {name: pd.DataFrame(list(own), columns=TABLES[name]) for name, own in rows.items()}
     if fits:

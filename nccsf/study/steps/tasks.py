@@ -61,6 +61,7 @@ class FitTask(Batch):
     randomised: bool
     post_treatment: tuple[str, ...]
     populations: tuple[str, ...] = ()
+    higher_is_better: bool | None = None
 
 
 class BootstrapTask(Batch):

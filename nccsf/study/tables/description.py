@@ -37,7 +37,7 @@ def description_of(
         outcome="" if censored else study.outcome or study.labels.get(columns.time, columns.time),
         outcome_unit=study.outcome_unit,
         binary_outcome=not censored and bool(frame[columns.time].isin([0, 1]).all()),
-        higher_is_better=_higher_is_better(study),
+        higher_is_better=study.direction,
         time_unit=study.time_unit,
         unit=study.unit,
         cluster=columns.cluster,
@@ -107,12 +107,3 @@ def _cut_to(most: int | None, parameter: str, fits: list[Fitted]) -> int | None:
     """The bootstrap's limit on a forest, if that made any forest smaller."""
     sizes = [f.result.parameters.get(parameter, 0) for f in fits if f.replicates]
     return most if most and most < max(sizes, default=0) else None
-
-
-def _higher_is_better(study: Study) -> bool | None:
-    if study.higher_is_better is not None:
-        return study.higher_is_better
-    if study.columns.event:
-        return True
-    adverse = study.targets[0].adverse
-    return None if adverse is None else adverse == 0

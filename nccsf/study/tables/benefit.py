@@ -1,0 +1,45 @@
+"""The tables of "Who benefits?": a treatment rule, what it gains, and which variables matter."""
+
+from collections.abc import Collection
+from typing import Any
+
+from nccsf import inference
+from nccsf.results.schema import Row
+
+TABLES = ("rule", "rule_gains", "variable_importance")
+
+
+def study_rule(
+    model: Any, higher_is_better: bool | None, post_treatment: Collection[str], **options: Any
+) -> inference.TreatmentRule | None:
+    """None if nobody has said which way is better, or if there is nothing to learn a rule from.
+
+    `higher_is_better` speaks of time free of the event, as a study does, even where the target
+    counts the event itself. What is measured after treatment began cannot decide it.
+    """
+    if higher_is_better is None or model.scores_ is None:
+        return None
+    known = [name for name in model.layout_.encoders[0].columns if name not in post_treatment]
+    if not known:
+        return None
+    positive = higher_is_better != (model.sample_.estimand.benefit < 0)
+    return inference.treatment_rule(model, variables=known, higher_is_better=positive, **options)
+
+
+def rule_rows(rule: inference.TreatmentRule, judged: Any) -> dict[str, list[Row]]:
+    """`judged` is the rule itself, or its validation in another cohort."""
+    gains = judged.gains.assign(least=rule.min_samples_leaf)
+    nodes = judged.nodes.astype({"n": float})
+    return {"rule": nodes.to_dict("records"), "rule_gains": gains.to_dict("records")}
+
+
+def who_benefits(
+    model: Any, higher_is_better: bool | None, post_treatment: Collection[str]
+) -> dict[str, list[Row]]:
+    """A fit's rows of each table, less the columns that name the fit."""
+    rows: dict[str, Any] = {}
+    if model.per_patient:
+        rows["variable_importance"] = inference.variable_importance(model).to_dict("records")
+    if rule := study_rule(model, higher_is_better, post_treatment):
+        rows |= rule_rows(rule, rule)
+    return rows
