@@ -35,6 +35,9 @@ Many = list[str] | None
 Out = Annotated[Path, typer.Option(help="The folder for the results.", metavar="FOLDER")]
 Preset = Annotated[str, _work("quick (the default) or paper.", "NAME")]
 Threads = Annotated[int | None, _work("Every core by default; results do not depend on it.", "N")]
+DryRun = Annotated[
+    bool, typer.Option("--dry-run", help="Show the roles, the coding and any warning; fit nothing.")
+]
 
 
 def _show_version(asked: bool) -> None:
@@ -76,10 +79,23 @@ def fit(
         "Sampling weights.", "COLUMN", "--weights", "--weight"
     )] = None,
     ids: Annotated[Many, _role("Copied beside per-patient effects.", "COLUMNS", "--id")] = None,
-    target: Annotated[str, _study("rmst (the default), survival or mean.", "TARGET")] = "rmst",
+    target: Annotated[str, _study(
+        "rmst (the default), survival or mean; with competing risks, incidence or time_lost.",
+        "TARGET",
+    )] = "rmst",
+    cause: Annotated[str | None, _study("Of competing events, the one to count.", "VALUE")] = None,
     horizon: Annotated[float | None, _study("In the units of --time.", "TIME")] = None,
     adverse: Annotated[int | None, _study("A binary outcome's bad value.", "0|1")] = None,
     methods: Annotated[Many, _study("By default nccsf,nccsf_moment,baseline.", "METHODS")] = None,
+    main_method: Annotated[str | None, _study(
+        "Gives the answer; nccsf_moment if it is fitted.", "METHOD"
+    )] = None,
+    propensity: Annotated[str | None, _study(
+        "The known chance of treatment, as in a trial.", "NUMBER|COLUMN"
+    )] = None,
+    population: Annotated[Many, _study(
+        "Also average over these patients.", "treated|overlap", "--population", "--populations"
+    )] = None,
     subgroups: Annotated[Many, _study(
         "A column, or a rule such as sex=F or 'age>=65'.", "RULES", "--subgroups", "--subgroup"
     )] = None,
@@ -98,6 +114,7 @@ def fit(
     preset: Preset = "quick",
     trees: Annotated[int | None, _work("Trees a forest.", "N")] = None,
     replicates: Annotated[int | None, _work("Bootstrap replicates; 0 for none.", "N")] = None,
+    n_repeats: Annotated[int | None, _work("Repeats of the cross-fitting.", "N")] = None,
     seed: Annotated[int | None, _work("Seed of the models.", "N")] = None,
     threads: Threads = None,
     where: Annotated[Many, _coding(
@@ -133,18 +150,17 @@ def fit(
     numeric: Annotated[Many, _file("Read as numbers.", "COLUMNS")] = None,
     categorical: Annotated[Many, _file("Read as categories.", "COLUMNS")] = None,
     case_sensitive: Annotated[Many, _file("Aa and AA are different.", "COLUMNS")] = None,
-    dry_run: Annotated[bool, typer.Option(
-        "--dry-run", help="Read the file and show the roles; fit nothing."
-    )] = False,
+    dry_run: DryRun = False,
 ) -> None:
     # fmt: on
     """Estimate a treatment's effect from a table, and write a report."""
     flags = dict(locals())
     from nccsf.cli.fit import prepare
-    from nccsf.cli.run import check_destination, run_and_record
+    from nccsf.cli.run import check_destination, check_plan, run_and_record
 
     check_destination(out, name, threads)
     study, roles = prepare(flags)
+    check_plan(study, name, preset)
     print(roles)
     if not dry_run:
         run_and_record(study, out, name, preset, threads)
@@ -156,14 +172,19 @@ def run(
     out: Out,
     preset: Preset = "quick",
     threads: Threads = None,
+    dry_run: DryRun = False,
 ) -> None:
     """Run one study from its YAML file; this repeats a fit."""
-    from nccsf.cli.run import check_destination, run_and_record
+    from nccsf.cli.run import check_destination, preview, run_and_record
     from nccsf.study import read_study
 
     content = read_study(study)
     check_destination(out, study.stem, threads, origin=study)
-    run_and_record(content, out, study.stem, preset, threads, origin=study)
+    # The bundled cohorts raise no question, and MIMIC-IV is too large to load twice.
+    if dry_run or not content.cohort.curated:
+        print(preview(content, study.stem, preset))
+    if not dry_run:
+        run_and_record(content, out, study.stem, preset, threads, origin=study)
 
 
 @app.command()

@@ -10,6 +10,7 @@ from nccsf.cli.overview import overview
 from nccsf.cohorts.coding import SOURCE_ROW
 from nccsf.cohorts.covariates import IDENTIFIER
 from nccsf.cohorts.extraction import cohort_of_cells
+from nccsf.cohorts.values import Labelled
 from nccsf.data.header import column_names
 from nccsf.data.names import find_column
 from nccsf.data.options import option
@@ -22,7 +23,7 @@ from nccsf.targets import TARGETS
 
 Flags = dict[str, Any]
 _ORIGIN = "nccsf fit"
-_ONE_COLUMN = ("treatment", "event", "clusters", "weights", "start_date")
+_ONE_COLUMN = ("treatment", "event", "clusters", "weights", "propensity", "start_date")
 _ROLE_LISTS = (
     *("time", "outcome_proxies", "treatment_proxies", "covariates", "end_date", "ids", "exclude"),
 )
@@ -48,16 +49,20 @@ def prepare(flags: Flags) -> tuple[Study, str]:
         raise InputError(reason)
     cells = read_cells(layout.path, layout)
     header = column_names(cells.frame, layout)
-    named = _named_columns(flags, header)
+    chance = parts.chance(flags["propensity"], header)
+    named = _named_columns(flags if chance is None else flags | {"propensity": None}, header)
     rules = [parts.subgroup_rule(rule, header) for rule in parts.split(flags["subgroups"], header)]
     spec = parse(cohorts.CohortSpec, section | _by_column(flags, named, header, rules), _ORIGIN)
-    roles = _roles(named, header)
+    roles = _roles(named, header, TARGETS[flags["target"]].competing)
     cohort = cohort_of_cells(cells, spec, roles)
     proxies = named["outcome_proxies"] + named["treatment_proxies"]
     offered = _offered(spec, cohort.frame, roles, named)
     cohort = cohorts.reviewed(spec, cohort, roles, offered + proxies)
     _check_variables(cohort, proxies)
-    study = parse(Study, _content(flags, spec, cohort, roles, named, offered, rules), _ORIGIN)
+    content = _content(flags, spec, cohort, roles, named, offered, rules) | _estimation(flags)
+    content |= {"propensity": roles.propensity or chance}
+    content |= {"targets": [_target(flags, cohort, cells.codes)]}
+    study = parse(Study, {key: it for key, it in content.items() if it is not None}, _ORIGIN)
     if reason := why_too_small(cohort.frame, study.columns):
         raise InputError("\n".join([reason, *cohorts.in_words(cohort)]))
     return study, overview(study, cohort)
@@ -66,7 +71,9 @@ def prepare(flags: Flags) -> tuple[Study, str]:
 def _check_outcome_flags(flags: Flags) -> None:
     target, dated = flags["target"], bool(flags["start_date"] or flags["end_date"])
     if target not in TARGETS:
-        raise InputError(f"--target must be rmst, survival or mean, not {target!r}.")
+        raise InputError(f"--target must be one of {', '.join(TARGETS)}, not {target!r}.")
+    if flags["cause"] is not None and not TARGETS[target].competing:
+        raise InputError("--cause goes with --target incidence or --target time_lost.")
     if dated == bool(flags["time"]) or bool(flags["start_date"]) != bool(flags["end_date"]):
         raise InputError("Give the follow-up as --time, or else as --start-date and --end-date.")
     for key in ("event", "horizon"):
@@ -123,7 +130,7 @@ def _new_name(name: str, header: list[str]) -> str:
     return _new_name(f"{name}_", header) if name in map(str.casefold, header) else name
 
 
-def _roles(named: dict[str, list[str]], header: list[str]) -> cohorts.Roles:
+def _roles(named: dict[str, list[str]], header: list[str], competing: bool) -> cohorts.Roles:
     one = {key: next(iter(named[key]), None) for key in _ONE_COLUMN}
     time = named["time"][0] if len(named["time"]) == 1 else _new_name("follow_up", header)
     return cohorts.Roles(
@@ -132,7 +139,9 @@ def _roles(named: dict[str, list[str]], header: list[str]) -> cohorts.Roles:
         one["event"],
         one["clusters"],
         one["weights"],
+        one["propensity"],
         ids=tuple(named["ids"]),
+        competing=tuple(named["event"]) if competing else (),
     )
 
 
@@ -182,7 +191,7 @@ def _content(
     rules: list[tuple[str, str, str]],
 ) -> dict[str, Any]:
     split = {key: named[key] for key in ("outcome_proxies", "treatment_proxies")}
-    content = {
+    return {
         "title": flags["title"] or f"Effect of {roles.treatment} on {roles.event or roles.time}",
         "cohort": spec,
         "columns": {
@@ -198,12 +207,33 @@ def _content(
         "outcome": flags["outcome_label"],
         "higher_is_better": flags["higher_is_better"],
         "time_unit": flags["time_unit"] or cohorts.time_unit(spec, roles.time),
-        "targets": [{key: flags[key] for key in ("target", "horizon", "adverse")}],
         "splits": {"main": split},
-        "methods": parts.split(flags["methods"]) if flags["methods"] else None,
-        "settings": {key: flags[key] for key in ("trees", "replicates", "seed")},
         "subgroups": parts.subgroups(rules, cohort.frame),
         "randomised": flags["randomised"],
         "post_treatment": named["post_treatment"],
     }
-    return {key: value for key, value in content.items() if value is not None}
+
+
+def _target(
+    flags: Flags, cohort: cohorts.Cohort, codes: dict[str, dict[str, float]]
+) -> dict[str, Any]:
+    target = {key: flags[key] for key in ("target", "horizon", "adverse")}
+    for column, causes in cohort.causes.items():
+        label = Labelled(pd.Series(), codes.get(column, {})).coded_as(flags["cause"] or "")
+        target["cause"] = causes[cohorts.cause_code(causes, label or flags["cause"]) - 1]
+    return target
+
+
+def _estimation(flags: Flags) -> dict[str, Any]:
+    methods, main = parts.split(flags["methods"]), flags["main_method"]
+    if main and not methods:
+        methods = list(dict.fromkeys([*Study.model_fields["methods"].default, main]))
+    settings = {key: flags[key] for key in ("trees", "replicates", "seed")}
+    if flags["n_repeats"] is not None:
+        settings["estimator"] = {"n_repeats": flags["n_repeats"]}
+    return {
+        "methods": methods or None,
+        "main_method": main,
+        "populations": parts.split(flags["population"]) or None,
+        "settings": settings,
+    }

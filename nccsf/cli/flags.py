@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Iterable
+from fractions import Fraction
 from typing import Any
 
 import pandas as pd
@@ -31,6 +32,21 @@ def split(values: Iterable[str] | str | None, known: Iterable[str] = ()) -> list
             items.append(",".join(parts[:length]).strip())
             parts = parts[length:]
     return list(filter(None, items))
+
+
+def chance(value: str | None, known: Iterable[str]) -> float | None:
+    """``--propensity`` as a number, such as 0.5 or 2/3; None if it names a column or is absent."""
+    if value is None or folded(value) in map(folded, known):
+        return None
+    try:
+        probability = Fraction(value.replace(",", "."))
+    except (ValueError, ZeroDivisionError):
+        return None
+    if not 0 < probability < 1:
+        raise InputError(
+            f"--propensity is the chance of the treated arm, above 0 and below 1; got {value}."
+        )
+    return float(probability)
 
 
 def renames(values: Iterable[str] | None) -> dict[int, str]:

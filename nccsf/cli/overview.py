@@ -5,6 +5,7 @@ from collections.abc import Iterable
 import pandas as pd
 
 from nccsf import cohorts
+from nccsf.missing import means_missing
 from nccsf.study import Study
 
 
@@ -22,6 +23,8 @@ def overview(study: Study, cohort: cohorts.Cohort) -> str:
 
     treated = int(frame[columns.treatment].sum())
     arms = [f" ({name})" for name in cohort.arms] if cohort.arms else ["", ""]
+    unknown = {name: _missing_levels(frame[name]) for name in proxies}
+    frame = frame.assign(**{it: frame[it].mask(frame[it].isin(unknown[it])) for it in proxies})
     gaps = frame[[*covariates, *proxies]].isna().mean()
     source = "file" if study.cohort.file else "source"
     unit = study.time_unit or cohorts.time_unit(study.cohort, columns.time)
@@ -37,10 +40,21 @@ def overview(study: Study, cohort: cohorts.Cohort) -> str:
         "Covariates": _described(frame, covariates),
         "Clusters": columns.cluster and f"{columns.cluster}: {frame[columns.cluster].nunique():,}",
         "Weights": columns.weight,
+        "Propensity": study.propensity,
         "Missing values": ", ".join(f"{name} {gap:.1%}" for name, gap in gaps.items() if gap),
     }
     roles = [labelled(label, text) for label, text in lines.items() if text]
+    roles += [
+        labelled("Coding", f"In the proxy {name!r}, {' or '.join(map(repr, levels))} is missing.")
+        for name, levels in unknown.items()
+        if levels
+    ]
     return "\n".join(roles + cohorts.in_words(cohort))
+
+
+def _missing_levels(proxy: pd.Series) -> list[str]:
+    """The categories that the estimators take as missing, and not as levels."""
+    return sorted(it for it in proxy.dropna().unique() if isinstance(it, str) and means_missing(it))
 
 
 def _events(status: pd.Series, cohort: cohorts.Cohort) -> str:

@@ -2,15 +2,21 @@
 
 import re
 import shlex
+import tempfile
 from pathlib import Path
 
 from nccsf.errors import InputError
 from nccsf.files import write_text
 from nccsf.study import Study, run_study, study_yaml
-from nccsf.study.spec.config import Config, read_preset, resolved
+from nccsf.study.spec.config import Config, check_parameters, default_data_dir, read_preset, resolved
+from nccsf.study.pipeline.plan import Plan
+from nccsf.study.steps.load import load_database
+from nccsf.study.steps.extract import reviewed_cohort
+from nccsf.cli.overview import labelled, overview
 from nccsf.study.spec.study import NAME_PATTERN
 
 _FIRST_LINE = "# Written by nccsf, which replaces it with the results beside it."
+_MEMORY_MB = 4000
 _NO_CAP = 1_000_000
 
 
@@ -31,6 +37,24 @@ def check_destination(
             )
 
 
+def check_plan(study: Study, name: str, preset: str, work: Path = Path()) -> Plan:
+    """The study's jobs, if it can run at all; a dry run refuses what the run would."""
+    check_parameters(study.settings, f"{name}: settings")
+    study = resolved(name, study, read_preset(preset, Path()), Config())
+    plan = Plan(name, study, preset, Path(default_data_dir()), work)
+    if reason := plan.obstacle():
+        raise InputError(reason)
+    return plan
+
+
+def preview(study: Study, name: str, preset: str) -> str:
+    """What a study file makes of its cohort, from the steps that the run itself takes."""
+    with tempfile.TemporaryDirectory(prefix="nccsf-") as scratch:
+        plan = check_plan(study, name, preset, Path(scratch))
+        load_database(plan.load, plan.database, 1, _MEMORY_MB)
+        return overview(study, reviewed_cohort(plan.extract, plan.database, 1, _MEMORY_MB))
+
+
 def run_and_record(
     study: Study, out: Path, name: str, preset: str, threads: int | None, origin: Path | None = None
 ) -> None:
@@ -44,10 +68,10 @@ def run_and_record(
         header = f"{_FIRST_LINE}\n# To repeat the run: {repeat.format(record.name)}\n"
         write_text(record, header + study_yaml(study))
     print(f"\n{summary_text(out)}\n")
-    print(f"{'Report:':<19}{out / 'report.html'}")
+    print(labelled("Report", out / "report.html"))
     if (out / "patients").is_dir():
-        print(f"{'Per patient:':<19}{out / 'patients' / 'effects.csv'}")
-    print(f"{'To repeat:':<19}{repeat.format(shlex.quote(str(record)))}")
+        print(labelled("Per patient", out / "patients" / "effects.csv"))
+    print(labelled("To repeat", repeat.format(shlex.quote(str(record)))))
 
 
 def _is_origin(record: Path, origin: Path | None) -> bool:
