@@ -28,7 +28,7 @@ def table_from_rows(rows: list[Row], options: ReadOptions, row_names: bool = Fal
     rows = [row for row in rows if row[0] not in skipped and any(map(_filled, row[1]))]
     if not rows:
         raise InputError("The table is empty.")
-    comments = _comments(rows)
+    comments = _portal_rows(rows) or _comments(rows)
     start = 0 if options.header_row else comments
     position = start + _header_position(rows[start:], options.header_row)
     number, header = rows[position]
@@ -60,6 +60,18 @@ def starts_with_digit(cell: Any) -> bool:
     if isinstance(cell, str):
         return bool(re.match(r"\s*[-+<>]?[.,]?\d", cell))
     return cell is not None
+
+
+def _portal_rows(rows: list[Row]) -> int:
+    """cBioPortal's four rows above its header, even if the column with their ``#`` was moved."""
+    if len(rows) < 6:
+        return 0
+    kinds, ranks, header = (
+        [tidy(cell_text(cell)).lstrip("#") for cell in cells if _filled(cell)]
+        for _, cells in rows[2:5]
+    )
+    described = set(kinds) <= {"STRING", "NUMBER", "BOOLEAN"} and all(map(is_number, ranks))
+    return 4 if described and not any(map(is_number, header)) else 0
 
 
 def _comments(rows: list[Row]) -> int:

@@ -40,6 +40,14 @@ def test_the_header_is_found_among_comments(read, content):
     assert values(read(content)) == [2, 4]
 
 
+@pytest.mark.parametrize("columns", [slice(None, None, -1), slice(1, None)])
+def test_cbioportal_s_first_column_may_be_moved_or_removed(read, columns):
+    lines = ("\t".join(line.split("\t")[columns]) for line in PORTAL.splitlines())
+    table = read("\n".join(lines))
+    assert values(table) == [2, 4]
+    assert table.variable_labels["OS_STATUS"] == "Status"
+
+
 def test_cbioportal_s_names_for_people_are_kept(read):
     table = read(PORTAL)
     assert noted(table, "header is in row 5")
