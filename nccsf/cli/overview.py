@@ -8,6 +8,8 @@ from nccsf import cohorts
 from nccsf.missing import means_missing
 from nccsf.study import Study
 
+_KNOWN = "taken as known: no confounder is hidden, and the proxies correct for none"
+
 
 def labelled(label: str, text: object) -> str:
     return f"{label + ':':<19}{text}"
@@ -40,7 +42,7 @@ def overview(study: Study, cohort: cohorts.Cohort) -> str:
         "Covariates": _described(frame, covariates),
         "Clusters": columns.cluster and f"{columns.cluster}: {frame[columns.cluster].nunique():,}",
         "Weights": columns.weight,
-        "Propensity": study.propensity,
+        "Propensity": study.propensity and f"{study.propensity}, {_KNOWN}",
         "Missing values": ", ".join(f"{name} {gap:.1%}" for name, gap in gaps.items() if gap),
     }
     roles = [labelled(label, text) for label, text in lines.items() if text]
@@ -67,7 +69,7 @@ def _described(frame: pd.DataFrame, names: Iterable[str]) -> str:
     described = [
         name
         if pd.api.types.is_numeric_dtype(frame[name])
-        else f"{name} ({frame[name].nunique()} categories)"
+        else f"{name} ({frame[name].nunique()} categor{'ies' if frame[name].nunique() > 1 else 'y'})"
         for name in names
     ]
     return ", ".join(described) or "none"

@@ -5,15 +5,21 @@ import shlex
 import tempfile
 from pathlib import Path
 
+from nccsf.cli.overview import labelled, overview
 from nccsf.errors import InputError
 from nccsf.files import write_text
 from nccsf.study import Study, run_study, study_yaml
-from nccsf.study.spec.config import Config, check_parameters, default_data_dir, read_preset, resolved
 from nccsf.study.pipeline.plan import Plan
-from nccsf.study.steps.load import load_database
-from nccsf.study.steps.extract import reviewed_cohort
-from nccsf.cli.overview import labelled, overview
+from nccsf.study.spec.config import (
+    Config,
+    check_parameters,
+    default_data_dir,
+    read_preset,
+    resolved,
+)
 from nccsf.study.spec.study import NAME_PATTERN
+from nccsf.study.steps.extract import reviewed_cohort
+from nccsf.study.steps.load import load_database
 
 _FIRST_LINE = "# Written by nccsf, which replaces it with the results beside it."
 _MEMORY_MB = 4000

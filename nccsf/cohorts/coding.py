@@ -24,6 +24,8 @@ __all__ = ["SOURCE_ROW", "coded", "matching"]
 
 # Added when rows are left out, so that per-patient effects can be matched to the input.
 SOURCE_ROW = "source_row"
+# So many empty cells beside a single value are a code of their own.
+_BLANKS = 10
 
 
 @dataclass
@@ -48,6 +50,12 @@ class _Rows:
         absent, name = column.isna() & self.kept, str(column.name)
         if not absent.any():
             return
+        if role == "event" and column[self.kept].nunique() == 1 and absent.sum() >= _BLANKS:
+            raise InputError(
+                f"Column {name!r} (the event) holds one value, and is empty in "
+                f"{first_row(absent)}. Leaving those rows out would leave one kind of outcome. If "
+                "an empty cell means censored, fill it with 0 in the file."
+            )
         if not spec.drop_incomplete:
             other = f" If such rows have their time in another column, give {_BOTH}."
             raise InputError(
@@ -185,6 +193,7 @@ def _doubts(
         if not any(INTERVALS in caution.message for caution in cautions):
             cautions += late_entry(every, frame, spec, roles)
         cautions += follow_up.piled_events(time, event)
+        cautions += follow_up.unfollowed(time, event)
         cautions += follow_up.passed_over(every, time, event, spec)
     return cautions
 

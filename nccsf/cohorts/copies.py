@@ -13,6 +13,10 @@ from nccsf.cohorts.units import words
 
 # With fewer rows than this on its rarer side, a column can match another by chance.
 ENOUGH = 10
+# But not on exactly the first events, unless they are fewer than this.
+_FIRST_EVENTS = 4
+# No flag known at baseline correlates this well with who is seen to have the event.
+_NEAR_COPY = 0.85
 # Rows enough to show a relation between two of many columns.
 _SAMPLE = 2000
 _ARM = re.compile(r"\b(trt\w*|(act)?arm(cd)?|treat(ment|ed)?)\b")
@@ -106,7 +110,16 @@ def _tells(levels: _Levels, flag: np.ndarray, time: np.ndarray, roles: Roles) ->
         before_cut = _Levels(levels.place[uncut], levels.ordered)
         if _gives_away(before_cut, flag[uncut]):
             return True
-    return _early_events(levels, time, flag)
+    return _early_events(levels, time, flag) or _nearly(levels, flag)
+
+
+def _nearly(levels: _Levels, flag: np.ndarray) -> bool:
+    """Whether the column is the event from another source, which differs in a few rows."""
+    counts = _counts(levels, flag).astype(float)
+    if len(counts) != 2 or counts.sum(axis=0).min() < ENOUGH:
+        return False
+    margins = counts.sum(axis=0).prod() * counts.sum(axis=1).prod()
+    return bool(abs(np.linalg.det(counts)) >= _NEAR_COPY * np.sqrt(margins))
 
 
 def _counts(levels: _Levels, flag: np.ndarray) -> np.ndarray:
@@ -154,9 +167,9 @@ def _is_arm_received(name: str, levels: _Levels, treated: np.ndarray) -> bool:
 def _early_events(levels: _Levels, time: np.ndarray, event: np.ndarray) -> bool:
     """Whether the column flags the events up to some time, as "died within 30 days" does."""
     place = levels.place
-    if place.max() != 1 or not _varies(place[place >= 0]):
+    if place.max() != 1:
         return False
-    flags = (place == 0, place == 1)
+    flags = (flag for flag in (place == 0, place == 1) if flag.sum() >= _FIRST_EVENTS)
     return any(np.array_equal(flag, event & (time <= time[flag].max())) for flag in flags)
 
 

@@ -18,8 +18,10 @@ from nccsf.data.options import option
 STSET = ("_t0", "_st", "_origin")
 _NAME = re.compile(
     r"((t|time|days?|months?|years?) ?)?(start|entry|enter|begin|trunc\w*)"
-    r"( ?(t|time|days?|months?|years?))?|(t|time) 0|\w+ start|(left|delayed) (trunc\w*|entry)"
+    r"( ?(t|time|days?|months?|years?))?|(t|time) 0|\w+ start|(left|delayed) (trunc\w*|entry)|"
+    r"\w+ to (entry|enrol\w*|inclusion|recruitment)"
 )
+_OLDEST = 125
 # A column unrelated to the time would pass it in this many rows, and this one does in none.
 _EXPECTED = 12
 _FEWEST_VALUES = 5
@@ -38,7 +40,10 @@ def is_entry(column: pd.Series, frame: pd.DataFrame, roles: Roles) -> bool:
         return True
     if (start > stop).any() or (start == stop)[start > 0].mean() > 0.1:
         return False
-    if _NAME.fullmatch(" ".join(words(str(column.name)))):
+    said = words(str(column.name))
+    # An age that never passes a time which could itself be an age: age is the time scale.
+    on_age = {"age", "agein", "ageentry"} & set(said) and stop.max() <= _OLDEST
+    if on_age or _NAME.fullmatch(" ".join(said)):
         return True
     expected = np.searchsorted(np.sort(stop), start[known]).sum() / len(stop)
     if known.mean() <= 0.9 or expected < _EXPECTED or column.nunique() < _FEWEST_VALUES:

@@ -113,6 +113,21 @@ def piled_events(time: pd.Series, event: pd.Series) -> Iterator[Caution]:
         )
 
 
+def unfollowed(time: pd.Series, event: pd.Series) -> Iterator[Caution]:
+    """A time to the event that was filled with 0 for those who had none."""
+    zero = time[~event] == 0
+    if zero.sum() >= _FEWEST and zero.mean() > 0.5 > (time[event] == 0).mean():
+        yield Caution(
+            "outcome_coding",
+            str(time.name),
+            f"Most of the censored have {time.name} = 0, so they count as never followed and "
+            "survival comes out too low. Give them the time to their last contact; if that is in "
+            f"another column, make the 0 missing with {option('replace', f'{time.name}:0=NA')} "
+            f"and give {SEVERAL_TIMES.format('FIRST,SECOND')}.",
+            f"{zero.sum():,} of the {len(zero):,} censored rows have no follow-up.",
+        )
+
+
 def as_numbers(column: pd.Series, role: str, signed: bool) -> pd.Series:
     if not pd.api.types.is_numeric_dtype(column):
         # Numbers padded with zeros are kept as text until a role shows that they are not codes.

@@ -15,6 +15,7 @@ from nccsf.data.options import option
 from nccsf.data.table import cell_text
 
 CLUSTERS = "--clusters {} (YAML: columns.cluster)"
+NOT_ONE_PATIENT = "one row is not one patient"
 INTERVALS = "Its rows are intervals"
 _PERSON = r"u?subj(ect)?|patient|participant|person|individual|pat|pt|case|record|member"
 _PATIENT = re.compile(
@@ -40,6 +41,8 @@ def repeated_rows(
     if name is None:
         if endpoint:
             yield Caution("repeated_rows", endpoint, _choose(others[endpoint], "endpoints"))
+        elif copy := _copy_column(others, frame, roles):
+            yield Caution("repeated_rows", copy, _choose(others[copy], "copies of the cohort"))
         return
     patient = others[name]
     if roles.event and (start := _start_column(others, patient, frame[roles.time])):
@@ -63,7 +66,7 @@ def repeated_rows(
     yield Caution(
         "repeated_rows",
         name,
-        f"Column {name!r} repeats, so one row is not one patient. {problem}",
+        f"Column {name!r} repeats, so {NOT_ONE_PATIENT}. {problem}",
         f"{patient.nunique():,} patients are in {patient.count():,} rows.",
     )
 
@@ -110,6 +113,21 @@ def _holds_endpoints(column: pd.Series, event: pd.Series | None) -> bool:
         return folded(column.name).startswith("param")
     # A column that says which event ended follow-up has no censored rows under an event's name.
     return bool((event.groupby(column).nunique() == 2).sum() > 1)
+
+
+def _copy_column(others: pd.DataFrame, frame: pd.DataFrame, roles: Roles) -> str | None:
+    """A column whose every value has the same outcomes and arms, as stacked imputations do."""
+    outcomes = pd.util.hash_pandas_object(
+        frame[[roles.treatment, roles.time, *roles.events]], index=False
+    )
+    if frame[roles.time].nunique() < _FEWEST or not outcomes.duplicated(keep=False).all():
+        return None
+    for name, column in others.items():
+        # Sums of hashes agree only if the rows do, in whatever order.
+        totals = outcomes.groupby(column).sum()
+        if len(totals) > 1 and totals.nunique() == 1:
+            return str(name)
+    return None
 
 
 def _patient_column(

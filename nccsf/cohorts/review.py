@@ -4,9 +4,9 @@ from collections.abc import Iterable
 from dataclasses import replace
 
 from nccsf.cohorts.cohort import Cohort, Roles
-from nccsf.cohorts.covariates import objections, select, sorted_out
+from nccsf.cohorts.covariates import IDENTIFIER, objections, select, sorted_out
 from nccsf.cohorts.endpoints import decisive_levels
-from nccsf.cohorts.repeats import doubled_rows
+from nccsf.cohorts.repeats import NOT_ONE_PATIENT, doubled_rows
 from nccsf.cohorts.spec import CohortSpec
 from nccsf.data.names import folded
 
@@ -18,6 +18,9 @@ def reviewed(spec: CohortSpec, cohort: Cohort, roles: Roles, variables: Iterable
     frame, chosen = cohort.frame, select(cohort.frame, variables)
     known = {folded(name): reason for name, reason in cohort.unusable.items()}
     reasons = {name: known[folded(name)] for name in chosen if folded(name) in known}
+    # However often it repeats, the column that names the patient says nothing about them.
+    patient = {folded(it.variable) for it in cohort.cautions if NOT_ONE_PATIENT in it.message}
+    reasons |= {name: IDENTIFIER for name in chosen if folded(name) in patient}
     reasons |= objections(chosen, frame, roles)
     kept, left_out = sorted_out(spec, chosen, reasons, roles)
     unusable = {name: reasons[name] for name in chosen if name not in kept}

@@ -32,6 +32,13 @@ class Sides:
     reversed_name: str
     reversed_description: str
 
+    def side_of(self, label: str) -> float | None:
+        """1 or 0 if a value label leaves no doubt."""
+        for side, pattern in enumerate((self.zero_labels, self.one_labels)):
+            if re.fullmatch(pattern, folded(label)):
+                return side
+        return (YES_NO | {"0": 0, "1": 1}).get(folded(label))
+
 
 TREATMENT = Sides(
     "treated",
@@ -53,7 +60,9 @@ EVENT = Sides(
     r"(\d ?: ?)?((right.)?censor(ed|ing)?|alive|living|no event|event.free|"
     r"lost( to follow.?up)?|ltfu|withdr[ae]wn?)",
     r"cnsr|cnsor|(?<!li)cens(?!us)|zensi|"
-    r"\b(cen|csr|(is)?alive|living|surviv(ed|or)|ltfu|lost|no ?event|(event|\w+) free$)\b",
+    r"\b(cen|csr|(is)?alive|living|surviv(ed|or)|ltfu|lost|drop(ped)? ?out|withdr[ae]wn?|"
+    r"(no|not|non|without) ?(event|dead|died|death|relaps|recur|progress|fail)\w*|\w+ ?free$)\b|"
+    r"^(c|surv|survival)$",
     r"\b1 (censor|alive|living)|\b0 (event|dead|died|death)|^(censor|alive)",
 )
 
@@ -73,7 +82,7 @@ def sides_of(
     """
     if not ones and not zeros:
         return _self_evident(column, sides, kept, trusted)
-    one, zero = named(column, ones, sides.one, 1), named(column, zeros, sides.zero, 0)
+    one, zero = named(column, ones, sides, 1), named(column, zeros, sides, 0)
     if (one & zero).any():
         raise InputError(f"{option(sides.one)} and {option(sides.zero)} name the same value.")
     rest = kept & ~(one | zero)
@@ -88,12 +97,12 @@ def sides_of(
     return one.astype(float).where(one | zero)
 
 
-def named(column: Labelled, values: tuple[str, ...], key: str, side: int) -> pd.Series:
-    """The rows that hold any of the `values` which the option `key` puts on that `side`."""
-    rows = pd.Series(False, column.cells.index)
+def named(column: Labelled, values: tuple[str, ...], sides: Sides, side: int) -> pd.Series:
+    """The rows that hold any of the `values` which the user put on that `side`."""
+    rows, key = pd.Series(False, column.cells.index), sides.one if side else sides.zero
     for value in values:
         label = column.coded_as(value)
-        if label and folded(value) == str(side) and YES_NO.get(folded(label)) == 1 - side:
+        if label and folded(value) == str(side) and sides.side_of(label) == 1 - side:
             raise InputError(
                 f"In column {column.name!r}, the code {value} has the label {label!r}, so "
                 f"{option(key, value)} could mean either. Give the label in place of the code."
@@ -134,7 +143,7 @@ def _self_evident(column: Labelled, sides: Sides, kept: pd.Series, trusted: bool
         if not trusted and (doubt := may_be_reversed(column, sides)):
             raise InputError(
                 f"Column {column.name!r} holds {column.listing(kept)}, and {doubt} suggests that "
-                f"{column.word(1)} means {sides.other}. {question}"
+                f"{column.spelled(1)} means {sides.other}. {question}"
             )
         return cells.astype(float).where(cells.isin([0, 1]))
     raise InputError(
@@ -148,11 +157,5 @@ def _agree(zero: str, one: str, sides: Sides) -> bool:
 
 
 def _disagree(label: dict[float | None, str], sides: Sides) -> bool:
-    """Whether the labels of codes that were read as numbers say the opposite of 0 and 1."""
-    zero, one = label.get(0, ""), label.get(1, "")
-    return bool(
-        re.match(sides.one_labels, zero)
-        or re.match(sides.zero_labels, one)
-        or YES_NO.get(zero) == 1
-        or YES_NO.get(one) == 0
-    )
+    """Whether a code that was read as a number has a label that does not bear it out."""
+    return any(text and sides.side_of(text) != code for code, text in label.items())

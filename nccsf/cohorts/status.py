@@ -66,7 +66,7 @@ def cause_status(
         _require_a_side(column, kept & event.isna())
         zero = event == 0
     else:
-        zero = named(column, censored, EVENT.zero, 0) if censored else _censoring(column, kept)
+        zero = named(column, censored, EVENT, 0) if censored else _censoring(column, kept)
     levels = sorted(column.cells[kept & ~zero].unique().tolist())
     if len(levels) > MAX_CAUSES:
         raise InputError(

@@ -21,13 +21,14 @@ class Labelled:
     # Whether the cells came from the labels, as Yes = 1 whatever its code, or are the codes.
     from_labels: bool = False
     description: str = ""
+    spellings: dict[str, str] = field(default_factory=dict)
 
     @classmethod
     def of(cls, table: Table, cells: pd.Series) -> "Labelled":
         name = str(cells.name)
         from_labels = name in table.read_as_labels or not is_numeric_dtype(cells)
         codes, description = table.codes.get(name, {}), table.variable_labels.get(name, "")
-        return cls(cells, codes, from_labels, description)
+        return cls(cells, codes, from_labels, description, table.spellings.get(name, {}))
 
     @property
     def name(self) -> str:
@@ -45,7 +46,12 @@ class Labelled:
         """``'Yes' (code 2)``, ``'placebo'`` or ``1``."""
         if label := self.label(cell):
             return f"{label!r} (code {cell_text(self.codes[label])})"
-        return repr(cell) if isinstance(cell, str) else cell_text(cell)
+        text = self.spelled(cell)
+        return repr(text) if isinstance(cell, str) or text != cell_text(cell) else text
+
+    def spelled(self, cell: Cell) -> str:
+        """As `word`, but a yes or no that was read as a number is given back."""
+        return self.label(cell) or self.spellings.get(cell_text(cell), cell_text(cell))
 
     def coded_as(self, value: str) -> str | None:
         """The label whose code is `value`, unless `value` is itself a label."""
@@ -74,7 +80,7 @@ class Labelled:
     def listing(self, rows: pd.Series | None = None, most: int = 6) -> str:
         """The different values, each with the first row that holds it."""
         firsts = (self.cells if rows is None else self.cells[rows]).dropna().drop_duplicates()
-        shown = [f"{self.word(cell)!r} (row {row})" for row, cell in firsts.head(most).items()]
+        shown = [f"{self.spelled(cell)!r} (row {row})" for row, cell in firsts.head(most).items()]
         more = f" and {len(firsts) - most:,} more" if len(firsts) > most else ""
         return ", ".join(shown) + more
 

@@ -59,7 +59,7 @@ def typed(table: Table, options: ReadOptions) -> Table:
             numeric.add(column.name)
     marks = {c.name: possible_marks(c, options) for c in columns if c.name in numeric}
     proven = {possible[0] for possible in marks.values() if len(possible) == 1}
-    result, yes_no = {}, []
+    result, yes_no = {}, {}
     for column in columns:
         if column.name in numeric:
             mark = decimal_mark(column, marks[column.name], proven, table.delimiter)
@@ -67,7 +67,8 @@ def typed(table: Table, options: ReadOptions) -> Table:
             notes += suspect_codes(column, result[column.name])
         elif not among(column, options.categorical) and (flags := yes_no_flags(column)):
             result[column.name] = narrowed(column.series(flags, float))
-            yes_no.append(column.name)
+            pairs = zip(flags, column.cells, strict=True)
+            yes_no[column.name] = {cell_text(k): cell_text(v) for k, v in pairs if k is not None}
         else:
             result[column.name] = _as_text(column, options, notes)
     if yes_no:
@@ -78,6 +79,7 @@ def typed(table: Table, options: ReadOptions) -> Table:
         notes=(*table.notes, *notes),
         delimiter=None,
         read_as_labels=tuple(labelled),
+        spellings=yes_no,
     )
 
 

@@ -26,6 +26,8 @@ class Table:
     parts: dict[str, list[str]] = field(default_factory=dict)
     # Columns that the file itself marks as an outcome: the parts of R's Surv objects.
     outcomes: tuple[str, ...] = ()
+    # Column -> "0" and "1" -> the file's own word, where yes and no were read as those.
+    spellings: dict[str, dict[str, str]] = field(default_factory=dict)
 
     def about(self) -> dict[str, Any]:
         """Everything but the cells, in a form that JSON can hold."""

@@ -144,3 +144,18 @@ def test_rows_left_out_of_one_arm(dry):
     assert "are all treated" in dry(one_arm, "--drop-incomplete")
     evenly = frame.assign(days=frame["days"].mask(frame.index < 24))
     assert "Warning" not in dry(evenly, "--drop-incomplete")
+
+
+def test_an_early_death_or_the_event_from_another_source_is_no_covariate():
+    frame = patients()
+    early = frame["died"] * (frame["days"] <= frame["days"][frame["died"] == 1].nsmallest(5).max())
+    registry = frame["died"].mask(frame.index < 3, 1 - frame["died"])
+    frail = frame["died"].mask(frame.index < 20, 1 - frame["died"])
+    assert usable(frame.assign(a=early, b=registry, frail=frail)) == ["age", "frail"]
+
+
+def test_the_censored_need_a_time_and_a_status(dry):
+    frame = patients()
+    assert "count as never followed" in dry(frame.assign(days=frame["days"] * frame["died"]))
+    blank = frame.assign(died=frame["died"].replace(0, np.nan))
+    assert "If an empty cell means censored" in dry(blank, "--drop-incomplete", status=2)

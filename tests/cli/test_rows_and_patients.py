@@ -150,3 +150,23 @@ def test_a_bad_condition_is_explained(dry, condition, message):
 
 def test_choosing_rows_by_their_outcome_is_warned_of(dry):
     assert "chooses rows by their outcome" in dry(patients(), "--where 'days>60'")
+
+
+def test_stacked_imputations_are_noticed_without_an_identifier(dry):
+    bmi = np.random.default_rng(0).normal(25, 3, (3, 120))
+    stacked = pd.concat([patients().assign(m=m, bmi=bmi[m]) for m in range(3)])
+    assert "'m' holds 3 copies of the cohort" in dry(stacked)
+    assert "Warning" not in dry(stacked, "--where m=1")
+
+
+def test_a_patients_code_is_no_covariate_however_often_it_repeats(dry):
+    once = patients().assign(pt_code=[f"P{n}" for n in range(120)])
+    eyes = pd.concat([once.assign(eye="L"), once.assign(eye="R", days=once["days"] + 9)])
+    assert "Covariates:        age, eye (2 categories)\n" in dry(eyes)
+
+
+def test_age_as_the_time_scale_is_late_entry(dry):
+    frame = patients().assign(male=np.arange(120) % 5 == 0)
+    on_age = frame.assign(days=frame["age"] + frame["days"] / 365)
+    assert "'age' looks like the time of entry" in dry(on_age, "--horizon 70")
+    assert "Warning" not in dry(frame.assign(days=frame["days"] + 90))

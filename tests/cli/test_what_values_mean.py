@@ -59,7 +59,11 @@ def test_a_label_on_a_missing_value_does_not_hide_the_others(tmp_path, dry):
 
 
 @pytest.mark.parametrize(
-    "name", ["OS_CNSR", "oscnsr", "cens", "Censor.flag", "isCensored", "alive", "event_free"]
+    "name",
+    [
+        *("OS_CNSR", "oscnsr", "cens", "Censor.flag", "isCensored", "alive", "event_free"),
+        *("not_dead", "nonevent", "dropout", "survival", "C"),
+    ],
 )
 def test_a_name_that_may_mean_censored_gets_the_question(dry, name):
     frame = patients()
@@ -98,3 +102,25 @@ def test_an_event_column_of_zeros_is_named(dry):
 )
 def test_no_unit_is_assumed(dry, name, flags, shown):
     assert f" {shown}\n" in dry(patients().rename(columns={"days": name}), f"--time {name} {flags}")
+
+
+def test_a_yes_or_no_is_quoted_as_the_file_spells_it(dry):
+    frame = patients()
+    frame["Censored"] = np.where(frame.pop("died"), "No", "Yes")
+    assert "suggests that Yes means censored" in dry(frame, "--event Censored", status=2)
+    printed = dry(frame, "--event Censored --event-value No")
+    assert "'No' is the event and 'Yes' is censored" in printed
+    assert "30 events" in printed
+
+
+@pytest.mark.parametrize(
+    ("labels", "flags", "question"),
+    [
+        ({"died": {0: "relapsed"}}, "--numeric died", "Say which value means that the event"),
+        ({"drug": {0: "Drug", 1: "Placebo"}}, "--treated 1", "could mean either"),
+        ({"died": {0: "Dead", 1: "Alive"}}, "--event-value 1", "could mean either"),
+    ],
+)
+def test_other_labels_than_yes_and_no_can_contradict_a_code(tmp_path, dry, labels, flags, question):
+    pyreadstat.write_sav(patients(), tmp_path / "t.sav", variable_value_labels=labels)
+    assert question in dry(tmp_path / "t.sav", flags, status=2)

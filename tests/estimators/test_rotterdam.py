@@ -32,7 +32,6 @@ def rotterdam(path):
     }
 
 
-@pytest.mark.slow
 @pytest.mark.filterwarnings("ignore::nccsf.EstimationWarning")
 @pytest.mark.parametrize("cause", EXPECTED)
 @pytest.mark.parametrize("method", ["nccsf", "nccsf_moment", "aipw"])
