@@ -80,6 +80,7 @@ nav:
       - diagnostics.md
   - Library:
       - library.md
+      - curves.md
       - inference.md
       - baselines.md
   - Workflow:

@@ -69,7 +69,7 @@ def _described(frame: pd.DataFrame, names: Iterable[str]) -> str:
     described = [
         name
         if pd.api.types.is_numeric_dtype(frame[name])
-        else f"{name} ({frame[name].nunique()} categor{'ies' if frame[name].nunique() > 1 else 'y'})"
+        else f"{name} ({frame[name].nunique()} categories)".replace("(1 categories", "(1 category")
         for name in names
     ]
     return ", ".join(described) or "none"
