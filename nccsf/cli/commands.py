@@ -156,13 +156,15 @@ def fit(
     """Estimate a treatment's effect from a table, and write a report."""
     flags = dict(locals())
     from nccsf.cli.fit import prepare
-    from nccsf.cli.run import check_destination, check_plan, run_and_record
+    from nccsf.cli.run import check_destination, check_plan, print_omissions, run_and_record
 
     check_destination(out, name, threads)
     study, roles = prepare(flags)
-    check_plan(study, name, preset)
+    plan = check_plan(study, name, preset)
     print(roles)
-    if not dry_run:
+    if dry_run:
+        print_omissions(plan)
+    else:
         run_and_record(study, out, name, preset, threads)
 
 
@@ -175,7 +177,13 @@ def run(
     dry_run: DryRun = False,
 ) -> None:
     """Run one study from its YAML file; this repeats a fit."""
-    from nccsf.cli.run import check_destination, preview, run_and_record
+    from nccsf.cli.run import (
+        check_destination,
+        check_plan,
+        preview,
+        print_omissions,
+        run_and_record,
+    )
     from nccsf.study import read_study
 
     content = read_study(study)
@@ -183,7 +191,9 @@ def run(
     # The bundled cohorts raise no question, and MIMIC-IV is too large to load twice.
     if dry_run or not content.cohort.curated:
         print(preview(content, study.stem, preset))
-    if not dry_run:
+    if dry_run:
+        print_omissions(check_plan(content, study.stem, preset))
+    else:
         run_and_record(content, out, study.stem, preset, threads, origin=study)
 
 

@@ -7,6 +7,7 @@ import pandas as pd
 from nccsf import cohorts
 from nccsf.missing import means_missing
 from nccsf.study import Study
+from nccsf.study.spec.parts import Target
 
 _KNOWN = "taken as known: no confounder is hidden, and the proxies correct for none"
 
@@ -37,6 +38,7 @@ def overview(study: Study, cohort: cohorts.Cohort) -> str:
         "Time": columns.event and columns.time + f" ({unit})" * (unit not in ("", columns.time)),
         "Outcome": None if columns.event else columns.time,
         "Event": columns.event and _events(frame[columns.event], cohort),
+        "Target": "; ".join(_target(target, study, cohort) for target in study.targets),
         "Outcome proxies": _described(frame, split.outcome_proxies),
         "Treatment proxies": _described(frame, split.treatment_proxies),
         "Covariates": _described(frame, covariates),
@@ -52,6 +54,16 @@ def overview(study: Study, cohort: cohorts.Cohort) -> str:
         if levels
     ]
     return "\n".join(roles + cohorts.in_words(cohort))
+
+
+def _target(target: Target, study: Study, cohort: cohorts.Cohort) -> str:
+    text = target.target
+    if target.kind.competing:
+        causes = cohort.causes[target.event or study.columns.event or ""]
+        text += (
+            f" of cause {causes[cohorts.cause_code(causes, target.cause) - 1]}" if causes else ""
+        )
+    return text if target.horizon is None else f"{text} at {target.horizon:g}"
 
 
 def _missing_levels(proxy: pd.Series) -> list[str]:

@@ -53,6 +53,12 @@ def check_plan(study: Study, name: str, preset: str, work: Path = Path()) -> Pla
     return plan
 
 
+def print_omissions(plan: Plan) -> None:
+    """For a dry run; a real one prints them as it starts."""
+    for omission in plan.omissions:
+        print(f"Note: {omission}")
+
+
 def preview(study: Study, name: str, preset: str) -> str:
     """What a study file makes of its cohort, from the steps that the run itself takes."""
     with tempfile.TemporaryDirectory(prefix="nccsf-") as scratch:

@@ -29,6 +29,10 @@ def test_a_status_with_several_values_is_offered_competing_risks(dry, flags, mes
     assert message in dry(with_causes(), flags, status=2)
 
 
+def test_a_method_that_cannot_do_them_says_so_before_any_fit(dry):
+    assert "Note: tmle" in dry(with_causes(), "--target incidence --cause 1 --methods aipw,tmle")
+
+
 def test_counting_a_rival_event_as_censoring_is_noted(dry):
     flags = "--event-value 1 --censored-value 0 --censored-value 2"
     assert "--target incidence" in dry(with_causes(), flags)
@@ -64,6 +68,7 @@ def test_a_propensity_column_is_no_covariate(dry):
     assert "no confounder is hidden" in printed
 
 
+@pytest.mark.slow
 def test_the_choices_reach_the_fit_and_the_last_line(nccsf, tmp_path, monkeypatch):
     monkeypatch.setattr("nccsf.report.render.render_study", lambda folder: None)
     with_causes(360).to_csv(tmp_path / "t.csv", index=False)
