@@ -1,5 +1,6 @@
 """From the flags of ``nccsf fit`` and the user's file to a study."""
 
+import math
 from typing import Any
 
 import pandas as pd
@@ -65,6 +66,11 @@ def prepare(flags: Flags) -> tuple[Study, str]:
     study = parse(Study, {key: it for key, it in content.items() if it is not None}, _ORIGIN)
     if reason := why_too_small(cohort.frame, study.columns):
         raise InputError("\n".join([reason, *cohorts.in_words(cohort)]))
+    if (flags["horizon"] or -math.inf) > (longest := cohort.frame[roles.time].max()):
+        raise InputError(
+            f"--horizon {flags['horizon']:g} is past all follow-up: the longest time is "
+            f"{longest:g}. Choose an earlier horizon, in the units of time."
+        )
     return study, overview(study, cohort)
 
 

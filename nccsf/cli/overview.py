@@ -31,6 +31,7 @@ def overview(study: Study, cohort: cohorts.Cohort) -> str:
     gaps = frame[[*covariates, *proxies]].isna().mean()
     source = "file" if study.cohort.file else "source"
     unit = study.time_unit or cohorts.time_unit(study.cohort, columns.time)
+    chance = f"{study.propensity:.4g}" if isinstance(study.propensity, float) else study.propensity
     lines = {
         "Rows": f"{len(frame):,} of the {source}'s {cohort.flow['n'].iloc[0]:,}",
         "Treatment": f"{columns.treatment}: {treated:,} treated{arms[0]}, "
@@ -44,7 +45,7 @@ def overview(study: Study, cohort: cohorts.Cohort) -> str:
         "Covariates": _described(frame, covariates),
         "Clusters": columns.cluster and f"{columns.cluster}: {frame[columns.cluster].nunique():,}",
         "Weights": columns.weight,
-        "Propensity": study.propensity and f"{study.propensity}, {_KNOWN}",
+        "Propensity": chance and f"{chance}, {_KNOWN}",
         "Missing values": ", ".join(f"{name} {gap:.1%}" for name, gap in gaps.items() if gap),
     }
     roles = [labelled(label, text) for label, text in lines.items() if text]

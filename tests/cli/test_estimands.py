@@ -22,15 +22,15 @@ def with_causes(n=120):
         ("--target incidence", "Say which is of interest with --cause"),
         ("--target incidence --cause 0", "is not a cause"),
         ("--cause 1", "--cause goes with"),
-        ("--target incidence --cause 1 --methods tmle", "tmle"),
+        ("--target incidence --cause 1 --methods aipw,tmle", "tmle cannot estimate"),
     ],
 )
 def test_a_status_with_several_values_is_offered_competing_risks(dry, flags, message):
     assert message in dry(with_causes(), flags, status=2)
 
 
-def test_a_method_that_cannot_do_them_says_so_before_any_fit(dry):
-    assert "Note: tmle" in dry(with_causes(), "--target incidence --cause 1 --methods aipw,tmle")
+def test_a_method_that_cannot_give_a_population_says_so_before_any_fit(dry):
+    assert "Note: rsf_s has no" in dry(patients(), "--population overlap --methods aipw,rsf_s")
 
 
 def test_counting_a_rival_event_as_censoring_is_noted(dry):
@@ -56,6 +56,7 @@ def test_a_cause_is_its_label_or_its_code(dry, tmp_path, cause):
         ("--main-method csf --methods nccsf", "not in methods"),
         ("--population everyone", "overlap"),
         ("--n-repeats 0", "n_repeats"),
+        ("--horizon 5000", "past all follow-up"),
     ],
 )
 def test_a_dry_run_refuses_a_bad_choice(dry, flags, message):
