@@ -99,12 +99,6 @@ def relative(effects: Effects) -> str:
     return " ".join(sentences)
 
 
-def _difference(effects: Effects, row: Any) -> str:
-    ends = [effects.spoken(end, True, False) for end in (row.lower, row.upper)]
-    limits = "" if numbers.MISSING in ends else " to ".join(ends)
-    return _bracketed(effects.spoken(row.estimate, True, False), limits)
-
-
 def _difference_heading(effects: Effects) -> str:
     return numbers.with_unit("Difference", effects.spoken_unit)
 
@@ -125,7 +119,7 @@ def arms_table(effects: Effects) -> Table:
             if arm in own:
                 level = _level(effects, own[arm].estimate)
                 cells[f"With {name}"] = _bracketed(level, _level_limits(effects, own[arm]))
-        cells[_difference_heading(effects)] = _difference(effects, difference)
+        cells[_difference_heading(effects)] = effects.spoken_cell(difference)
         if "ratio" in own:
             cells["Ratio"] = _ratio(own["ratio"])
         if "nnt" in own:
@@ -138,7 +132,7 @@ def populations_table(effects: Effects) -> Table:
     rows = [
         {
             "Population": POPULATIONS.get(str(row.population), str(row.population)),
-            _difference_heading(effects): _difference(effects, row),
+            _difference_heading(effects): effects.spoken_cell(row),
         }
         for row in effects.main_rows("populations").itertuples()
     ]
@@ -173,7 +167,7 @@ def causes_table(effects: Effects) -> Table:
     rows = [
         {"Cause": sentence_case(cause_label(effects.study, row.cause))}
         | {f"With {name}": _level(effects, getattr(row, arm)) for arm, name in names.items()}
-        | {_difference_heading(effects): _difference(effects, row)}
+        | {_difference_heading(effects): effects.spoken_cell(row)}
         | {"Reading": _reading(effects, row)}
         for row in cause_rows(effects)
     ]

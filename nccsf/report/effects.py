@@ -8,10 +8,11 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from nccsf.estimators.registry import METHODS
 from nccsf.report import numbers
 from nccsf.report.escape import file_stem
 from nccsf.results.folder import Results
-from nccsf.results.schema import WHOLE_COHORT, StudyDescription
+from nccsf.results.schema import WHOLE_COHORT, SplitDescription, StudyDescription
 from nccsf.targets import TARGETS, Target
 
 #: In the order of preference for a headline.
@@ -96,6 +97,19 @@ class Effects:
         """The study's choice, unless that has no estimate of this target."""
         return self.study.main if self.best(self.study.main) else self.first_method
 
+    @property
+    def roles(self) -> SplitDescription:
+        named = (split for split in self.study.splits if split.name == self.main_split)
+        return next(named, SplitDescription(name=self.main_split))
+
+    @property
+    def uses_proxies(self) -> bool:
+        """Whether the main estimate is corrected for hidden confounding."""
+        method, roles = METHODS.get(self.main_method), self.roles
+        return bool(
+            method and method.uses_proxy_roles and roles.outcome_proxies and roles.treatment_proxies
+        )
+
     def main_rows(self, table: str) -> pd.DataFrame:
         """The rows of `table` for the main method and split."""
         return self.rows(table, split=self.main_split, method=self.main_method)
@@ -139,6 +153,11 @@ class Effects:
     @property
     def spoken_unit(self) -> str:
         return "percentage points" if self.is_probability else self.unit
+
+    @property
+    def scale(self) -> int:
+        """What turns an effect into `spoken_unit`."""
+        return 100 if self.is_probability else 1
 
     @property
     def unit(self) -> str:
@@ -210,7 +229,7 @@ class Effects:
 
     def spoken(self, value: float, signed: bool = False, unit: bool = True) -> str:
         """`value` for a sentence, where a probability is in percentage points."""
-        scaled = 100 * value if self.is_probability else value
+        scaled = self.scale * value
         places = 1 if self.is_probability else max(self.decimals - 1, 0)
         if round(scaled, places) == 0 and scaled:
             places = numbers.decimals_for(scaled, 1)
@@ -223,6 +242,13 @@ class Effects:
             return ""
         limits = (self.spoken(limit, signed=True, unit=False) for limit in (row.lower, row.upper))
         return f" ({confidence(self.study)}{of} {' to '.join(limits)})"
+
+    def spoken_cell(self, row: Any) -> str:
+        """``+9.3 (−12.5 to +31.0)``, for a column whose heading has the unit."""
+        estimate, *ends = (
+            self.spoken(v, True, False) for v in (row.estimate, row.lower, row.upper)
+        )
+        return estimate if numbers.MISSING in ends else f"{estimate} ({' to '.join(ends)})"
 
     def spoken_estimate(self, row: Any) -> str:
         """``+9.3 days (95% CI −12.5 to +31.0)``."""

@@ -40,10 +40,11 @@ def findings(results: Results) -> list[Finding]:
             return kinds.POST_TREATMENT
         for kind, symptoms in kinds.SYMPTOMS.items():
             named = finding.variable if finding.check == "clipping" else finding.check
-            if (
-                named in symptoms
-                and {(kind, finding.split, True), (kind, finding.split, finding.main_fit)} & present
-            ):
+            follows = (
+                {named, *finding.kind.checks[:1]} if finding.check == "fit_warning" else {named}
+            )
+            causes = {(kind, finding.split, True), (kind, finding.split, finding.main_fit)}
+            if follows & set(symptoms) and causes & present:
                 return kind
         return finding.kind
 

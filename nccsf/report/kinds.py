@@ -26,11 +26,15 @@ WEAK_PROXIES = Kind(
 FEW_PROXIES = Kind("There are few proxies", PROXIES, ("proxy_count",))
 POOR_OVERLAP = Kind("The arms overlap poorly", OVERLAP, ("overlap", "treatment_weights"))
 HEAVY_CENSORING = Kind("Censoring is heavy", CENSORING, ("follow_up", "censoring_weights"))
+UNREACHABLE = Kind("Some patients cannot reach the horizon", CENSORING, ("unreachable_horizon",))
+MISCODED = Kind("The outcome may be miscoded", DATA, ("outcome_coding",))
+WRONG_PROPENSITY = Kind("The known chance of treatment does not fit", DATA, ("known_propensity",))
 FAILED_REPLICATES = Kind("Some bootstrap replicates failed", "", ("bootstrap_failures",))
 
 #: The gravest first. A check that is not listed here is a kind of its own.
 KINDS = (
-    Kind("The outcome may be miscoded", DATA, ("outcome_coding",)),
+    MISCODED,
+    WRONG_PROPENSITY,
     Kind("Rows may not be separate patients", DATA, ("repeated_rows",)),
     Kind("Patients enter late", DATA, ("late_entry",)),
     Kind("A covariate may be part of the outcome", DATA, ("outcome_in_covariate",)),
@@ -44,7 +48,7 @@ KINDS = (
     Kind("The proxies contradict each other", PROXIES, ("over_identification",)),
     Kind("Some proxy values are missing", MISSING, ("missing_proxies",)),
     POOR_OVERLAP,
-    Kind("Some patients cannot reach the horizon", CENSORING, ("unreachable_horizon",)),
+    UNREACHABLE,
     HEAVY_CENSORING,
     Kind("One patient or cluster moves the estimate", STABILITY, ("influence",)),
     Kind("A more flexible fit disagrees", STABILITY, ("flexible_fit",)),
@@ -61,11 +65,15 @@ KINDS = (
 SYMPTOMS = {
     WEAK_PROXIES: ("regularisation", "proxy_correlation", "first_stage_f"),
     POOR_OVERLAP: ("propensity_clip",),
+    UNREACHABLE: ("censoring_floor", *HEAVY_CENSORING.checks),
     HEAVY_CENSORING: ("censoring_floor",),
 }
-#: How the estimators' own warnings begin, where a check looks for the same problem.
+#: How the estimators' own warnings begin, and the problem that each points to.
 FIT_WARNINGS = {
     "Weak proxies": WEAK_PROXIES,
     "Poor overlap": POOR_OVERLAP,
     "Very low censoring survival": HEAVY_CENSORING,
+    "Unreachable horizon": UNREACHABLE,
+    "Nobody is censored": MISCODED,
+    "The known propensity does not fit the treatment given": WRONG_PROPENSITY,
 }

@@ -6,9 +6,10 @@ from typing import Any
 
 import pandas as pd
 
-from nccsf.report.cautions import FEW_REPLICATES, FEW_TREES
+from nccsf.report.cautions import FEW_REPLICATES
 from nccsf.report.cohort_tables import privacy_note
 from nccsf.report.effects import estimated_targets, interval_label, summary_label
+from nccsf.report.estimator_text import fitting
 from nccsf.report.methods import look, method_label
 from nccsf.report.tables import Table
 from nccsf.report.words import counted, listed
@@ -20,17 +21,12 @@ _INTERVALS = {
     "Anderson–Rubin": "Anderson–Rubin intervals (valid with weak proxies, and possibly unbounded)",
     "posterior": "posterior credible intervals",
 }
-_FINAL_FEATURES = {
-    "all": "the covariates, the proxies and the nuisance models' predictions",
-    "observed": "the covariates and the proxies",
-    "covariates": "the covariates alone",
-}
 
 
 def paragraphs(results: Results) -> list[str]:
-    if not estimated_targets(results):
+    if not (targets := estimated_targets(results)):
         return []
-    parts = [_design(results), _fitting(results), _uncertainty(results)]
+    parts = [_design(results), fitting(targets[0]), _uncertainty(results)]
     return [" ".join(filter(None, sentences)) for sentences in parts]
 
 
@@ -45,7 +41,10 @@ def _design(results: Results) -> Iterator[str]:
         look(m).label + (f" ({look(m).description})" if look(m).description else "")
         for m in sorted(methods, key=lambda m: m != targets[0].main_method)
     ]
-    yield f"The method{'s were' if len(described) > 1 else ' was'} {listed(described)}."
+    main, *others = described
+    yield f"The main method was {main}."
+    if others:
+        yield f"We compared it with {listed(others)}."
     for split in study.splits[:1]:
         roles = [
             f"{listed(map(study.label, names))} as {kind} prox{'ies' if len(names) > 1 else 'y'}"
@@ -68,41 +67,22 @@ def _design(results: Results) -> Iterator[str]:
         yield f"Rows were weighted by {study.label(study.weight)}."
 
 
-def _fitting(results: Results) -> Iterator[str]:
-    study, main = results.study, estimated_targets(results)[0]
-    settings = study.settings | study.method_settings.get(main.main_method, {})
-    settings = {name: value for name, value in settings.items() if value is not None}
-    name = method_label(main.main_method)
-    if trees := settings.get("n_estimators"):
-        leaves = settings.get("min_samples_leaf")
+def _summaries(results: Results) -> Iterator[str]:
+    """How the tables of the main method, beyond its average effect, were made."""
+    tables = results.tables
+    if len(tables["curves"]):
         yield (
-            f"{name} grew {counted(trees, 'tree')}"
-            + (f" with a minimum leaf size of {leaves}" if leaves else "")
-            + ("; that is too few trees for a final analysis." if trees < FEW_TREES else ".")
+            "Adjusted curves apply the main method at each time with the same nuisance models, and "
+            "were made monotone; their simultaneous band comes from Gaussian draws with the "
+            "estimates' covariance."
         )
-    if main.main_method == "nccsf" and settings.get("final_features") in _FINAL_FEATURES:
-        yield f"The final forest split on {_FINAL_FEATURES[settings['final_features']]}."
-    if "n_folds" in settings:
-        yield f"Nuisance models were cross-fitted in {settings['n_folds']} folds."
-    if clip := settings.get("propensity_clip"):
-        yield f"Probabilities of treatment were clipped to between {clip:g} and {1 - clip:g}."
-    if clip := settings.get("outcome_clip"):
-        yield f"Extreme outcomes and residuals were clipped, by at most {100 * clip:g}% a tail."
-    if main.kind.censored and "censoring" in settings:
-        model = "one Kaplan–Meier curve" if settings["censoring"] == "marginal" else "a Cox model"
-        floor = settings.get("censoring_floor")
-        floored = (
-            f", and the probability of remaining uncensored was floored at {floor:g}"
-            if floor
-            else ""
-        )
-        yield f"Censoring was modelled by {model}{floored}."
-    if "engine" in settings:
-        yield f"The {settings['engine']} engine of nccsf was used."
-    if "random_state" in settings:
-        yield f"The seed was {settings['random_state']}."
-    if any(study.method_settings.values()):
-        yield "Every method's settings are listed under Provenance."
+    quantities = set(tables["absolute_effects"]["quantity"])
+    if "ratio" in quantities:
+        yield "Limits of ratios follow Fieller's method."
+    if "nnt" in quantities:
+        yield "The number needed to treat is one over the difference in risk, as are its limits."
+    if "overlap" in set(tables["populations"]["population"]):
+        yield "The overlap population has weights e (1 − e), for a probability of treatment e."
 
 
 def _uncertainty(results: Results) -> Iterator[str]:
@@ -117,6 +97,7 @@ def _uncertainty(results: Results) -> Iterator[str]:
         kinds.append(f"{_INTERVALS.get(kind, f'{kind} intervals')} for {', and for '.join(uses)}")
     if kinds:
         yield f"Intervals are at the {100 * study.level:g}% level: {'; '.join(kinds)}."
+    yield from _summaries(results)
     yield from _bootstrap(results)
     if study.cluster:
         yield f"Rows with the same {study.label(study.cluster)} were kept together as a cluster."

@@ -72,8 +72,6 @@ def _opening(results: Results, targets: list[Effects], gallery: Gallery) -> list
     population = f"{study.population.rstrip('.')}." if study.population else ""
     if who := f"{population} {summary.cohort(results)}".strip():
         blocks.append(Aside(who))
-    if study.notes:
-        blocks.append(Details("Notes on this study", study.notes, printed=True))
     return blocks
 
 

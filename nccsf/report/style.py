@@ -13,12 +13,13 @@ from pathlib import Path
 from typing import Any
 
 import matplotlib.style
+from matplotlib.axis import Axis
 from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.figure import Figure
 from matplotlib.layout_engine import ConstrainedLayoutEngine
 
 from nccsf.files import atomic_path
-from nccsf.report import fonts
+from nccsf.report import fonts, numbers
 
 #: Inches across the text of a journal page.
 PAGE_WIDTH = 7.0
@@ -114,6 +115,11 @@ def plot_text(text: object, width: int = 60, max_lines: int = 3) -> str:
     return "\n".join(lines)
 
 
+def scale_ticks(axis: Axis, scale: float) -> None:
+    """Label each tick with `scale` times its value, as for a probability in percentage points."""
+    axis.set_major_formatter(lambda value, _: numbers.plain(round(scale * value, 12) + 0.0))
+
+
 def legend_below(figure: Figure, entries: list[tuple[Any, str]]) -> None:
     """A legend of (handle, label) under the panels, in as many columns as fit."""
     labels = [plot_text(label, 48) for _, label in entries]
@@ -156,6 +162,10 @@ def vector_figure(figure: Figure, banner: str = "") -> bytes:
         with _missing_glyphs_allowed():
             engine.execute(figure)
         figure.set_layout_engine(None)
+        # The solver's last bits vary between runs, and an SVG's identifiers are hashed from them.
+        for axes in figure.axes:
+            left, bottom, width, height = (round(x, 6) for x in axes.get_position().bounds)
+            axes.set_position((left, bottom, width, height))
     svg = _encoded(figure, "svg", {"Date": None, "Creator": None, "Format": None, "Type": None})
     # Where the reader lacks DejaVu Sans, Verdana has nearly its widths.
     ours = ", ".join(map(repr, fonts.families()))

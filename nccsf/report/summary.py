@@ -298,7 +298,11 @@ def summary_text(folder: Path) -> str:
             label = f"{method_label(row.method)}, {summary_label(row.summary)}"
             role = " (the published algorithm)" * (row.method == PUBLISHED_ALGORITHM)
             lines.append(f"  {label:<36}{effects.with_limits(row)}{role}")
-    lines += [f"Warning: {caution.title}. {caution.text}" for caution in cautions(results)]
+    found = cautions(results)
+    own = [caution for caution in found if caution.about_main_fit or not targets]
+    lines += [f"Warning: {caution.title}. {caution.text}" for caution in own]
+    if others := [caution.title for caution in found if caution not in own]:
+        lines.append(f"About other methods or splits (see the report): {'. '.join(others)}.")
     for effects in reversed(targets):
         lines.append(f"By {introduced(effects.main_method).rstrip(',')}: {headline(effects)}")
     return "\n".join(filter(None, lines))

@@ -3,16 +3,14 @@
 import math
 import re
 
-from nccsf.estimators.registry import METHODS
 from nccsf.report import kinds
 from nccsf.report.cautions import Caution, cautions
 from nccsf.report.effects import Effects, estimated_targets
 from nccsf.report.findings import Finding, findings
-from nccsf.report.methods import method_label
+from nccsf.report.methods import PUBLISHED_ALGORITHM, method_label
 from nccsf.report.page import Block, Bullets, Callout, Details, Lead, Verdict, Verdicts
 from nccsf.report.words import counted, listed
-from nccsf.results.folder import Results
-from nccsf.results.schema import SplitDescription
+from nccsf.results.folder import Results, select
 
 MOST_WARNINGS = 5
 _NOTHING = "Nothing."
@@ -47,6 +45,8 @@ def section(results: Results) -> list[Block]:
     shown = [caution for caution in rest if caution.topic == kinds.DATA][:room]
     if shown:
         blocks.append(Callout("warning", "Check the data", _warnings(shown)))
+    if results.study.notes:
+        blocks.append(Callout("note", "Notes on this study", results.study.notes))
     for about_main, about in (True, ""), (False, " about other methods or splits"):
         if own := [c for c in rest if c not in shown and c.about_main_fit == about_main]:
             blocks.append(
@@ -71,11 +71,22 @@ def verdicts(effects: Effects) -> list[Verdict]:
     for topic in _WHEN_PASSED:
         if gravest := next((caution for caution in warned if caution.topic == topic), None):
             finding, advice = _first_sentence(gravest.text)
-            advice = advice or "See the full list of checks."
+            advice = _remedy(effects, topic) or advice or "See the full list of checks."
             rows.append(Verdict(topic, "warning", finding, advice, gravest.title))
         else:
             rows.append(_unwarned(effects, topic, [f for f in passed if f.kind.topic == topic]))
     return rows
+
+
+def _remedy(effects: Effects, topic: str) -> str:
+    """What to do, where the study has already made the analysis that a check would ask for."""
+    rows = select(effects.main_rows("populations"), population="overlap").dropna(subset="estimate")
+    if topic != kinds.OVERLAP or rows.empty:
+        return ""
+    return (
+        f"Prefer the effect in the {effects.study.unit} who could have had either treatment: "
+        f"{effects.spoken_estimate(next(rows.itertuples()))}."
+    )
 
 
 def _scope(effects: Effects) -> str:
@@ -88,21 +99,9 @@ def _scope(effects: Effects) -> str:
     return text
 
 
-def _roles(effects: Effects) -> SplitDescription:
-    named = (split for split in effects.study.splits if split.name == effects.main_split)
-    return next(named, SplitDescription(name=effects.main_split))
-
-
-def _uses_proxies(effects: Effects) -> bool:
-    method, roles = METHODS.get(effects.main_method), _roles(effects)
-    return bool(
-        method and method.uses_proxy_roles and roles.outcome_proxies and roles.treatment_proxies
-    )
-
-
 def _is_moot(caution: Caution, effects: Effects) -> bool:
     """A randomised trial needs no proxies."""
-    unneeded = effects.study.randomised and not _uses_proxies(effects)
+    unneeded = effects.study.randomised and not effects.uses_proxies
     return unneeded and caution.title == kinds.FEW_PROXIES.title
 
 
@@ -112,12 +111,14 @@ def _first_sentence(text: str) -> tuple[str, str]:
 
 
 def _unwarned(effects: Effects, topic: str, passed: list[Finding]) -> Verdict:
-    if topic == kinds.PROXIES and not _uses_proxies(effects):
+    if topic == kinds.PROXIES and not effects.uses_proxies:
         return _without_proxies(effects)
     if topic == kinds.CENSORING and not effects.kind.censored:
         return Verdict(topic, "inapplicable", "The outcome is not a censored time.", _NOTHING)
     if speakers := [finding for finding in passed if finding.check in _SPEAKS_FOR]:
         finding, more = _first_sentence(min(speakers, key=lambda f: f.value).message)
+        if topic == kinds.PROXIES and effects.main_method == PUBLISHED_ALGORITHM:
+            more = "Even good proxies leave bias in the published algorithm: prefer nccsf_moment."
         return Verdict(topic, "ok", finding, more or _WHEN_PASSED[topic])
     if topic == kinds.MISSING and len(effects.results.tables["baseline"]):
         return _gaps(effects)
@@ -150,7 +151,7 @@ def _without_proxies(effects: Effects) -> Verdict:
 
 def _gaps(effects: Effects) -> Verdict:
     """What the baseline table shows of missing values, where no check speaks of them."""
-    roles, study = _roles(effects), effects.study
+    roles, study = effects.roles, effects.study
     proxies = {*roles.outcome_proxies, *roles.treatment_proxies}
     rows = effects.results.rows("baseline", level="missing")
     rows = rows[rows["variable"].isin([*proxies, *roles.covariates])]
@@ -166,7 +167,7 @@ def _gaps(effects: Effects) -> Verdict:
     amount = "" if math.isnan(share) else f" ({share:.0%})" if share >= 0.01 else " (under 1%)"
     where = name if len(rows) == 1 else f"{len(rows)} variables, among them {name}"
     finding = f"Values are missing in {where}{amount}."
-    if proxies & set(rows["variable"]) and _uses_proxies(effects):
+    if proxies & set(rows["variable"]) and effects.uses_proxies:
         advice = f"Some are proxies: compare with the {study.unit} who have them all."
         return Verdict(kinds.MISSING, "unchecked", finding, advice)
     return Verdict(kinds.MISSING, "ok", finding, _WHEN_PASSED[kinds.MISSING])

@@ -45,7 +45,7 @@ def test_the_main_figure_has_one_row_a_method(tmp_path):
         drawing = estimates.by_method(main_effects(tmp_path, rows, main_method="csf"))
     labels, _, values = ([text.get_text() for text in axis.texts] for axis in drawing.figure.axes)
     assert labels == ["CSF", "NC-CSF (published algorithm)", "NC-CSF (moment)"]
-    assert [value[:4] for value in values] == ["6.00", "2.00", "4.00"]
+    assert [value[:4] for value in values] == ["+6.0", "+2.0", "+4.0"]
 
 
 def test_no_unit_is_printed_that_nobody_gave(tmp_path):

@@ -2,7 +2,7 @@ import re
 
 import pytest
 
-from nccsf.report import kinds, trust
+from nccsf.report import kinds, summary, trust
 from nccsf.report.effects import estimated_targets
 from nccsf.report.page import Section, write_page
 from tests.report.examples import MAIN, RMST, effect, results
@@ -101,3 +101,30 @@ def test_five_warnings_are_shown_at_most_and_none_is_lost(tmp_path, topics):
     unfolded = re.findall(r"Seen by (\w+)", text.partition("<details")[0])
     assert unfolded == [*of_topics[:topics], *of_data][:5]
     assert sorted(re.findall(r"Seen by (\w+)", text)) == sorted(names)
+
+
+def test_follow_up_that_cannot_reach_the_horizon_is_one_cause(tmp_path):
+    checks = [
+        check("fit_warning", "Very low censoring survival: in one arm it is 3%."),
+        check("fit_warning", "Unreachable horizon: 20% entered late. Act."),
+        check("follow_up"),
+        check("clipping", variable="censoring_floor"),
+        check("unreachable_horizon", "20% entered late. Act."),
+    ]
+    text = page(tmp_path, checks)
+    assert text.count("status warning") == text.count("20% entered late") == 1
+    assert "further warning" not in text
+
+
+def test_poor_overlap_points_to_the_overlap_populations_effect(tmp_path):
+    row = MAIN | RMST | {"population": "overlap", "estimate": 2.7, "lower": 1, "upper": 4}
+    rows = verdicts(tmp_path, [check("overlap")], tables={"populations": [row]})
+    assert rows["Overlap"].advice.endswith("either treatment: +2.7 days (95% CI +1.0 to +4.0).")
+
+
+def test_a_terminal_spells_out_only_the_main_fits_warnings(tmp_path):
+    checks = [check("flexible_fit", "NC-CSF: It bends. Act."), check("overlap", "Poor. Act.")]
+    results(tmp_path, {"effects": BOTH, "diagnostics": checks}, **MOMENT)
+    text = summary.summary_text(tmp_path)
+    assert re.findall("Warning: .*", text) == ["Warning: The arms overlap poorly. Poor. Act."]
+    assert "(see the report): A more flexible fit disagrees." in text

@@ -175,3 +175,25 @@ def test_methods_follow_the_settings(tmp_path, trees, replicates, failed):
     for admission in ("3 of 20 refits failed", "too few trees", "rough limits"):
         assert (admission in text) == bool(failed)
     assert len(cautions(study)) == (2 if failed else 0)
+
+
+@pytest.mark.parametrize(
+    ("study", "said", "unsaid"),
+    [
+        ({"main_method": "nccsf"}, ["3 draws", "outcomes and residuals"], ["non-linear", "shrunk"]),
+        ({}, ["non-linear", "proxies that they had", "clipped to"], ["outcomes and residuals"]),
+        ({"propensity": 0.5}, ["known to be 0.5"], ["clipped to"]),
+        ({"main_method": "aipw"}, ["non-linear"], ["grew", "shrunk"]),
+        ({"settings": {"censoring": "conditional"}}, ["Cox", "shrunk"], ["non-linear", "tails"]),
+    ],
+)
+def test_methods_describe_the_main_method_as_it_was_fitted(tmp_path, study, said, unsaid):
+    methods = ["nccsf", "nccsf_moment", "aipw"]
+    settings = {"n_estimators": 500, "n_repeats": 3, "propensity_clip": 0.02, "outcome_clip": 0.01}
+    tables = {
+        "effects": [effect(2, 1, 3, method=method) for method in methods],
+        "diagnostics": [{"split": "main", "check": "missing_proxies", "status": "ok"}],
+    }
+    study = {"methods": methods, "main_method": "", "settings": settings} | study
+    text = " ".join(methods_text.paragraphs(results(tmp_path, tables, **study)))
+    assert [words for words in said + unsaid if words in text] == said

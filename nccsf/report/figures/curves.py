@@ -122,7 +122,7 @@ def arm_values(effects: Effects) -> Drawing | None:
     adjusted = set(names) <= set(rows)
     if not adjusted and len(observed) < len(names):
         return None
-    scale = 100 if effects.is_probability else 1
+    scale = effects.scale
     figure = new_figure(2.5, BRIEF_WIDTH)
     axis = figure.subplots()
     values = {arm: scale * (rows[arm].estimate if adjusted else observed[arm]) for arm in names}

@@ -29,8 +29,8 @@ def _label(row: Any) -> str:
     return f"{look(row.method).label}, {summary_label(row.summary)}"
 
 
-def axis_label(effects: Effects) -> str:
-    return f"Effect on {effects.name_with_unit}"
+def axis_label(effects: Effects, on: str = "") -> str:
+    return numbers.with_unit(f"Effect on {on or effects.name}", effects.spoken_unit)
 
 
 def _reading(effects: Effects) -> str:
@@ -50,13 +50,13 @@ def _one_a_method(effects: Effects) -> list[Any]:
 
 
 def _row(effects: Effects, label: str, row: Any) -> Row:
-    return Row(label, [_mark(row)], [effects.truth()], effects.with_limits(row))
+    return Row(label, [_mark(row)], [effects.truth()], effects.spoken_cell(row))
 
 
 def _drawing(effects: Effects, name: str, rows: list[Row], caption: str, on: str = "") -> Drawing:
-    axis = f"Effect on {on or effects.name_with_unit}"
+    axis = axis_label(effects, on)
     title = f"Estimate ({confidence(effects.study)})"
-    figure = forest_plot(rows, [axis], text_title=title)
+    figure = forest_plot(rows, [axis], text_title=title, scale=effects.scale)
     values = " ".join(f"{row.label}: {row.text}{'.' * bool(row.text)}" for row in rows)
     alt = f"Forest plot. {axis}. {values}"
     return Drawing(name + effects.file_suffix, figure, caption, alt)
@@ -106,7 +106,7 @@ def beside_published(effects: Effects) -> Drawing | None:
     rows = [Row("Published")]
     for row in published.itertuples():
         mark = Mark(row.estimate, row.lower, row.upper, PUBLISHED_COLOUR, "8")
-        rows.append(Row(published_label(effects, row), [mark], text=effects.with_limits(row)))
+        rows.append(Row(published_label(effects, row), [mark], text=effects.spoken_cell(row)))
     ours = effects.best(effects.main_method)
     rows += [Row("This analysis"), _row(effects, _name(ours.method), ours)]
     caption = f"Published average effects on {effects.name}, beside our main estimate."
@@ -118,12 +118,12 @@ def by_cause(effects: Effects) -> Drawing | None:
     for row in cause_rows(effects):
         mark = Mark(row.estimate, row.lower, row.upper, style.colour, style.marker)
         label = sentence_case(cause_label(effects.study, row.cause))
-        rows.append(Row(label, [mark], text=effects.with_limits(row)))
+        rows.append(Row(label, [mark], text=effects.spoken_cell(row)))
     if len(rows) < 2:
         return None
     name = effects.worded(effects.kind.phrase, event="each cause")
     caption = f"Effect on {name}. Right of zero is more of it with {effects.study.treated}."
-    return _drawing(effects, "causes", rows, caption, numbers.with_unit(name, effects.unit))
+    return _drawing(effects, "causes", rows, caption, name)
 
 
 def beside_companion(effects: Effects, other: Effects) -> Drawing:
@@ -137,7 +137,9 @@ def beside_companion(effects: Effects, other: Effects) -> Drawing:
     rows = [Row(label, both, truths) for label, both in marks.items()]
     same_arm = effects.study.treated == other.study.treated
     titles = [(e.study.name if same_arm else e.study.treated) + _if_synthetic(e) for e in pair]
-    figure = forest_plot(rows, [axis_label(e) for e in pair], titles, share_axis=True)
+    figure = forest_plot(
+        rows, [axis_label(e) for e in pair], titles, share_axis=True, scale=effects.scale
+    )
     caption = (
         f"This study (left) beside {other.study.name} (right), on the same scale, with "
         f"{confidence(effects.study)}s. Each effect is against that study's own control arm."
@@ -149,7 +151,7 @@ def _if_synthetic(effects: Effects) -> str:
     truth = (
         ""
         if math.isnan(effects.truth())
-        else f"; true\xa0effect\xa0{effects.number(effects.truth())}"
+        else f"; true\xa0effect\xa0{effects.spoken(effects.truth(), True, False)}"
     )
     return f" (synthetic{truth})" if effects.study.synthetic else ""
 
@@ -172,11 +174,13 @@ def by_subgroup(effects: Effects) -> Drawing | None:
         for r in group.itertuples():
             marks = [_mark(r), _mark(r, r.difference, r.difference_lower, r.difference_upper)]
             rows.append(Row(_label(r), marks[:panels], truths[:panels]))
-    unit = f" ({effects.unit})" if effects.unit else ""
     figure = forest_plot(
         rows,
-        [axis_label(effects), f"Difference in effect{unit}"][:panels],
+        [axis_label(effects), numbers.with_unit("Difference in effect", effects.spoken_unit)][
+            :panels
+        ],
         ["In the subgroup", "Minus the whole cohort"][:panels],
+        scale=effects.scale,
     )
     caption = f"Effects on {effects.name} in subgroups, with {confidence(effects.study)}s. "
     return Drawing(f"subgroups{effects.file_suffix}", figure, caption + _reading(effects))

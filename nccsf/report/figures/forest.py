@@ -11,7 +11,7 @@ from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 
 from nccsf.report.methods import TRUTH_COLOUR
-from nccsf.report.style import PAGE_WIDTH, legend_below, new_figure, plot_text
+from nccsf.report.style import PAGE_WIDTH, legend_below, new_figure, plot_text, scale_ticks
 
 _LINE = 0.135
 _GAP = 0.06
@@ -66,8 +66,12 @@ def forest_plot(
     titles: Sequence[str] = (),
     text_title: str = "",
     share_axis: bool = False,
+    scale: float = 1,
 ) -> Figure:
-    """One panel for each of `axis_labels`, and a column of the rows' `text` under `text_title`."""
+    """One panel for each of `axis_labels`, and a column of the rows' `text` under `text_title`.
+
+    The axes show `scale` times the marks' values.
+    """
     labels = [plot_text(row.label, 36 if row.marks else 32, 4) for row in rows]
     heights = np.array([_LINE * (label.count("\n") + 1) + _GAP for label in labels])
     heights += [0 if row.marks else _GAP for row in rows]
@@ -102,6 +106,7 @@ def forest_plot(
         axis.set(xlim=limits, xlabel=axis_labels[index], title=titles[index] if titles else "")
         axis.spines["left"].set_visible(False)
         axis.locator_params(axis="x", nbins=max(5, int(panel * 2.8)), steps=[1, 2, 5, 10])
+        scale_ticks(axis.xaxis, scale)
         axis.grid(axis="x")
         axis.axvline(0, color="#777777", linewidth=0.8)
         for row, centre, bottom, height in zip(rows, centres, bottoms, heights, strict=True):

@@ -15,8 +15,9 @@ from nccsf.report.figures.cohort import draw_bins, histogram_label
 from nccsf.report.figures.estimates import axis_label
 from nccsf.report.figures.forest import axis_range
 from nccsf.report.methods import TRUTH_COLOUR, look
+from nccsf.report.numbers import with_unit
 from nccsf.report.published import published_for
-from nccsf.report.style import legend_below, new_figure, plot_text
+from nccsf.report.style import legend_below, new_figure, plot_text, scale_ticks
 from nccsf.results.folder import select
 
 _DASHES = ("-", (0, (5, 2)), (0, (1, 1.2)), (0, (6, 1.5, 1, 1.5)), (0, (3, 1, 1, 1, 1, 1)))
@@ -50,8 +51,10 @@ def _band(axis: Axes, curve: pd.DataFrame, x: str, colour: str) -> Line2D:
 def _true_average(axis: Axes, effects: Effects, vertical: bool = False) -> list[tuple[Any, str]]:
     if math.isnan(effects.truth()):
         return []
-    line = axis.axvline if vertical else axis.axhline
-    return [(line(effects.truth(), color=TRUTH_COLOUR, ls=":", lw=1.1), "True average effect")]
+    line, scale = (axis.axvline, effects.scale) if vertical else (axis.axhline, 1)
+    return [
+        (line(scale * effects.truth(), color=TRUTH_COLOUR, ls=":", lw=1.1), "True average effect")
+    ]
 
 
 def profile(effects: Effects, variable: str) -> Drawing | None:
@@ -103,8 +106,9 @@ def profile(effects: Effects, variable: str) -> Drawing | None:
         axis.set_xlabel(plot_text(name, width))
     axes[0, 0].set_ylabel(plot_text(axis_label(effects), 30, 4))
     if pairs:
-        unit = f" ({effects.unit})" if effects.unit else ""
-        axes[1, 0].set_ylabel(plot_text(f"Paired difference{unit}", 30))
+        axes[1, 0].set_ylabel(plot_text(with_unit("Paired difference", effects.spoken_unit), 30))
+    for axis in axes[:, 0]:
+        scale_ticks(axis.yaxis, effects.scale)
     legend_below(figure, [(handle, label) for label, handle in entries.items()])
     caption = f"Predicted effect on {effects.name} by {name}, with other variables held fixed."
     if curves["lower"].notna().any():
@@ -116,8 +120,8 @@ def profile(effects: Effects, variable: str) -> Drawing | None:
 
 
 def profile_by_split(effects: Effects, variable: str) -> Drawing | None:
-    """The first method in every split, in one panel, with the method it is compared with."""
-    curves = effects.rows("profiles", variable=variable)
+    """The main method in every split, in one panel, with the method it is compared with."""
+    curves = effects.main_first(effects.rows("profiles", variable=variable))
     leading = curves[curves["method"] == curves["method"].iloc[0]] if len(curves) else curves
     if leading["split"].nunique() < 2:
         return None
@@ -134,6 +138,7 @@ def profile_by_split(effects: Effects, variable: str) -> Drawing | None:
             (line,) = axis.plot(curve["value"], curve["estimate"], color=style.colour, ls=dashes)
             entries.append((line, f"{style.label}, {split}"))
     _zero_line(axis)
+    scale_ticks(axis.yaxis, effects.scale)
     name = effects.study.label(variable)
     axis.set(xlabel=plot_text(name, 80), ylabel=plot_text(axis_label(effects), 40))
     legend_below(figure, entries + _true_average(axis, effects))
@@ -150,13 +155,15 @@ def distribution(effects: Effects) -> Drawing | None:
     axes = figure.subplots(len(methods), sharex=True, squeeze=False)[:, 0]
     uneven = False
     for axis, method in zip(axes, methods, strict=True):
-        own = select(bins, method=method)
+        own = select(bins, method=method).copy()
+        own[["start", "end"]] *= effects.scale
         axis.set_title(look(method).label)
         axis.set_ylabel(histogram_label(own, effects.study.unit, effects.unit, 16))
         uneven |= draw_bins(axis, own, own["n"], color=look(method).colour)[1]
         axis.axvline(0, color="#777777", linewidth=0.8)
         entries = _true_average(axis, effects, vertical=True)
-    axes[-1].set_xlabel(plot_text(f"Predicted effect on {effects.name_with_unit}", 80))
+    label = with_unit(f"Predicted effect on {effects.name}", effects.spoken_unit)
+    axes[-1].set_xlabel(plot_text(label, 80))
     if entries:
         legend_below(figure, entries)
     caption = (
@@ -182,8 +189,9 @@ def toc(effects: Effects) -> Drawing | None:
         _band(axis, select(curves, method=method), "percent", look(method).colour)
         axis.set(title=look(method).label, xlim=(0, 100))
         axis.set_xlabel(f"Highest-ranked share of {plot_text(effects.study.unit)} (%)")
-    unit = f" ({effects.unit})" if effects.unit else ""
-    axes[0].set_ylabel(plot_text(f"Effect in that share minus the average effect{unit}", 32))
+    label = with_unit("Effect in that share minus the average effect", effects.spoken_unit)
+    axes[0].set_ylabel(plot_text(label, 32))
+    scale_ticks(axes[0].yaxis, effects.scale)
     caption = (
         f"Targeting operator characteristic (TOC) for {effects.name}, with pointwise "
         f"{confidence(effects.study)}s. {effects.study.unit.capitalize()} are ranked from the "
