@@ -37,6 +37,15 @@ def flow_table(results: Results) -> Table:
     return Table(frame, "How the cohort was selected.", privacy_note(results))
 
 
+def counts_table(results: Results) -> Table:
+    rows = [
+        [row.text, numbers.count(row.n), numbers.count(row.of)]
+        for row in results.tables["cohort_counts"].itertuples()
+    ]
+    frame = pd.DataFrame(rows, columns=["Counted", "n", "Of"])
+    return Table(frame, "What else bears on the cohort's definition.", privacy_note(results))
+
+
 def baseline_table(results: Results) -> Table:
     study = results.study
     sizes = results.tables["arms"].set_index("arm")["n"]

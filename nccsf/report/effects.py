@@ -11,6 +11,7 @@ import pandas as pd
 from nccsf.estimators.registry import METHODS
 from nccsf.report import numbers
 from nccsf.report.escape import file_stem
+from nccsf.report.words import listed
 from nccsf.results.folder import Results
 from nccsf.results.schema import WHOLE_COHORT, SplitDescription, StudyDescription
 from nccsf.targets import TARGETS, Target
@@ -46,6 +47,12 @@ def subgroup_label(study: StudyDescription, subgroup: str) -> str:
 
 def cause_label(study: StudyDescription, cause: str) -> str:
     return study.labels.get(cause) or (f"cause {cause}" if cause.isdigit() else cause)
+
+
+def any_event(study: StudyDescription) -> str:
+    """What ends event-free time, which with competing risks is every cause; "" if nobody said."""
+    causes = study.targets[0].causes if study.targets else ()
+    return listed((cause_label(study, cause) for cause in causes), "or") or study.event
 
 
 def confidence(study: StudyDescription) -> str:
@@ -169,7 +176,7 @@ class Effects:
         """One of a target's templates in the study's own words."""
         study, horizon = self.study, self.horizon or 0
         unit = study.time_unit.removesuffix("s") if horizon == 1 else study.time_unit
-        event = event or cause_label(study, self.cause) or study.event or "the event"
+        event = event or cause_label(study, self.cause) or any_event(study) or "the event"
         is_death = event.casefold() in ("death", "died", "dead", "mortality")
         if not unit:
             template = template.replace("in the first {when}", "up to {when}")

@@ -60,6 +60,7 @@ def _formatted(results: Results, name: str) -> Table:
         return effect_tables.effects_table(targets)
     special = {
         "cohort_flow": cohort_tables.flow_table,
+        "cohort_counts": cohort_tables.counts_table,
         "baseline": cohort_tables.baseline_table,
         "diagnostics": cohort_tables.diagnostics_table,
     }

@@ -165,6 +165,7 @@ def _diagnostics(results: Results) -> list[Block]:
 def _cohort(results: Results, gallery: Gallery) -> list[Block]:
     blocks = gallery.show(cohort.flow_diagram(results))
     blocks += folded("The selection as a table", cohort_tables.flow_table(results))
+    blocks += filled(cohort_tables.counts_table(results))
     if results.study.data_notes:
         blocks.append(
             Callout("note", "How the data were read", [Bullets(results.study.data_notes)])

@@ -12,6 +12,7 @@ from nccsf.report.cautions import cautions
 from nccsf.report.effects import (
     Effects,
     all_targets,
+    any_event,
     confidence,
     estimated_targets,
     excludes_zero,
@@ -54,7 +55,7 @@ def cohort(results: Results) -> str:
     text += f": {numbers.count(arms['n']['treated'])} in the treated arm ({study.treated}) and "
     text += f"{numbers.count(arms['n']['control'])} in the control arm ({study.control})."
     if arms["events"].notna().all():
-        event = f" ({study.event})" if study.event else ""
+        event = f" ({any_event(study)})" if any_event(study) else ""
         text += f" The event{event} occurred in {numbers.count(arms['events']['treated'])} and "
         text += f"{numbers.count(arms['events']['control'])} of them during follow-up."
     return text + " Treatment was randomised." * study.randomised

@@ -11,6 +11,7 @@ from matplotlib.ticker import MaxNLocator
 
 from nccsf.report import numbers
 from nccsf.report.cohort_tables import arm_names, privacy_note
+from nccsf.report.effects import any_event
 from nccsf.report.figures import Drawing
 from nccsf.report.methods import ARM_COLOURS, method_label
 from nccsf.report.style import PAGE_WIDTH, legend_below, new_figure, plot_text
@@ -126,7 +127,7 @@ def follow_up(results: Results) -> Drawing | None:
     axis.set(xlim=(0, None), ylim=(0, None))
     axis.xaxis.set_major_formatter(lambda time, _: numbers.plain(time))
     entries = [
-        (events, f"Event: {study.event}" if study.event else "Event"),
+        (events, f"Event: {any_event(study)}" if any_event(study) else "Event"),
         (censored, "Censored"),
     ]
     legend_below(figure, entries + _horizons(axis, results))
@@ -195,7 +196,7 @@ def kaplan_meier(results: Results, width: float = PAGE_WIDTH) -> Drawing | None:
     axis.tick_params(labelbottom=True)
     axis.grid(axis="y")
     axis.set_xlabel(plot_text(numbers.with_unit("Time", study.time_unit)))
-    title = f"Probability of being free of {study.event or 'the event'}, unadjusted"
+    title = f"Probability of being free of {any_event(study) or 'the event'}, unadjusted"
     axis.set_title(plot_text(title, int(11.5 * width), 2), fontsize=8.5)
     draw_at_risk(table, results, at_risk, int(3.1 * width))
     legend_below(figure, entries + _horizons(axis, results))
