@@ -6,8 +6,14 @@ from typing import Any
 import pandas as pd
 
 from nccsf.report import numbers
-from nccsf.report.cohort_tables import arm_names
-from nccsf.report.effects import Effects, cause_label, confidence, excludes_zero, subgroup_label
+from nccsf.report.effects import (
+    Effects,
+    cause_label,
+    confidence,
+    excludes_zero,
+    subgroup_label,
+    treatment,
+)
 from nccsf.report.methods import ARM_COLOURS, method_label
 from nccsf.report.page import Quantity
 from nccsf.report.tables import Table
@@ -39,13 +45,18 @@ def _level_limits(effects: Effects, row: Any) -> str:
     return f"{_level(effects, row.lower)} to {_level(effects, row.upper)}"
 
 
+def _arm_headings(effects: Effects) -> dict[str, str]:
+    study = effects.study
+    return {"control": f"With {study.control}", "treated": f"With {treatment(study)}"}
+
+
 def arm_values(effects: Effects) -> list[Quantity]:
-    rows, names = quantities(effects), arm_names(effects.results)
+    rows, headings = quantities(effects), _arm_headings(effects)
     if not {"treated", "control"} <= set(rows):
         return []
     return [
         Quantity(
-            f"With {names[arm]}",
+            headings[arm],
             _level(effects, rows[arm].estimate),
             (limits := _level_limits(effects, rows[arm]))
             and f"{confidence(effects.study)} {limits}",
@@ -115,10 +126,10 @@ def arms_table(effects: Effects) -> Table:
         if not (own := quantities(effects, str(difference.subgroup))):
             continue
         cells = {"Group": subgroup_label(effects.study, str(difference.subgroup))}
-        for arm, name in arm_names(effects.results).items():
+        for arm, heading in _arm_headings(effects).items():
             if arm in own:
                 level = _level(effects, own[arm].estimate)
-                cells[f"With {name}"] = _bracketed(level, _level_limits(effects, own[arm]))
+                cells[heading] = _bracketed(level, _level_limits(effects, own[arm]))
         cells[_difference_heading(effects)] = effects.spoken_cell(difference)
         if "ratio" in own:
             cells["Ratio"] = _ratio(own["ratio"])
@@ -155,7 +166,7 @@ def cause_rows(effects: Effects) -> list[Any]:
 def _reading(effects: Effects, row: Any) -> str:
     if not excludes_zero(row):
         return "No clear difference"
-    text = f"{'More' if row.estimate > 0 else 'Less'} with {effects.study.treated}"
+    text = f"{'More' if row.estimate > 0 else 'Less'} with {treatment(effects.study)}"
     # Only the target's own cause is known to be welcome or not.
     if row.cause != effects.cause or effects.higher_is_better is None:
         return text
@@ -163,10 +174,10 @@ def _reading(effects: Effects, row: Any) -> str:
 
 
 def causes_table(effects: Effects) -> Table:
-    names = arm_names(effects.results)
+    headings = _arm_headings(effects)
     rows = [
         {"Cause": sentence_case(cause_label(effects.study, row.cause))}
-        | {f"With {name}": _level(effects, getattr(row, arm)) for arm, name in names.items()}
+        | {heading: _level(effects, getattr(row, arm)) for arm, heading in headings.items()}
         | {_difference_heading(effects): effects.spoken_cell(row)}
         | {"Reading": _reading(effects, row)}
         for row in cause_rows(effects)

@@ -3,7 +3,7 @@
 import math
 
 from nccsf.report import absolute, summary, trust
-from nccsf.report.effects import Effects, confidence
+from nccsf.report.effects import Effects, confidence, treatment
 from nccsf.report.methods import PUBLISHED_ALGORITHM, method_label
 from nccsf.report.page import Answer, Block, Lead, Quantity
 from nccsf.report.style import SavedFigure
@@ -20,7 +20,7 @@ def answer(effects: Effects, figure: SavedFigure | None, report: str = "") -> An
         ends = (effects.spoken(end, signed=True, unit=False) for end in (row.lower, row.upper))
         limits = f"{confidence(study)} {' to '.join(ends)}"
     estimate = Quantity(
-        f"Effect of {study.treated}, against {study.control}, on {effects.quantity}",
+        f"Effect of {treatment(study)}, against {study.control}, on {effects.quantity}",
         effects.spoken(row.estimate, signed=True, unit=False),
         limits,
         effects.spoken_unit,
@@ -47,7 +47,10 @@ def _methods(effects: Effects) -> str:
     """The main method, and beside it the published algorithm or what improves on it."""
     main = effects.main_method
     other = "nccsf_moment" if main == PUBLISHED_ALGORITHM else PUBLISHED_ALGORITHM
-    text = f"{sentence_case(summary.introduced(main)).rstrip(',')}."
+    text = sentence_case(summary.introduced(main)).rstrip(",")
+    if effects.uses_proxies and main != PUBLISHED_ALGORITHM:
+        text += ", which uses proxies to correct for hidden confounding"
+    text += "."
     if row := effects.best(other):
         name = "The published algorithm" if other == PUBLISHED_ALGORITHM else method_label(other)
         text += f" {name} gives {effects.spoken_estimate(row)}."

@@ -118,10 +118,9 @@ def subgroup_rows(effects: Effects) -> pd.DataFrame:
 
 
 def subgroup_table(targets: list[Effects], methods: list[str], summary: str = "") -> Table:
-    """Subgroup effects by `methods`, for one `summary` or for all."""
+    """Subgroup effects by `methods`. One `summary` is for the page, in the units of its figures."""
     rows = []
     for effects in targets:
-        level = confidence(effects.study)
         chosen = subgroup_rows(effects)
         chosen = chosen[chosen["summary"] == summary] if summary else chosen
         for method in methods:
@@ -131,20 +130,36 @@ def subgroup_table(targets: list[Effects], methods: list[str], summary: str = ""
                     "Outcome": sentence_case(effects.name_with_unit) if len(targets) > 1 else "",
                     "Method": method_label(method) if len(methods) > 1 else "",
                     "Summary": "" if summary else summary_label(row.summary),
-                    "Subgroup": subgroup_label(effects.study, row.subgroup),
-                    "n": numbers.count(row.n),
-                    **_estimate_cells(effects, row),
-                    "Minus cohort": effects.number(row.difference),
-                    f"Its {level}": effects.limits(row.difference_lower, row.difference_upper),
-                    "E-value": _e_value(row),
-                    "True effect": effects.number(effects.truth(row.subgroup)),
+                    **_subgroup_cells(effects, row, spoken=bool(summary)),
                 }
                 for row in ordered.itertuples()
             ]
-    on = f" on {targets[0].name_with_unit}" if len(targets) == 1 else ""
+    unit = targets[0].spoken_unit if summary else targets[0].unit
+    on = f" on {numbers.with_unit(targets[0].name, unit)}" if len(targets) == 1 else ""
     by = f" by {method_label(methods[0])}" if len(methods) == 1 else ""
     by += f", {summary_label(summary)}" if summary else ""
     return _table(rows, f"Subgroup effects{on}{by}.", _direction(targets[0].results))
+
+
+def _subgroup_cells(effects: Effects, row: Any, spoken: bool) -> dict[str, str]:
+    def number(value: float) -> str:
+        return effects.spoken(value, True, False) if spoken else effects.number(value)
+
+    def limits(lower: float, upper: float) -> str:
+        unknown = math.isnan(lower) or math.isnan(upper)
+        return numbers.MISSING if unknown else f"{number(lower)} to {number(upper)}"
+
+    level, withheld = confidence(effects.study), math.isnan(row.estimate) and math.isnan(row.n)
+    return {
+        "Subgroup": subgroup_label(effects.study, row.subgroup),
+        "n": numbers.count(row.n),
+        "Estimate": numbers.WITHHELD if withheld else number(row.estimate),
+        level: limits(row.lower, row.upper),
+        "Minus cohort": number(row.difference),
+        f"Its {level}": limits(row.difference_lower, row.difference_upper),
+        "E-value": _e_value(row),
+        "True effect": number(effects.truth(row.subgroup)),
+    }
 
 
 def published_label(effects: Effects, row: Any) -> str:

@@ -49,6 +49,11 @@ def cause_label(study: StudyDescription, cause: str) -> str:
     return study.labels.get(cause) or (f"cause {cause}" if cause.isdigit() else cause)
 
 
+def treatment(study: StudyDescription) -> str:
+    """What the treated arm was given, where a sentence needs a noun."""
+    return "treatment" if study.treated == "treated" else study.treated
+
+
 def any_event(study: StudyDescription) -> str:
     """What ends event-free time, which with competing risks is every cause; "" if nobody said."""
     causes = study.targets[0].causes if study.targets else ()

@@ -6,9 +6,10 @@ from typing import Any
 
 import pandas as pd
 
+from nccsf.estimators.registry import METHODS
 from nccsf.report.cautions import FEW_REPLICATES
 from nccsf.report.cohort_tables import privacy_note
-from nccsf.report.effects import estimated_targets, interval_label, summary_label
+from nccsf.report.effects import estimated_targets, interval_label, summary_label, treatment
 from nccsf.report.estimator_text import fitting
 from nccsf.report.methods import look, method_label
 from nccsf.report.tables import Table
@@ -35,16 +36,16 @@ def _design(results: Results) -> Iterator[str]:
     outcomes = listed(
         e.quantity + " (restricted mean survival time, RMST)" * ("RMST" in e.name) for e in targets
     )
-    yield f"We estimated the effect of {study.treated}, against {study.control}, on {outcomes}."
+    yield f"We estimated the effect of {treatment(study)}, against {study.control}, on {outcomes}."
     methods = results.tables["effects"]["method"].unique()
     described = [
-        look(m).label + (f" ({look(m).description})" if look(m).description else "")
+        look(m).label + (f", {look(m).description}" if look(m).description else "")
         for m in sorted(methods, key=lambda m: m != targets[0].main_method)
     ]
     main, *others = described
     yield f"The main method was {main}."
     if others:
-        yield f"We compared it with {listed(others)}."
+        yield f"We compared it with {'; '.join(others)}."
     for split in study.splits[:1]:
         roles = [
             f"{listed(map(study.label, names))} as {kind} prox{'ies' if len(names) > 1 else 'y'}"
@@ -57,7 +58,8 @@ def _design(results: Results) -> Iterator[str]:
         covariates = counted(len(split.covariates), "covariate")
         if roles:
             yield f"The main analysis adjusted for {covariates}, and used {', and '.join(roles)}."
-            yield "Methods without negative controls took the proxies as further covariates."
+            if any(not METHODS[m].uses_proxy_roles for m in methods if m in METHODS):
+                yield "Methods without negative controls took the proxies as further covariates."
         else:
             yield f"The main analysis adjusted for {covariates}."
             yield "No proxies were named, so nothing corrects for hidden confounding."

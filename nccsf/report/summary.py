@@ -19,6 +19,7 @@ from nccsf.report.effects import (
     subgroup_label,
     summary_label,
     synthetic_banner,
+    treatment,
 )
 from nccsf.report.methods import PUBLISHED_ALGORITHM, method_label
 from nccsf.report.words import counted, listed, sentence_case
@@ -38,7 +39,7 @@ def question(results: Results) -> str:
     if study.question or not study.targets:
         return study.question
     quantity = all_targets(results)[0].quantity
-    return f"How does {study.treated}, compared with {study.control}, change {quantity}?"
+    return f"How does {treatment(study)}, compared with {study.control}, change {quantity}?"
 
 
 def cohort(results: Results) -> str:
@@ -52,8 +53,11 @@ def cohort(results: Results) -> str:
     text = f"The cohort holds {numbers.count(total)} {study.unit}"
     if not total or len(arms) < 2 or arms["n"].isna().any():
         return text + "."
-    text += f": {numbers.count(arms['n']['treated'])} in the treated arm ({study.treated}) and "
-    text += f"{numbers.count(arms['n']['control'])} in the control arm ({study.control})."
+    sizes = [
+        f"{numbers.count(arms['n'][arm])} in the {arm} arm" + f" ({name})" * (name != arm)
+        for arm, name in (("treated", study.treated), ("control", study.control))
+    ]
+    text += f": {listed(sizes)}."
     if arms["events"].notna().all():
         event = f" ({any_event(study)})" if any_event(study) else ""
         text += f" The event{event} occurred in {numbers.count(arms['events']['treated'])} and "
@@ -123,7 +127,7 @@ def _agreement(effects: Effects) -> str:
     if len(rows) < 2:
         return ""
     ends = [
-        f"{effects.spoken(r.estimate, True)} ({method_label(r.method)})"
+        f"{effects.spoken(r.estimate, True)} by {method_label(r.method)}"
         for r in (rows[0], rows[-1])
     ]
     spread = f"their estimates run from {ends[0]} to {ends[1]}."

@@ -11,7 +11,7 @@ from matplotlib.ticker import MaxNLocator
 
 from nccsf.report import numbers
 from nccsf.report.cohort_tables import arm_names, privacy_note
-from nccsf.report.effects import any_event
+from nccsf.report.effects import any_event, treatment
 from nccsf.report.figures import Drawing
 from nccsf.report.methods import ARM_COLOURS, method_label
 from nccsf.report.style import PAGE_WIDTH, legend_below, new_figure, plot_text
@@ -225,7 +225,7 @@ def overlap(results: Results) -> Drawing | None:
         )
         entries.append((steps, name))
     axis.set(xlim=(0, 1), ylabel=histogram_label(bins, study.unit, ""))
-    axis.set_xlabel(plot_text(f"Estimated probability of receiving {study.treated}", 80))
+    axis.set_xlabel(plot_text(f"Estimated probability of receiving {treatment(study)}", 80))
     legend_below(figure, entries)
     where = f" in split {split}" if len(study.splits) > 1 else ""
     caption = (

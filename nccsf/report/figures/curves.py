@@ -9,7 +9,7 @@ from matplotlib.lines import Line2D
 
 from nccsf.report import absolute, numbers
 from nccsf.report.cohort_tables import arm_names
-from nccsf.report.effects import Effects, confidence
+from nccsf.report.effects import Effects, confidence, treatment
 from nccsf.report.figures import Drawing
 from nccsf.report.figures.cohort import draw_at_risk, kaplan_meier, risk_times
 from nccsf.report.figures.forest import axis_range
@@ -64,7 +64,7 @@ def adjusted_curves(effects: Effects) -> Drawing | None:
     last = curves.iloc[-1]
     alt = (
         f"Adjusted curves over time. {title} at {effects.worded('{when}')}: {last['treated']:.1f}% "
-        f"with {study.treated} and {last['control']:.1f}% with {study.control}."
+        f"with {treatment(study)} and {last['control']:.1f}% with {study.control}."
     )
     caption += " Bands that reach the frame continue beyond it." * cut
     return Drawing(f"curves{effects.file_suffix}", figure, caption, alt)

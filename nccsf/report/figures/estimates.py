@@ -7,7 +7,14 @@ from typing import Any
 from nccsf.report import numbers
 from nccsf.report.absolute import cause_rows
 from nccsf.report.effect_tables import published_label, subgroup_rows
-from nccsf.report.effects import Effects, cause_label, confidence, subgroup_label, summary_label
+from nccsf.report.effects import (
+    Effects,
+    cause_label,
+    confidence,
+    subgroup_label,
+    summary_label,
+    treatment,
+)
 from nccsf.report.figures import Drawing
 from nccsf.report.figures.forest import Mark, Row, forest_plot
 from nccsf.report.methods import PUBLISHED_ALGORITHM, PUBLISHED_COLOUR, look
@@ -36,7 +43,7 @@ def axis_label(effects: Effects, on: str = "") -> str:
 def _reading(effects: Effects) -> str:
     study = effects.study
     favoured = {True: "right", False: "left", None: ""}[effects.higher_is_better]
-    side = f"; values to the {favoured} of zero favour {study.treated}" if favoured else ""
+    side = f"; values to the {favoured} of zero favour {treatment(study)}" if favoured else ""
     return f"Effects are {study.treated} minus {study.control}{side}."
 
 
@@ -122,7 +129,7 @@ def by_cause(effects: Effects) -> Drawing | None:
     if len(rows) < 2:
         return None
     name = effects.worded(effects.kind.phrase, event="each cause")
-    caption = f"Effect on {name}. Right of zero is more of it with {effects.study.treated}."
+    caption = f"Effect on {name}. Right of zero is more of it with {treatment(effects.study)}."
     return _drawing(effects, "causes", rows, caption, name)
 
 
