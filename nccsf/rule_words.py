@@ -55,13 +55,23 @@ def branch(node: Any) -> str:
 
 def leaf_conditions(nodes: pd.DataFrame, labels: Labels = None) -> dict[int, str]:
     """Who is in each leaf, by its number; "" if the tree has no split."""
-    paths: dict[int, list[str]] = {1: []}
+    paths: dict[int, list[Any]] = {1: []}
     for node in nodes.sort_values("node").iloc[1:].itertuples():
-        name = (labels or {}).get(str(node.variable), node.variable)
         number = int(node.node)  # type: ignore[arg-type]
-        paths[number] = [*paths[number // 2], f"{name} {branch(node)}"]
-    leaves = nodes.loc[nodes["arm"] != "", "node"].astype(int)
-    return {number: " and ".join(paths[number]) for number in leaves}
+        paths[number] = [*(step for step in paths[number // 2] if not _implies(node, step)), node]
+    names = labels or {}
+    return {
+        number: " and ".join(
+            f"{names.get(it.variable, it.variable)} {branch(it)}" for it in paths[number]
+        )
+        for number in nodes.loc[nodes["arm"] != "", "node"].astype(int)
+    }
+
+
+def _implies(later: Any, earlier: Any) -> bool:
+    """Whether a condition makes an earlier one needless, as age ≤ 60 does age ≤ 70."""
+    narrows = later.relation == earlier.relation and later.relation in ("<=", ">")
+    return later.variable == earlier.variable and (narrows or later.relation == "in")
 
 
 def leaf_lines(nodes: pd.DataFrame, labels: Labels = None, arms: Arms = None) -> dict[int, str]:

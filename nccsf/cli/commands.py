@@ -6,6 +6,7 @@ from typing import Annotated, Any
 import typer
 
 import nccsf
+from nccsf.cli.other_file import add_commands
 
 app = typer.Typer(
     help="Negative Control Causal Survival Forests: treatment effects from your own cohort.",
@@ -195,6 +196,9 @@ def run(
         print_omissions(check_plan(content, study.stem, preset))
     else:
         run_and_record(content, out, study.stem, preset, threads, origin=study)
+
+
+add_commands(app, fit)
 
 
 @app.command()

@@ -15,7 +15,7 @@ from nccsf.cohorts.spec import FILE_LAYOUT, CohortSpec
 from nccsf.cohorts.values import Labelled
 from nccsf.data.columns import typed
 from nccsf.data.header import column_names
-from nccsf.data.names import find_column, folded, listed
+from nccsf.data.names import find_column, folded, listed, named_like_identifier
 from nccsf.data.options import option
 from nccsf.data.reader import read_cells
 from nccsf.data.table import Table
@@ -43,7 +43,8 @@ def coded_like(
 
     `spec`, `arms` and `causes` are the fitted study's, and `given` holds keys for this file, which
     win. The study's layout holds only for the `same_file`. Of `ids`, those that the file has come
-    back as written. Without `roles`, no treatment or outcome is read.
+    back as written, or else the first column named like an identifier. Without `roles`, no
+    treatment or outcome is read.
     """
     given = dict(given or {})
     layout = (*FILE_LAYOUT, "decimal") if same_file else ()
@@ -53,7 +54,9 @@ def coded_like(
     header = column_names(cells.frame, new)
     names = {name: find_column(name, header, "the study's variables") for name in like}
     taken = [*names, *(roles.named().values() if roles else ())]
-    labels = {name: find_column(name, header) for name in _among(ids, header, but=taken)}
+    guessed = [name for name in _among(header, header, but=taken) if named_like_identifier(name)]
+    ids = _among(ids, header, but=taken) or guessed[:1]
+    labels = {name: find_column(name, header) for name in ids}
     new, notes = _carried(spec, new, header, roles, given)
     as_text = [names[name] for name in like if not is_numeric_dtype(like[name])]
     new = new.model_copy(

@@ -82,11 +82,11 @@ def _results(model: Any, fit: Fit, task: FitTask, design: Design) -> FitResult:
         for name, value in model.get_params(deep=False).items()
         if name not in ("target", "horizon", "cause", "n_jobs") and value is not None
     }
-    result = FitResult(parameters, {WHOLE_COHORT: _group(model, fit, None)})
+    result = FitResult(parameters, {WHOLE_COHORT: group_of(model, fit, None)})
     result.cause = next(iter(design.causes), "")
     for name, mask in design.subgroups.items():
         with _or_say_why(result, "subgroup", name, f"Subgroup {name} has no estimate"):
-            result.groups[name] = _group(model, fit, mask)
+            result.groups[name] = group_of(model, fit, mask)
     subgroups = {name: mask for name, mask in design.subgroups.items() if name in result.groups}
     if model.scores_ is not None:
         for table, make in adjusted.tables_of(fit).items():
@@ -126,7 +126,7 @@ def _or_say_why(result: FitResult, check: str, variable: str, what: str) -> Iter
         result.troubles.append(warning(check, variable, f"{what}: {error}"))
 
 
-def _group(model: Any, fit: Fit, mask: np.ndarray | None) -> Group:
+def group_of(model: Any, fit: Fit, mask: np.ndarray | None) -> Group:
     sample = model.sample_
     rows = (sample.weight > 0) & (True if mask is None else mask)
     if not rows.any():

@@ -11,7 +11,7 @@ from nccsf.study.pipeline.hashing import NUMERICAL_PACKAGES, PACKAGE, versions
 from nccsf.study.steps.tasks import SummaryTask
 
 FORMAT = 1
-_PATH_KEYS = ("file", "database", "sql", "source")
+PATH_KEYS = ("file", "database", "sql", "source")
 
 
 def provenance(task: SummaryTask, inputs: dict[str, str]) -> dict[str, Any]:
@@ -35,7 +35,7 @@ def _without_folders(section: dict[str, Any]) -> dict[str, Any]:
     def portable(key: str, value: Any) -> Any:
         if isinstance(value, dict):
             return _without_folders(value)
-        if key in _PATH_KEYS and isinstance(value, str):
+        if key in PATH_KEYS and isinstance(value, str):
             return PurePath(value).name
         return value
 

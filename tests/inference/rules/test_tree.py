@@ -108,6 +108,11 @@ def test_the_words_follow_the_tree_with_no_needless_split():
     assert str(policy_tree(frame, [-1, -1, -1, -1, 1], 1)).endswith("Treat if age is missing.")
 
 
+def test_a_condition_that_a_later_one_implies_is_left_unsaid():
+    lines = str(policy_tree(pd.DataFrame({"age": [45, 55, 65, 75]}), [1, -1, 1, -1])).splitlines()
+    assert lines[0] == "Treat if age ≤ 50." and lines[-1] == "Do not treat if age > 70."
+
+
 def test_what_training_never_saw_goes_with_the_larger_side():
     numbers = policy_tree([1, 2, 3, 4], [1, 1, 1, -1])
     assert numbers.predict([np.nan]).tolist() == [1]

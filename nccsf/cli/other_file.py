@@ -1,0 +1,96 @@
+"""The commands that apply a finished study to another file, and their flags."""
+
+import inspect
+from collections.abc import Callable
+from pathlib import Path
+from typing import Annotated, Any
+
+import typer
+
+#: Flags of ``nccsf fit`` that mean the same here, for the new file alone.
+READING = (
+    *("sheet", "encoding", "delimiter", "decimal", "header_row", "skip_rows", "fill_short_rows"),
+    *("rename", "missing", "replace", "detection_limit", "where"),
+)
+CODING = (
+    *("treated", "control", "event_value", "censored_value", "start_date", "end_date"),
+    *("date_format", "drop_incomplete"),
+)
+
+
+def _flag(panel: str, text: str, metavar: str, *names: str) -> Any:
+    return typer.Option(
+        *names, help=text, metavar=metavar, rich_help_panel=panel, show_default=False
+    )
+
+
+_MODEL = "The model (by default the study's main one)"
+_MOVED = "If the study's own data have moved"
+_ROLES = "Columns that are not named as in the study"
+Results = Annotated[Path, typer.Argument(help="The folder of a finished study.")]
+File = Annotated[Path, typer.Argument(help="Any file that nccsf fit reads.")]
+
+
+def _shared(
+    method: Annotated[str | None, _flag(_MODEL, "Such as nccsf_moment.", "METHOD")] = None,
+    target: Annotated[str | None, _flag(_MODEL, "Such as rmst_365.", "TARGET")] = None,
+    split: Annotated[str | None, _flag(_MODEL, "A split of the proxies.", "NAME")] = None,
+    depth: Annotated[int, _flag(_MODEL, "The rule's most questions; 2 by default.", "N")] = 2,
+    cost: Annotated[
+        float,
+        _flag(_MODEL, "The least benefit worth treating for, in the effect's unit.", "NUMBER"),
+    ] = 0.0,
+    training: Annotated[Path | None, _flag(_MOVED, "The file it was fitted to.", "FILE")] = None,
+    data_dir: Annotated[Path | None, _flag(_MOVED, "The workflow's data.", "FOLDER")] = None,
+    study: Annotated[Path | None, _flag(_MOVED, "Its study file.", "YAML")] = None,
+) -> None:
+    """Only its flags are used."""
+
+
+def predict(
+    results: Results,
+    file: File,
+    out: Annotated[Path, typer.Option(help="The CSV file to write.", metavar="FILE")],
+    **flags: Any,
+) -> None:
+    """Give each patient of a new file an effect, its limits and a recommended arm."""
+    from nccsf.cli.applying import run_predict
+
+    run_predict(results, file, out, flags)
+
+
+def validate(
+    results: Results,
+    file: File,
+    out: Annotated[Path, typer.Option(help="The folder for the results.", metavar="FOLDER")],
+    treatment: Annotated[str | None, _flag(_ROLES, "Who was treated.", "COLUMN")] = None,
+    time: Annotated[
+        str | None, _flag(_ROLES, "In the study's units.", "COLUMN", "--time", "--outcome")
+    ] = None,
+    event: Annotated[str | None, _flag(_ROLES, "Event or censored.", "COLUMN")] = None,
+    clusters: Annotated[
+        str | None, _flag(_ROLES, "Rows that belong together.", "COLUMN|none")
+    ] = None,
+    weights: Annotated[str | None, _flag(_ROLES, "Sampling weights.", "COLUMN|none")] = None,
+    **flags: Any,
+) -> None:
+    """Judge a study's model and treatment rule on another cohort, and write a report."""
+    from nccsf.cli.applying import run_validate
+
+    roles = {"treatment": treatment, "time": time, "event": event}
+    roles |= {"clusters": clusters, "weights": weights}
+    run_validate(results, file, out, roles, flags)
+
+
+def add_commands(app: typer.Typer, fit: Callable[..., None]) -> None:
+    """Register both, with ``**flags`` spelled out as the shared flags and some of `fit`'s."""
+    of_fit = inspect.signature(fit).parameters
+    for command, own in (predict, ("ids",)), (validate, CODING):
+        parameters = [
+            *list(inspect.signature(command).parameters.values())[:-1],
+            *inspect.signature(_shared).parameters.values(),
+            *(of_fit[name] for name in ("higher_is_better", "threads", *own, *READING)),
+        ]
+        command.__signature__ = inspect.Signature(parameters)  # type: ignore[attr-defined]
+        command.__annotations__ = {each.name: each.annotation for each in parameters}
+        app.command()(command)

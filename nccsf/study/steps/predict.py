@@ -1,0 +1,71 @@
+"""Effects, limits and a recommended arm for each patient of another file."""
+
+from collections.abc import Iterable, Mapping, Sequence
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from nccsf import cohorts, inference
+from nccsf.cohorts.coding import SOURCE_ROW
+from nccsf.data.names import folded
+from nccsf.errors import InputError
+from nccsf.estimators.validation import ROLES
+from nccsf.study.steps.refit import Reopened
+
+#: The last column of a file of predictions, by which one is told from a user's own files.
+UNLIKE = "unlike_training"
+
+
+def new_patients(
+    source: Reopened, path: Path, given: Mapping[str, Any], ids: Sequence[str]
+) -> cohorts.Cohort:
+    """The patients of `path`: the model's variables, and whatever labels the rows."""
+    spec, labels = source.study.cohort, source.facts["identifiers"]
+    if (spec.sql or spec.query) and source.was_fitted_to(path):
+        note = "This is the study's own raw file, so the rows are those that its SQL selects."
+        rows = source.frame[list(dict.fromkeys([*labels, *source.variables]))]
+        cohort = cohorts.Cohort(rows, pd.DataFrame(source.facts["flow"]), (note,))
+    else:
+        cohort = source.read(path, given, ids=[*ids, *(it for it in labels if it != SOURCE_ROW)])
+    for name in ids:
+        if folded(name) not in map(folded, cohort.frame):
+            raise InputError(f"--id: {path.name} has no column {name!r}.")
+    return cohort
+
+
+def row_labels(frame: pd.DataFrame, unused: Iterable[str], taken: Iterable[str]) -> pd.DataFrame:
+    """``row``, the position in the file, and the columns but `unused`, under names not `taken`."""
+    labels = frame.drop(columns=[SOURCE_ROW, *unused], errors="ignore")
+    labels = labels.rename(columns={name: f"{name}_in_file" for name in ("row", *taken)})
+    labels.insert(0, "row", frame.get(SOURCE_ROW, np.arange(1, len(frame) + 1)))
+    return labels
+
+
+def predictions(
+    source: Reopened, model: Any, rule: inference.TreatmentRule | None, frame: pd.DataFrame
+) -> tuple[pd.DataFrame, list[str]]:
+    """One row a patient, and notes on what could not be given."""
+    tables = {role: frame[list(source.design.data[role])] for role in ROLES}
+    found: dict[str, Any] = {"effect": model.effect(**tables)}
+    notes = []
+    if not model.per_patient:
+        notes.append(f"{source.fit.method} gives everyone the average effect; see --method.")
+    try:
+        found["lower"], found["upper"] = model.effect_interval(**tables)
+    except InputError:
+        found["lower"] = found["upper"] = np.nan
+        notes.append(f"{source.fit.method} has no limits for one patient's effect; see --method.")
+    if model.scores_ is not None and np.isinf(model.average_effect().upper):
+        # Pointwise limits take the bridges as known to within their standard errors.
+        found["lower"], found["upper"] = -np.inf, np.inf
+    found["recommended"] = found["basis"] = ""
+    if rule is not None:
+        study = source.effects.study
+        found["recommended"] = np.array([study.control, study.treated])[rule.recommend(tables["X"])]
+        blanket = "blanket" if rule.gains["blanket_shown"].all() else "blanket, uncertain"
+        found["basis"] = "rule" if rule.beats_blanket else blanket
+    found[UNLIKE] = inference.unlike_training(model, **tables)
+    unused = set(source.variables) - set(source.study.columns.id)
+    return row_labels(frame, unused, found).assign(**found), notes

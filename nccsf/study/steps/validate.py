@@ -1,0 +1,210 @@
+"""Judging a study's model and rule on the cohort of another file."""
+
+import json
+import tempfile
+from collections.abc import Mapping
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+import nccsf
+from nccsf import cohorts, inference
+from nccsf.data.checksums import sha256
+from nccsf.data.names import folded
+from nccsf.errors import InputError
+from nccsf.files import write_text
+from nccsf.report.validation import render_validation
+from nccsf.results.csv_files import write_csv
+from nccsf.results.fit import warning
+from nccsf.results.folder import write_table
+from nccsf.results.privacy import is_small, splits_off_few, suppress
+from nccsf.results.schema import ARMS, OTHER_LEVELS, WHOLE_COHORT
+from nccsf.study.pipeline.placing import move_into_place
+from nccsf.study.steps.design import design_of
+from nccsf.study.steps.extract import why_too_small
+from nccsf.study.steps.predict import UNLIKE, row_labels
+from nccsf.study.steps.refit import Reopened
+from nccsf.study.tables.benefit import rule_rows
+from nccsf.study.tables.describe import baseline_table
+from nccsf.study.tables.diagnostics import data_checks
+
+Tables = dict[str, pd.DataFrame]
+
+
+def other_cohort(
+    source: Reopened, path: Path, given: Mapping[str, Any], named: Mapping[str, str | None]
+) -> tuple[cohorts.Cohort, dict[str, Any]]:
+    """The cohort, and the same as the arguments of ``fit``.
+
+    `named` gives this file's own column for some roles, or None for one that it does not have.
+    """
+    if source.was_fitted_to(path):
+        raise InputError(f"{path.name} is the file that the model was fitted to. Give another.")
+    target, study = source.fit.target, source.study
+    if "event" in named and not target.kind.censored:
+        raise InputError("The study's outcome is uncensored, so it takes no --event.")
+    event = target.event or study.columns.event
+    ours = replace(study.roles, event=event, propensity=None, ids=(), statuses=(), competing=())
+    roles = replace(ours, **named)  # type: ignore[arg-type]
+    causes = {}
+    if roles.event and event in source.facts["causes"]:
+        roles = replace(roles, competing=(roles.event,))
+        causes[roles.event] = source.facts["causes"][event]
+    if event != study.columns.event:
+        # The study's values are those of another column.
+        given = {"event_value": (), "censored_value": ()} | dict(given)
+    _check_values_are_known(source, ours, roles, given)
+    more = {"roles": roles, "arms": source.facts["arms"], "causes": causes}
+    cohort = source.read(path, given, ids=study.columns.id, **more)
+
+    theirs = {"time": roles.time, "event": roles.event, "treatment": roles.treatment}
+    columns = study.columns.model_copy(
+        update=theirs | {"cluster": roles.clusters, "weight": roles.weights}
+    )
+    if reason := why_too_small(cohort.frame, columns):
+        raise InputError(f"{path.name}: {reason}")
+    plain = {"columns": columns, "subgroups": {}, "profiles": {}, "propensity": None}
+    fit = source.fit.model_copy(update={"target": target.model_copy(update={"event": None})})
+    facts = source.facts | {"causes": cohort.causes}
+    data = design_of(fit, source.task.model_copy(update=plain), cohort.frame, facts).data
+    return replace(cohort, cautions=cohort.cautions + _shared(source, cohort.frame)), data
+
+
+def _check_values_are_known(
+    source: Reopened, ours: cohorts.Roles, theirs: cohorts.Roles, given: Mapping[str, Any]
+) -> None:
+    """What the study said of one column's values need not hold for a column of another name."""
+    for old, new, keys in (
+        (ours.treatment, theirs.treatment, ("treated", "control")),
+        (ours.event or ours.time, theirs.event or theirs.time, ("event_value", "censored_value")),
+    ):
+        said = any(getattr(source.study.cohort, key) for key in keys)
+        if said and folded(old) != folded(new) and given.keys().isdisjoint(keys):
+            flags = " or ".join(f"--{key.replace('_', '-')} VALUE" for key in keys)
+            raise InputError(
+                f"The study said what the values of {old!r} mean. Say so for {new!r}, with {flags}."
+            )
+
+
+def _shared(source: Reopened, frame: pd.DataFrame) -> tuple[cohorts.Caution, ...]:
+    """A model judged on its own patients looks better than it is."""
+    ours, theirs = (
+        pd.util.hash_pandas_object(
+            rows.astype(dict.fromkeys(source.variables.select_dtypes("number"), float)), index=False
+        )
+        for rows in (source.variables, frame[list(source.variables)])
+    )
+    # Only a combination that tells the study's patients apart can be taken for one of them.
+    repeats = theirs.isin(ours).mean()
+    if repeats <= 0.05 + 2 * ours.duplicated(keep=False).mean():
+        return ()
+    message = (
+        "Many rows have exactly the values of a patient in the study. If they are the same people, "
+        "the model will look better here than it is."
+    )
+    return (cohorts.Caution("shared_patients", "", message),)
+
+
+def validation_tables(
+    source: Reopened,
+    cohort: cohorts.Cohort,
+    data: Mapping[str, Any],
+    found: inference.Validation,
+    rule: inference.TreatmentRule | None,
+    warned: list[str],
+) -> Tables:
+    """The tables as they may be published."""
+    min_count, effects = source.study.privacy.suppress_up_to, source.effects
+    checks = [
+        *data_checks([vars(caution) for caution in cohort.cautions], min_count),
+        *(warning("fit_warning", "", message) for message in warned),
+        *inference.diagnose(found.refitted),
+    ]
+    key = {"split": source.split, "method": source.fit.method, "target": effects.target}
+    key |= {"horizon": effects.horizon or np.nan, "cause": effects.cause}  # type: ignore[dict-item]
+    own = {"calibration": found.calibration, "tests": found.tests, "toc": found.toc}
+    if rule is not None:
+        own |= {name: pd.DataFrame(rows) for name, rows in rule_rows(rule, found).items()}
+    tables = {name: pd.DataFrame(key, table.index).join(table) for name, table in own.items()}
+    treated, total = data["treatment"].sum(), len(cohort.frame)
+    sizes = {
+        "effects": pd.DataFrame({"subgroup": [WHOLE_COHORT], "n": [total]}),
+        "arms": pd.DataFrame({"n": [total - treated, treated]}),
+    }
+    tables |= {"cohort_flow": cohort.flow, "diagnostics": inference.checks_table(checks)}
+    safe = {
+        name: table for name, table in suppress(tables | sizes, min_count).items() if name in tables
+    }
+    if is_small(found.calibration["n"], min_count).any():
+        safe["calibration"] = safe["calibration"][:1]
+    unlike = np.count_nonzero(found.unlike)
+    hidden = splits_off_few(unlike, total, min_count)
+    safe["unlike_training"] = pd.DataFrame({"n": [np.nan if hidden else unlike]})
+    return safe | {"differences": _differences(source, cohort.frame, data, min_count)}
+
+
+def _differences(
+    source: Reopened, frame: pd.DataFrame, data: Mapping[str, Any], min_count: int
+) -> pd.DataFrame:
+    """A baseline table with the cohorts for arms, which covers treatment and follow-up too."""
+    names = {
+        role: source.design.data[role].name
+        for role in ("treatment", "time", "event")
+        if role in data
+    }
+    parts = [
+        rows[list(source.variables)].assign(
+            **{
+                name: own[role] == 1 if role == "event" else own[role]
+                for role, name in names.items()
+            }
+        )
+        for rows, own in ((source.frame, source.design.data), (frame, data))
+    ]
+    is_other = np.repeat([False, True], [len(part) for part in parts])
+    table = baseline_table(pd.concat(parts, ignore_index=True), is_other, min_count)
+    # Set against the study's own table, a pooled level's total would give away the rarer one.
+    earlier = source.effects.results.rows("baseline", level=OTHER_LEVELS)["variable"]
+    pooled = table["variable"].isin(earlier) & bool(min_count)
+    table.loc[pooled, ["control", "control_spread"]] = np.nan
+    table.loc[pooled, "standardised_difference"] = table["standardised_difference"].round(1)
+    cohort_names = dict(zip(ARMS, ("study", "other"), strict=True))
+    return table.rename(
+        columns=cohort_names | {f"{a}_spread": f"{c}_spread" for a, c in cohort_names.items()}
+    )
+
+
+def write_validation(
+    source: Reopened,
+    path: Path,
+    cohort: cohorts.Cohort,
+    found: inference.Validation,
+    tables: Tables,
+    out: Path,
+) -> list[str]:
+    """Write the tables, figures and report under `out`, and give the findings in words."""
+    out.mkdir(parents=True, exist_ok=True)
+    with tempfile.TemporaryDirectory(".partial", ".nccsf-", out) as scratch:
+        staged = Path(scratch)
+        for name, table in tables.items():
+            write_table(table, staged / "tables" / f"{name}.csv")
+        own = {"effect": found.predictions, UNLIKE: found.unlike}
+        unused = set(cohort.frame) - set(source.study.columns.id)
+        write_text(staged / "patients" / ".gitignore", "*\n")
+        rows = row_labels(cohort.frame, unused, own).assign(**own)
+        write_csv(rows, staged / "patients" / "effects.csv")
+        record = {
+            "inputs": {path.name: sha256(path)},
+            "packages": {"nccsf": nccsf.__version__},
+            "validates": source.effects.results.provenance,
+        }
+        write_text(
+            staged / "provenance.json", json.dumps(record, indent=2, ensure_ascii=False) + "\n"
+        )
+        notes = [*cohort.meanings, *cohort.notes]
+        findings = render_validation(staged, source.effects, tables, path.name, notes)
+        move_into_place(staged, out)
+    return findings
