@@ -6,13 +6,80 @@ from collections.abc import Callable
 import numpy as np
 from scipy import sparse
 
-from nccsf.nuisance.newton import maximise
+from nccsf.nuisance.design import Design
+from nccsf.nuisance.newton import MANY_COLUMNS, Curvature, Derivatives, hessian_free, maximise
 
 CoxSolver = Callable[[np.ndarray, np.ndarray, np.ndarray, np.ndarray, float], np.ndarray]
 
 
 def _from_here_on(values: np.ndarray) -> np.ndarray:
     return np.cumsum(values[::-1], axis=0)[::-1]
+
+
+class PartialLikelihood:
+    """Cox's weighted partial log-likelihood. Called, it is a `Likelihood` of the rows' scores."""
+
+    def __init__(self, time: np.ndarray, event: np.ndarray, weight: np.ndarray) -> None:
+        event = event & (weight > 0)
+        event_times, tied = np.unique(time[event], return_counts=True)
+        # A patient belongs to the risk sets of all event times up to `last`.
+        last = np.searchsorted(event_times, time, "right") - 1
+        self.weight, self.last = weight * (last >= 0), np.maximum(last, 0)
+        self.event, self.n_times = event, len(event_times)
+        # Efron: the l-th of d tied events sees a risk set that has lost l/d of those events.
+        self.when = when = np.repeat(np.arange(self.n_times), tied)
+        self.lost = (np.arange(len(when)) - (np.cumsum(tied) - tied)[when]) / tied[when]
+        self.observed = weight * event
+        self.share = (np.bincount(self.last, self.observed, self.n_times) / tied)[when]
+        self.slot = self.last + self.n_times * event
+
+    def _per_time(self, values: np.ndarray) -> np.ndarray:
+        return np.bincount(self.when, values, self.n_times)
+
+    def _over_risk_sets(self, by_row: np.ndarray) -> np.ndarray:
+        """For each event, the sum over its risk set."""
+        others, events = np.bincount(self.slot, by_row, 2 * self.n_times).reshape(2, -1)
+        return _from_here_on(others + events)[self.when] - self.lost * events[self.when]
+
+    def _over_events(self, by_event: np.ndarray) -> np.ndarray:
+        """For each row, the sum over the events whose risk sets it is in."""
+        whole = np.cumsum(self._per_time(by_event))
+        return np.append(whole, whole - self._per_time(by_event * self.lost))[self.slot]
+
+    def _terms(self, score: np.ndarray) -> tuple[float, np.ndarray, np.ndarray, np.ndarray]:
+        """The value; each row's risk and expected events; and the size of each risk set."""
+        top = score.max()
+        risk = self.weight * np.exp(np.maximum(score - top, -300))
+        size = self._over_risk_sets(risk)
+        value = self.observed @ score - self.share @ (np.log(size) + top)
+        return value, risk, risk * self._over_events(self.share / size), size
+
+    def __call__(self, score: np.ndarray) -> tuple[float, np.ndarray, Curvature]:
+        value, risk, expected, size = self._terms(score)
+
+        def times(vector: np.ndarray) -> np.ndarray:
+            means = self._over_risk_sets(risk * vector) / size
+            return expected * vector - risk * self._over_events(self.share / size * means)
+
+        return value, self.observed - expected, Curvature(times, expected)
+
+    def with_hessian(self, x: np.ndarray) -> Derivatives:
+        """The derivatives in the coefficients of a few columns `x`."""
+        n_times, starts = self.n_times, np.arange(len(x) + 1)
+        by_slot = sparse.csc_array((self.weight, self.slot, starts), shape=(2 * n_times, len(x)))
+
+        def derivatives(coefficients: np.ndarray) -> tuple[float, np.ndarray, np.ndarray]:
+            value, by_slot.data, expected, size = self._terms(x @ coefficients)
+            sums = by_slot @ x
+            event_sums, set_sums = sums[n_times:], _from_here_on(sums[:n_times] + sums[n_times:])
+            spread = self.share / size / size
+            a, b, c = (self._per_time(spread * self.lost**power)[:, None] for power in range(3))
+            means = set_sums.T @ (a * set_sums - b * event_sums)
+            means += event_sums.T @ (c * event_sums - b * set_sums)
+            scaled = x * np.sqrt(expected)[:, None]
+            return value, (self.observed - expected) @ x, scaled.T @ scaled - means
+
+        return derivatives
 
 
 def native_cox(
@@ -24,40 +91,11 @@ def native_cox(
     start: np.ndarray | None = None,
 ) -> np.ndarray:
     """Coefficients that maximise the weighted partial log-likelihood − penalty |β|² / 2."""
-    event_times, tied = np.unique(time[event], return_counts=True)
-    # A patient belongs to the risk sets of all event times up to `last`.
-    last = np.searchsorted(event_times, time, "right") - 1
-    x, event, weight, last = (values[last >= 0] for values in (x, event, weight, last))
-    n_rows, n_times = len(x), len(event_times)
-    # Efron: the l-th of d tied events sees a risk set that has lost l/d of those events.
-    when = np.repeat(np.arange(n_times), tied)
-    lost = (np.arange(len(when)) - (np.cumsum(tied) - tied)[when]) / tied[when]
-    share = (np.bincount(last, weight * event, n_times) / tied)[when]
-    observed = (weight * event) @ x
-    slot, starts = last + n_times * event, np.arange(n_rows + 1)
-
-    def per_time(values: np.ndarray) -> np.ndarray:
-        return np.bincount(when, values, n_times)
-
-    def derivatives(coefficients: np.ndarray) -> tuple[float, np.ndarray, np.ndarray]:
-        score = x @ coefficients
-        top = score.max()
-        risk = weight * np.exp(np.maximum(score - top, -300))
-        totals = np.bincount(slot, risk, 2 * n_times)
-        sums = sparse.csc_array((risk, slot, starts), shape=(2 * n_times, n_rows)) @ x
-        event_sums, set_sums = sums[n_times:], _from_here_on(sums[:n_times] + sums[n_times:])
-        set_totals = _from_here_on(totals[:n_times] + totals[n_times:])
-        size = set_totals[when] - lost * totals[n_times:][when]
-        hazard = share / size
-        exposure = np.cumsum(per_time(hazard))[last] - event * per_time(hazard * lost)[last]
-        expected = risk * exposure
-        a, b, c = (per_time(hazard / size * lost**power)[:, None] for power in range(3))
-        means = set_sums.T @ (a * set_sums - b * event_sums)
-        means += event_sums.T @ (c * event_sums - b * set_sums)
-        scaled = x * np.sqrt(expected)[:, None]
-        likelihood = observed @ coefficients - share @ (np.log(size) + top)
-        return likelihood, observed - expected @ x, scaled.T @ scaled - means
-
+    likelihood = PartialLikelihood(time, event, weight)
+    if not likelihood.n_times:
+        return np.zeros(x.shape[1])
+    wide = x.shape[1] > MANY_COLUMNS
+    derivatives = hessian_free(likelihood, Design.of(x)) if wide else likelihood.with_hessian(x)
     return maximise(derivatives, np.full(x.shape[1], penalty), start=start)
 
 

@@ -5,7 +5,8 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.special import expit
 
-from nccsf.nuisance.newton import maximise
+from nccsf.nuisance.design import Design
+from nccsf.nuisance.newton import MANY_COLUMNS, Curvature, Likelihood, hessian_free, maximise
 
 
 @dataclass(frozen=True)
@@ -21,19 +22,33 @@ class Logistic:
         return expit(self.score(x))
 
 
+def logistic_likelihood(y: np.ndarray, weight: np.ndarray) -> Likelihood:
+    """The weighted log-likelihood of each row's log odds."""
+
+    def likelihood(score: np.ndarray) -> tuple[float, np.ndarray, Curvature]:
+        probability = expit(score)
+        spread = weight * probability * (1 - probability)
+        value = weight @ (y * score - np.logaddexp(0, score))
+        return value, weight * (y - probability), Curvature(spread.__mul__, spread)
+
+    return likelihood
+
+
 def fit_logistic(
     x: np.ndarray, y: np.ndarray, weight: np.ndarray, penalty: float | np.ndarray = 1.0
 ) -> Logistic:
     """Maximise the weighted log-likelihood − Σ penalty β² / 2, for `y` anywhere in [0, 1]."""
-    design = np.column_stack([np.ones(len(x)), x])
+    design, likelihood = np.column_stack([np.ones(len(x)), x]), logistic_likelihood(y, weight)
 
     def derivatives(coefficients: np.ndarray) -> tuple[float, np.ndarray, np.ndarray]:
-        score = design @ coefficients
-        probability = expit(score)
-        scaled = design * np.sqrt(weight * probability * (1 - probability))[:, None]
-        likelihood = weight @ (y * score - np.logaddexp(0, score))
-        return likelihood, (weight * (y - probability)) @ design, scaled.T @ scaled
+        value, residual, curvature = likelihood(design @ coefficients)
+        scaled = design * np.sqrt(curvature.diagonal)[:, None]
+        return value, residual @ design, scaled.T @ scaled
 
     # The intercept's token penalty keeps it finite when `y` is constant.
-    found = maximise(derivatives, np.append(1e-8, np.broadcast_to(penalty, x.shape[1])))
+    penalties = np.append(1e-8, np.broadcast_to(penalty, x.shape[1]))
+    wide = x.shape[1] > MANY_COLUMNS
+    found = maximise(
+        hessian_free(likelihood, Design.of(design)) if wide else derivatives, penalties
+    )
     return Logistic(float(found[0]), found[1:])

@@ -4,6 +4,7 @@ from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
+from scipy import sparse
 
 from nccsf.nuisance.follow_up import FollowUp
 from nccsf.targets import TARGETS, Target
@@ -14,16 +15,31 @@ Arms = tuple[np.ndarray, np.ndarray]
 
 
 @dataclass(frozen=True)
+class Wide:
+    """Covariates too many to hold densely: flags, and the levels of large categories.
+
+    `groups` is 0 for a flag, and counts from 1 the category that a level belongs to.
+    """
+
+    matrix: sparse.csr_array
+    names: tuple[str, ...]
+    groups: np.ndarray
+
+
+@dataclass(frozen=True)
 class Features:
     """Float matrices by role, with NaN for a missing value. A role may have no columns.
 
     `names` labels the columns of `everything`; a text column appears as ``column=level``.
+    `wide` holds further covariates, which models see only through the scores that `condense` adds
+    to `covariates`; `take` and `without_roles` leave it behind.
     """
 
     covariates: np.ndarray
     outcome_proxies: np.ndarray
     treatment_proxies: np.ndarray
     names: tuple[str, ...] = ()
+    wide: Wide | None = None
 
     def __len__(self) -> int:
         return len(self.covariates)

@@ -72,3 +72,23 @@ def test_weighted_clipping_equals_clipping_repeated_rows():
     repeated = clip_tails(np.repeat(values, copies), np.ones(copies.sum()), 0.05)
     assert np.ptp(repeated) < np.ptp(values)
     np.testing.assert_array_equal(np.repeat(clip_tails(values, copies, 0.05), copies), repeated)
+
+
+def test_solvers_without_a_hessian_find_the_same_coefficients(monkeypatch):
+    rng = np.random.default_rng(5)
+    x = np.hstack(
+        [rng.random((400, 10)) < 0.1, rng.normal(size=(400, 3)), rng.random((400, 10)) < 0.9]
+    )
+    x, weight = 2 * x - 0.3, rng.integers(3, size=400).astype(float)
+    time, event = np.ceil(rng.exponential(5 * np.exp(x[:, 0] - x[:, 11]))), rng.random(400) < 0.7
+
+    def fits():
+        return [
+            *native_cox(x, time, event, weight, 2.0),
+            *fit_logistic(x, 1.0 * (time > 3), weight).coefficients,
+        ]
+
+    expected = fits()
+    for module in ("cox", "logistic"):
+        monkeypatch.setattr(f"nccsf.nuisance.{module}.MANY_COLUMNS", 0)
+    np.testing.assert_allclose(fits(), expected, atol=2e-4)
