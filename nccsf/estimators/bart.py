@@ -108,7 +108,7 @@ class SurvivalBART(EffectEstimator):
         check_is_fitted(self)
         features = self.layout_.features(X, outcome_proxies, treatment_proxies)
         with single_threaded_blas():
-            lower, upper = _limits(self._effect_draws(features), level)
+            lower, upper = _limits(self._effect_draws(self._condensed(features)), level)
         return lower, upper
 
     def _fit(self, sample: Sample) -> None:

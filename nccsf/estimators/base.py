@@ -1,10 +1,7 @@
 """The interface that every estimator shares."""
 
-import os
 from collections.abc import Collection, Mapping
-from contextlib import AbstractContextManager
 from dataclasses import KW_ONLY, asdict, dataclass
-from functools import cache
 from typing import Any, ClassVar, Self, cast
 
 import numpy as np
@@ -12,7 +9,6 @@ import pandas as pd
 from scipy import special
 from sklearn.base import BaseEstimator
 from sklearn.utils.validation import check_is_fitted
-from threadpoolctl import ThreadpoolController
 
 from nccsf.bridges.means import CONTROL, EFFECT, TREATED, Means, Outcomes, score_means
 from nccsf.bridges.scores import Estimate, Scores, critical_value, mean_estimate
@@ -23,6 +19,8 @@ from nccsf.estimators.pooling import pooled_estimate, pooled_mean
 from nccsf.estimators.registry import METHODS, POPULATIONS
 from nccsf.estimators.settings import check_settings, is_known_propensity
 from nccsf.estimators.summary import Summary, summarise
+from nccsf.estimators.threads import single_threaded_blas as single_threaded_blas
+from nccsf.estimators.threads import thread_count
 from nccsf.estimators.validation import (
     COLUMNS,
     Layout,
@@ -30,22 +28,11 @@ from nccsf.estimators.validation import (
     checked_sample,
     subset_weight,
 )
+from nccsf.nuisance.condense import Condenser, condense
 from nccsf.nuisance.sample import Features, Sample
 from nccsf.targets import TARGETS
 
 _FLAGS = ("per_patient", "uses_proxy_roles", "doubly_robust", "targets", "populations")
-
-
-@cache
-def _thread_pools() -> ThreadpoolController:
-    import scipy.linalg  # noqa: F401  (loads SciPy's own BLAS, so that it is found too)
-
-    return ThreadpoolController()
-
-
-def single_threaded_blas() -> AbstractContextManager[Any]:
-    """BLAS sums in an order that depends on its thread count, which would change the last bits."""
-    return _thread_pools().limit(limits=1)
 
 
 @dataclass(eq=False, repr=False)
@@ -69,12 +56,14 @@ class EffectEstimator(BaseEstimator):
     horizon: float | None = None
     _: KW_ONLY
     cause: Any = None
+    condense: bool = True
     random_state: int | None = None
     n_jobs: int | None = None
 
     # What most fits, and those that earlier versions pickled, do not set.
     repeats_ = cast("tuple[Any, ...]", ())
     known_propensity_ = cast("np.ndarray | None", None)
+    condenser_ = cast("Condenser | None", None)
 
     def __init_subclass__(cls, **options: Any) -> None:
         super().__init_subclass__(**options)
@@ -101,7 +90,7 @@ class EffectEstimator(BaseEstimator):
 
         Parameters
         ----------
-        X : array or DataFrame
+        X : array, DataFrame or sparse matrix
             Baseline covariates: numbers, text or categories, with missing values if need be.
         time : array
             Time to the event or to censoring; for ``target="mean"``, the outcome.
@@ -144,7 +133,8 @@ class EffectEstimator(BaseEstimator):
         check_is_fitted(self)
         with single_threaded_blas():
             features = self.layout_.features(X, outcome_proxies, treatment_proxies)
-            return self._bounded(np.mean([fit._effect(features) for fit in self._fits], axis=0))
+            effects = [fit._effect(fit._condensed(features)) for fit in self._fits]
+        return self.sample_.bounded_effect(np.mean(effects, axis=0))
 
     def effect_interval(
         self,
@@ -159,10 +149,11 @@ class EffectEstimator(BaseEstimator):
         critical_value(level, len(self.sample_))
         features = self.layout_.features(X, outcome_proxies, treatment_proxies)
         with single_threaded_blas():
-            effects = np.array([fit._effect(features) for fit in self._fits])
-            variance = np.mean([fit._effect_variance(features) for fit in self._fits], axis=0)
-        effect, variance = self._bounded(effects.mean(axis=0)), variance + effects.var(axis=0)
-        margin = special.ndtri((1 + level) / 2) * np.sqrt(variance)
+            seen = [(fit, fit._condensed(features)) for fit in self._fits]
+            effects = np.array([fit._effect(own) for fit, own in seen])
+            variance = np.mean([fit._effect_variance(own) for fit, own in seen], axis=0)
+        effect = self.sample_.bounded_effect(effects.mean(axis=0))
+        margin = special.ndtri((1 + level) / 2) * np.sqrt(variance + effects.var(axis=0))
         return effect - margin, effect + margin
 
     def average_effect(
@@ -296,7 +287,8 @@ class EffectEstimator(BaseEstimator):
         self._check_settings()
         tables = (data["X"], data.get("outcome_proxies"), data.get("treatment_proxies"))
         columns = {name: data.get(name) for name in COLUMNS}
-        sample, layout = checked_sample(tables, columns, self.target, self.horizon, self.cause)
+        settings = self.target, self.horizon, self.cause, self.condense
+        sample, layout = checked_sample(tables, columns, *settings)
         known, model = data.get("propensity"), getattr(self, "propensity_model", None)
         if known is not None and model is not None:
             raise InputError("Give a known propensity or a propensity_model, and not both.")
@@ -308,7 +300,7 @@ class EffectEstimator(BaseEstimator):
         self.scores_: Scores | None = None
         with single_threaded_blas():
             self._fit_repeats(sample)
-        self.oob_effect_: np.ndarray = self._bounded(self.oob_effect_)
+        self.oob_effect_: np.ndarray = sample.bounded_effect(self.oob_effect_)
         for fit in (self, *self.repeats_):
             fit.layout_ = layout
         return self
@@ -318,11 +310,8 @@ class EffectEstimator(BaseEstimator):
         """One fit for each draw of the folds."""
         return self.repeats_ or (self,)
 
-    def _bounded(self, effect: np.ndarray) -> np.ndarray:
-        low, high = self.sample_.estimand.bounds(self.sample_.horizon)
-        if not self.sample_.estimand.censored and np.isin(self.sample_.time, (0, 1)).all():
-            low, high = 0, 1
-        return np.clip(effect, low - high, high - low)
+    def _condensed(self, features: Features) -> Features:
+        return self.condenser_(features) if self.condenser_ else features
 
     def _weight(self, subset: Any, population: str = "all") -> np.ndarray:
         check_is_fitted(self)
@@ -358,7 +347,10 @@ class EffectEstimator(BaseEstimator):
         raise InputError(f"{type(self).__name__} has no curves.")
 
     def _fit_repeats(self, sample: Sample) -> None:
-        self._fit(sample)
+        if sample.features.wide is not None:
+            n_folds, balance = getattr(self, "n_folds", 5), self.known_propensity_ is None
+            self.sample_, self.condenser_ = condense(sample, n_folds, self.seed_, balance)
+        self._fit(self.sample_)
 
     def _fit(self, sample: Sample) -> None:
         raise NotImplementedError
@@ -384,10 +376,7 @@ class EffectEstimator(BaseEstimator):
 
     @property
     def _threads(self) -> int:
-        """`n_jobs` as a count: None and −1 mean every core that this process may use."""
-        cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
-        wanted = -1 if self.n_jobs is None else int(self.n_jobs)
-        return wanted if wanted > 0 else max(1, (cores or 1) + 1 + wanted)
+        return thread_count(self.n_jobs)
 
     @property
     def _clip(self) -> float:

@@ -31,7 +31,7 @@ class CrossFitted(EffectEstimator):
 
     def _fit_repeats(self, sample: Sample) -> None:
         if self.n_repeats == 1:
-            self._fit(sample)
+            super()._fit_repeats(sample)
             return
         repeats = []
         for number in range(self.n_repeats):
@@ -40,7 +40,7 @@ class CrossFitted(EffectEstimator):
                 if number:
                     repeat.seed_ = int(np.random.default_rng([self.seed_, number]).integers(2**30))
                     warnings.simplefilter("ignore", EstimationWarning)
-                repeat._fit(sample)
+                repeat._fit_repeats(sample)
             repeats.append(repeat)
         self._adopt(repeats)
 

@@ -1,6 +1,7 @@
 """Turning a user's array or DataFrame into numbers, the same way at fitting and prediction."""
 
 import warnings
+from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import Any
 
@@ -23,7 +24,7 @@ def as_frame(table: Any, argument: str) -> pd.DataFrame:
     if isinstance(table, pd.Series):
         table = table.to_frame()
     elif sparse.issparse(table):
-        table = pd.DataFrame(table.toarray())
+        table = _sparse_frame(table)
     elif not isinstance(table, pd.DataFrame):
         # As objects, a list of rows holding both text and numbers keeps its numbers.
         values = np.asarray(table, dtype=object if isinstance(table, list | tuple) else None)
@@ -36,6 +37,18 @@ def as_frame(table: Any, argument: str) -> pd.DataFrame:
     if len(repeated):
         raise InputError(f"{argument} has more than one column named {repeated[0]!r}.")
     return table
+
+
+def _sparse_frame(matrix: Any) -> pd.DataFrame:
+    """Column by column, since some versions of pandas would take the zeros for gaps."""
+    matrix = sparse.csc_array(matrix.reshape(-1, 1) if matrix.ndim == 1 else matrix, copy=True)
+    matrix.sum_duplicates()
+    columns = {}
+    for number, span in enumerate(map(slice, matrix.indptr[:-1], matrix.indptr[1:])):
+        values = np.zeros(matrix.shape[0], np.result_type(matrix.dtype, float))
+        values[matrix.indices[span]] = matrix.data[span]
+        columns[number] = pd.arrays.SparseArray(values, fill_value=0.0)
+    return pd.DataFrame(columns, index=pd.RangeIndex(matrix.shape[0]))
 
 
 def has_names(frame: pd.DataFrame) -> bool:
@@ -74,17 +87,30 @@ class Encoder:
             names += [name] if levels is None else [f"{name}={level}" for level in levels[1:]]
         return names
 
+    @property
+    def widths(self) -> list[int]:
+        """How many encoded columns each of the user's has."""
+        return [1 if levels is None else max(len(levels) - 1, 0) for levels in self.levels]
+
     def __call__(self, frame: pd.DataFrame) -> np.ndarray:
         blocks = [np.empty((len(frame), 0))]
-        for (_, column), levels in zip(self._aligned(frame).items(), self.levels, strict=True):
-            if levels is None:
-                blocks.append(_numbers(column, self.argument)[:, None])
-            else:
-                blocks.append(_indicators(column, levels, self.argument, self.gaps))
+        for values, levels in self.coded(frame):
+            block = values[:, None]
+            if levels is not None:
+                block = np.where(np.isnan(block), np.nan, block == np.arange(1, len(levels)))
+            blocks.append(block)
         return np.hstack(blocks)
 
+    def coded(self, frame: pd.DataFrame) -> Iterator[tuple[np.ndarray, tuple[str, ...] | None]]:
+        """Each of the user's columns with its levels; text is given as positions among those."""
+        for (_, column), levels in zip(self._aligned(frame).items(), self.levels, strict=True):
+            if levels is None:
+                yield _numbers(column, self.argument), None
+            else:
+                yield _positions(column, levels, self.argument, self.gaps), levels
+
     def _aligned(self, frame: pd.DataFrame) -> pd.DataFrame:
-        if self.named and has_names(frame):
+        if self.named and has_names(frame) and tuple(frame.columns) != self.columns:
             lacking = [name for name in self.columns if name not in frame.columns]
             extra = [name for name in frame.columns if name not in self.columns]
             if lacking or extra:
@@ -109,13 +135,21 @@ def _holds_numbers(column: pd.Series) -> bool:
 
 
 def _labels(column: pd.Series, gaps: bool = False) -> pd.Series:
+    code, labels = _distinct_labels(column, gaps)
+    return pd.Series(labels[code])
+
+
+def _distinct_labels(column: pd.Series, gaps: bool) -> tuple[np.ndarray, np.ndarray]:
+    """Each row's position in a list of labels, and that list."""
+
     # A category coded 1 must match 1.0, which is what it becomes beside a missing value.
     def label(value: Any) -> str:
         text = str(int(value) if isinstance(value, float) and value.is_integer() else value)
         return _MISSING_LEVEL if gaps and means_missing(text) else text
 
     code, distinct = pd.factorize(column.astype(object))
-    return pd.Series(np.array([*map(label, distinct), _MISSING_LEVEL], dtype=object)[code])
+    labels = [*map(label, distinct), *[_MISSING_LEVEL] * bool((code < 0).any())]
+    return code, np.array(labels, dtype=object)
 
 
 def _levels(column: pd.Series, argument: str, gaps: bool) -> tuple[str, ...] | None:
@@ -126,7 +160,7 @@ def _levels(column: pd.Series, argument: str, gaps: bool) -> tuple[str, ...] | N
     if kind not in ("string", "categorical", "bytes"):
         raise InputError(f"{where} holds {kind} values. Make it all numbers or all text.")
     # Letter case must not decide which level is the reference.
-    seen = set(_labels(column, gaps)) - ({_MISSING_LEVEL} if gaps else set())
+    seen = set(_distinct_labels(column, gaps)[1]) - ({_MISSING_LEVEL} if gaps else set())
     levels = sorted(seen, key=lambda level: (level == _MISSING_LEVEL, level.casefold(), level))
     if kind == "string" and len(levels) > 20:
         numeric = pd.to_numeric(pd.Series(levels), errors="coerce").notna()
@@ -155,12 +189,10 @@ def _numbers(column: pd.Series, argument: str) -> np.ndarray:
     return values
 
 
-def _indicators(
-    column: pd.Series, levels: tuple[str, ...], argument: str, gaps: bool
-) -> np.ndarray:
-    labels = _labels(column, gaps)
-    code = pd.Index(levels).get_indexer(labels)
-    unseen = sorted(set(labels[code < 0]) - {_MISSING_LEVEL})
+def _positions(column: pd.Series, levels: tuple[str, ...], argument: str, gaps: bool) -> np.ndarray:
+    code, labels = _distinct_labels(column, gaps)
+    position = pd.Index(levels).get_indexer(labels)
+    unseen = sorted(set(labels[position < 0]) - {_MISSING_LEVEL})
     if unseen:
         warnings.warn(
             f"Column {column.name!r} of {argument} has levels not seen at fitting, such as "
@@ -168,7 +200,7 @@ def _indicators(
             EstimationWarning,
             stacklevel=2,
         )
-    return np.where(code[:, None] < 0, np.nan, code[:, None] == np.arange(1, len(levels)))
+    return np.where(position < 0, np.nan, position)[code]
 
 
 def coded_causes(event: pd.Series, cause: Any) -> tuple[np.ndarray, tuple[str, ...]]:

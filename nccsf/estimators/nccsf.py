@@ -59,6 +59,9 @@ class NCCSF(ResidualForest):
         of `fit`.
     event_model, censoring_model : scikit-survival estimator, optional
         Replace the Cox models.
+    condense : bool
+        Whether more than 80 flags and levels in X reach the models as a few scores. If False,
+        each is a dense column of its own, and time grows with the square of their number.
     random_state : int, optional
         One seed gives the same bits at any `n_jobs`.
     n_jobs : int, optional

@@ -55,7 +55,7 @@ class ResidualForest(CrossFitted):
             return other
         with single_threaded_blas():
             other._fit_final_stage()
-        other.oob_effect_ = other._bounded(other.oob_effect_)
+        other.oob_effect_ = other.sample_.bounded_effect(other.oob_effect_)
         return other
 
     def _check_settings(self) -> None:

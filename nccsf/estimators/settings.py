@@ -29,6 +29,8 @@ def check_settings(settings: Mapping[str, Any]) -> None:
         check_count("random_state", seed, 0)
     if n_jobs is not None and (not isinstance(n_jobs, Integral) or not n_jobs):
         raise InputError(f"n_jobs must be a number of threads, or -1; got {n_jobs!r}.")
+    if not isinstance(settings.get("condense", True), bool | np.bool_):
+        raise InputError(f"condense must be True or False; got {settings['condense']!r}.")
     for name, value in settings.items():
         if name in _LEAST:
             check_count(name, value, _LEAST[name])

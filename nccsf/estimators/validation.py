@@ -10,6 +10,7 @@ import pandas as pd
 
 from nccsf.errors import InputError, warn
 from nccsf.estimators.encoding import Encoder, as_frame, coded_causes, has_names
+from nccsf.estimators.wide_columns import WideColumns
 from nccsf.nuisance.clusters import t_statistics
 from nccsf.nuisance.sample import Features, Sample
 from nccsf.targets import TARGETS
@@ -26,6 +27,7 @@ class Layout:
     encoders: tuple[Encoder, ...]
     index: pd.Index | None = None
     causes: tuple[str, ...] = ()
+    wide: WideColumns | None = None
 
     def aligned(self, values: Any, argument: str) -> Any:
         """`values`, one a training row, unless their index shows them to be in another order."""
@@ -40,10 +42,9 @@ class Layout:
         for encoder, table in zip(self.encoders, tables, strict=True):
             if table is None and encoder.columns:
                 raise InputError(f"{encoder.argument} was given at fitting, so it is needed here.")
-        x, w, z = (
-            encoder(frame) for encoder, frame in zip(self.encoders, _frames(tables), strict=True)
-        )
-        return Features(x, w, z, tuple(name for part in self.encoders for name in part.names))
+        (for_x, for_w, for_z), (X, W, Z) = self.encoders, _frames(tables)
+        x, names, wide = self.wide(for_x, X) if self.wide else (for_x(X), for_x.names, None)
+        return Features(x, for_w(W), for_z(Z), (*names, *for_w.names, *for_z.names), wide)
 
 
 def checked_sample(
@@ -52,6 +53,7 @@ def checked_sample(
     target: Any,
     horizon: Any,
     cause: Any = None,
+    condense: bool = True,
 ) -> tuple[Sample, Layout]:
     """Check (X, W, Z) and the per-patient arguments of `fit`, which `columns` holds by name."""
     _check_target(target, horizon, columns["event"])
@@ -61,8 +63,10 @@ def checked_sample(
     _check_roles_by_name(frames, columns)
     encoders = (Encoder.fit(f, role, role != "X") for f, role in zip(frames, ROLES, strict=True))
     layout = Layout(tuple(encoders), index)
+    if condense:
+        layout = replace(layout, wide=WideColumns.choose(layout.encoders[0], frames[0]))
     features = layout.features(*frames)
-    if not features.names:
+    if not (features.names or features.wide):
         raise InputError("X has no columns that vary; at least one covariate or proxy is needed.")
     time = checked_numbers(columns["time"], "time", n_rows)
     causes, event = None, np.ones(n_rows)
@@ -84,7 +88,7 @@ def checked_sample(
         horizon=None if horizon is None else float(horizon),
         causes=causes,
     )
-    _check_roles_by_value(_supported(sample))
+    _check_roles_by_value(_supported(sample), layout)
     return sample, layout
 
 
@@ -283,13 +287,11 @@ def _check_roles_by_name(frames: list[pd.DataFrame], columns: dict[str, Any]) ->
             )
 
 
-def _check_roles_by_value(sample: Sample) -> None:
-    features = sample.features
-    blocks = (features.covariates, features.outcome_proxies, features.treatment_proxies)
-    roles = [role for role, block in zip(ROLES, blocks, strict=True) for _ in block.T]
-    seen = {sample.time.tobytes(): ("time", "time")}
-    for role, name, column in zip(roles, features.names, features.everything.T, strict=True):
-        other_role, other = seen.setdefault(column.tobytes(), (role, name))
+def _check_roles_by_value(sample: Sample, layout: Layout) -> None:
+    roles = [encoder.argument for encoder in layout.encoders for _ in encoder.names]
+    seen = {hash(sample.time.tobytes()): ("time", "time")}
+    for role, (name, column) in zip(roles, sample.features.given_columns(), strict=True):
+        other_role, other = seen.setdefault(hash(column.tobytes()), (role, name))
         # Two rare indicators can coincide by chance.
         if other_role != role and len(column) - np.unique(column, return_counts=True)[1].max() > 20:
             raise InputError(

@@ -1,5 +1,7 @@
 """How alike the arms are, before and after weighting by the propensity."""
 
+from collections.abc import Iterator
+
 import numpy as np
 import pandas as pd
 
@@ -46,9 +48,9 @@ def balance(model: EffectEstimator, population: str = "all") -> pd.DataFrame:
     return pd.DataFrame(rows, columns=["variable", "before", "after"])
 
 
-def _columns(model: EffectEstimator) -> list[tuple[str, np.ndarray]]:
+def _columns(model: EffectEstimator) -> Iterator[tuple[str, np.ndarray]]:
     """Each encoded column, the first level of a text one with over two, and flags for gaps."""
-    encoded, found = iter(model.sample_.features.everything.T), []
+    encoded = (values for _, values in model.sample_.features.given_columns())
     for encoder in model.layout_.encoders:
         for name, levels in zip(encoder.labels, encoder.levels, strict=True):
             if levels is None:
@@ -59,5 +61,4 @@ def _columns(model: EffectEstimator) -> list[tuple[str, np.ndarray]]:
                     block.insert(0, (f"{name}={levels[0]}", 1 - sum(each for _, each in block)))
             if block and np.isnan(block[0][1]).any():
                 block.append((f"{name} (missing)", 1.0 * np.isnan(block[0][1])))
-            found += block
-    return found
+            yield from block

@@ -13,7 +13,7 @@ from nccsf.estimators.encoding import Encoder, as_frame
 from nccsf.inference.columns import columns_named
 from nccsf.inference.intervals import p_value_from_limits, upper_tail, wald
 from nccsf.inference.least_squares import robust_slopes
-from nccsf.inference.ranking import Ranking, effect_modifiers, given_ranking, held_out_ranking
+from nccsf.inference.ranking import Ranking, given_ranking, held_out_ranking
 from nccsf.inference.summaries import mean_prediction, scores_of
 
 _UNKNOWN = Estimate(np.nan, np.nan, np.nan, np.nan)
@@ -110,26 +110,30 @@ def _row(term: str, estimate: Estimate, p_value: float) -> dict[str, Any]:
 def _chosen_columns(model: EffectEstimator, covariates: Any) -> tuple[list[str], np.ndarray]:
     features = model.sample_.features
     if covariates is None:
-        return list(features.covariate_names), features.covariates
+        return list(features.names[: features.n_plain]), features.covariates[:, : features.n_plain]
     if isinstance(covariates, str):
         covariates = [covariates]
     if isinstance(covariates, list | tuple) and all(isinstance(c, str) for c in covariates):
         chosen = [column for name in covariates for column in columns_named(model, name)]
         _refuse_proxies(model, chosen)
-        return [features.names[column] for column in chosen], features.everything[:, chosen]
+        found = {at: each for at, each in enumerate(features.given_columns()) if at in chosen}
+        values = [np.empty((len(features), 0)), *(found[column][1] for column in chosen)]
+        return [found[column][0] for column in chosen], np.column_stack(values)
     frame = as_frame(model.layout_.aligned(covariates, "covariates"), "covariates")
     if len(frame) != len(features):
         raise InputError(f"covariates has {len(frame)} rows, but the model has {len(features)}.")
     encoder = Encoder.fit(frame, "covariates")
-    _refuse_proxies(model, [i for i, name in enumerate(features.names) if name in encoder.names])
+    names = [name for each in model.layout_.encoders for name in each.names]
+    _refuse_proxies(model, [i for i, name in enumerate(names) if name in encoder.names])
     return encoder.names, encoder(frame)
 
 
 def _refuse_proxies(model: EffectEstimator, columns: list[int]) -> None:
-    allowed = effect_modifiers(model).shape[1]
+    names = [name for encoder in model.layout_.encoders for name in encoder.names]
+    allowed = len(model.layout_.encoders[0].names if model.uses_proxy_roles else names)
     for column in columns:
         if column >= allowed:
             raise InputError(
-                f"{model.sample_.features.names[column]!r} is a proxy, and this method's scores "
+                f"{names[column]!r} is a proxy, and this method's scores "
                 "hold given the covariates only. Project on columns of X."
             )

@@ -20,9 +20,10 @@ from nccsf.nuisance.design import Design
 from nccsf.nuisance.folds import assign_folds
 from nccsf.nuisance.logistic import fit_logistic, logistic_likelihood
 from nccsf.nuisance.newton import Curvature, Likelihood, hessian_free, maximise
-from nccsf.nuisance.sample import Features, Sample, Wide
+from nccsf.nuisance.sample import Features, Sample
 from nccsf.nuisance.shrinkage import adaptive_penalties
 from nccsf.nuisance.standardise import Standardiser, standardised
+from nccsf.nuisance.wide import Recoding, Wide
 
 # Patients of the smaller arm for each column that is balanced. With fewer, the treatment score
 # would begin to separate the arms by chance.
@@ -41,11 +42,12 @@ Response = Callable[[np.ndarray], Likelihood]
 class Condenser:
     """Turns the wide covariates of new rows into scores, one for each column of `slopes`."""
 
+    recoding: Recoding
     slopes: np.ndarray
     names: tuple[str, ...]
 
     def __call__(self, features: Features) -> Features:
-        return self.added(features, cast(Wide, features.wide).matrix @ self.slopes)
+        return self.added(features, self.recoding(cast(Wide, features.wide)) @ self.slopes)
 
     def added(self, features: Features, scores: np.ndarray) -> Features:
         """`features` with `scores` as the last of its covariates."""
@@ -54,15 +56,32 @@ class Condenser:
         return replace(features, covariates=np.hstack([features.covariates, scores]), names=names)
 
 
-def condense(sample: Sample, n_folds: int, seed: int) -> tuple[Sample, Condenser]:
-    """The sample with scores for its wide covariates, and the same scores for new rows."""
-    wide, fold = cast(Wide, sample.features.wide), assign_folds(sample, n_folds, seed)
-    found = {
-        name: (slopes, wide.matrix @ slopes) for name, slopes in _balancing_slopes(sample, wide)
-    }
-    found |= _outcome_scores(sample, wide, fold, found["treatment"][1])
+@dataclass(frozen=True)
+class _Columns:
+    """The recoded wide covariates, and which of them share a prior."""
+
+    matrix: sparse.csr_array
+    groups: np.ndarray
+
+
+def condense(
+    sample: Sample, n_folds: int, seed: int, balance: bool = True
+) -> tuple[Sample, Condenser]:
+    """The sample with scores for its wide covariates, and the same scores for new rows.
+
+    A known propensity needs no `balance`, and then only the outcome has scores.
+    """
+    given, fold = cast(Wide, sample.features.wide), assign_folds(sample, n_folds, seed)
+    recoding = Recoding.fit(given, sample.weight)
+    wide = _Columns(recoding(given), recoding.groups)
+    balancing = _balancing_slopes(sample, wide) if balance else ()
+    found = {name: (slopes, wide.matrix @ slopes) for name, slopes in balancing}
+    treatment_score = found["treatment"][1] if balance else np.zeros(len(sample))
+    found |= _outcome_scores(sample, wide, fold, treatment_score)
+    # So that a forest has a column, even if X is all flags and none of them predicts anything.
+    found = found or {"outcome": (np.zeros(len(wide.groups)), np.zeros(len(sample)))}
     slopes, scores = (np.column_stack(part) for part in zip(*found.values(), strict=True))
-    condenser = Condenser(slopes, tuple(f"({name} score)" for name in found))
+    condenser = Condenser(recoding, slopes, tuple(f"({name} score)" for name in found))
     return replace(sample, features=condenser.added(sample.features, scores)), condenser
 
 
@@ -104,7 +123,7 @@ def _narrow(sample: Sample, raw: np.ndarray, with_arm: bool) -> np.ndarray:
     return np.column_stack([np.ones(len(raw)), standardised(raw, sample.weight), *arm])
 
 
-def _balancing_slopes(sample: Sample, wide: Wide) -> Iterator[tuple[str, np.ndarray]]:
+def _balancing_slopes(sample: Sample, wide: _Columns) -> Iterator[tuple[str, np.ndarray]]:
     features, weight = sample.features, sample.weight
     dense = _narrow(sample, features.everything, with_arm=False)
     tasks = {"treatment": (logistic_likelihood(sample.treatment, weight), dense)}
@@ -113,7 +132,7 @@ def _balancing_slopes(sample: Sample, wide: Wide) -> Iterator[tuple[str, np.ndar
         mixtures = _proxy_mixtures(getattr(features, f"{role}_proxies"), dense, wide, weight)
         for number, mixture in enumerate(mixtures.T, 1):
             tasks[f"{role} proxy {number}"] = _squared_error(mixture, weight), dense
-    starts, imbalance = {}, np.zeros(len(wide.names))
+    starts, imbalance = {}, np.zeros(len(wide.groups))
     for name, (likelihood, dense) in tasks.items():
         starts[name] = _fit(likelihood, _dense_only(dense))
         design = Design.beside(dense, wide.matrix, weight)
@@ -121,7 +140,9 @@ def _balancing_slopes(sample: Sample, wide: Wide) -> Iterator[tuple[str, np.ndar
         imbalance += score**2 / (information + 1) * (1 if name == "treatment" else 1 / len(tasks))
     # The columns that are left out are those that the sample happens to balance already.
     smaller_arm = np.bincount(sample.treatment[weight > 0].astype(int)).min()
-    chosen = np.sort(np.argsort(-imbalance, kind="stable")[: smaller_arm // PATIENTS_A_COLUMN])
+    order = np.argsort(-imbalance, kind="stable")
+    order = order[_shared(sample, wide.matrix)[order]]
+    chosen = np.sort(order[: smaller_arm // PATIENTS_A_COLUMN])
     matrix = wide.matrix if len(chosen) == len(imbalance) else wide.matrix[:, chosen]
     for name, (likelihood, dense) in tasks.items():
         slopes, design = np.zeros(len(imbalance)), Design.beside(dense, matrix, weight)
@@ -129,8 +150,16 @@ def _balancing_slopes(sample: Sample, wide: Wide) -> Iterator[tuple[str, np.ndar
         yield name, slopes
 
 
+def _shared(sample: Sample, matrix: sparse.csr_array) -> np.ndarray:
+    """False for a column that only marks one cluster in one arm: nothing can balance that."""
+    rows = np.flatnonzero(sample.weight)
+    unit = 2 * sample.cluster[rows] + sample.treatment[rows].astype(int)
+    members = sparse.csr_array((np.ones(len(rows)), (unit, rows)), (unit.max() + 1, len(sample)))
+    return np.bincount((members @ abs(matrix)).indices, minlength=matrix.shape[1]) > 1
+
+
 def _proxy_mixtures(
-    proxies: np.ndarray, dense: np.ndarray, wide: Wide, weight: np.ndarray
+    proxies: np.ndarray, dense: np.ndarray, wide: _Columns, weight: np.ndarray
 ) -> np.ndarray:
     """The few mixtures of the proxies that go most with the wide columns, given the `dense` ones.
 
@@ -167,7 +196,7 @@ def _responses(sample: Sample, fold: np.ndarray) -> dict[str, Response]:
 
 
 def _outcome_scores(
-    sample: Sample, wide: Wide, fold: np.ndarray, treatment_score: np.ndarray
+    sample: Sample, wide: _Columns, fold: np.ndarray, treatment_score: np.ndarray
 ) -> dict[str, tuple[np.ndarray, np.ndarray]]:
     """Slopes for new rows and held-out scores, for each way of ending and for the effect."""
     dense, found = _narrow(sample, sample.features.everything, with_arm=True), {}
@@ -192,7 +221,7 @@ def _cross_fit(
     sample: Sample,
     response: Response,
     dense: np.ndarray,
-    wide: Wide,
+    wide: _Columns,
     fold: np.ndarray,
     reported: sparse.csr_array | None = None,
 ) -> tuple[np.ndarray, np.ndarray, bool]:

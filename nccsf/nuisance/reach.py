@@ -1,6 +1,7 @@
 """Patients whose follow-up cannot reach the horizon, and the variable that tells who they are."""
 
 from dataclasses import dataclass
+from itertools import chain
 
 import numpy as np
 
@@ -44,14 +45,13 @@ def out_of_reach(sample: Sample, corrected: CorrectedOutcome) -> OutOfReach | No
     if share < _LEAST_SHARE:
         return None
     weight = sample.weight / sample.weight.sum()
-    columns = [*sample.features.everything.T, sample.treatment]
-    cuts = [_best_cut(column, weight * (rows - share), weight) for column in columns]
+    columns = chain(sample.features.given_columns(), [("treatment", sample.treatment)])
+    cuts = [(*_best_cut(each, weight * (rows - share), weight), name) for name, each in columns]
     best = int(np.argmax([explained for explained, *_ in cuts]))
-    explained, above, cut = cuts[best]
+    explained, above, cut, name = cuts[best]
     if rows[weight > 0].all() or explained < _TELLING * share * (1 - share):
         return OutOfReach(rows, share)
-    names = sample.features.names or [f"column {number}" for number in range(len(columns) - 1)]
-    return OutOfReach(rows, share, [*names, "treatment"][best], above, cut)
+    return OutOfReach(rows, share, name, above, cut)
 
 
 def _best_cut(

@@ -1,29 +1,18 @@
 """Checked, numeric data as the statistical code sees it."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
-from scipy import sparse
 
 from nccsf.nuisance.follow_up import FollowUp
+from nccsf.nuisance.wide import Wide
 from nccsf.targets import TARGETS, Target
 
 Rows = np.ndarray | slice
 # Values under control and under treatment.
 Arms = tuple[np.ndarray, np.ndarray]
-
-
-@dataclass(frozen=True)
-class Wide:
-    """Covariates too many to hold densely: flags, and the levels of large categories.
-
-    `groups` is 0 for a flag, and counts from 1 the category that a level belongs to.
-    """
-
-    matrix: sparse.csr_array
-    names: tuple[str, ...]
-    groups: np.ndarray
 
 
 @dataclass(frozen=True)
@@ -60,6 +49,31 @@ class Features:
     @property
     def treatment_proxy_names(self) -> tuple[str, ...]:
         return self.names[self.covariates.shape[1] + self.outcome_proxies.shape[1] :]
+
+    @property
+    def n_plain(self) -> int:
+        """How many of `covariates` are the user's own columns. The rest are scores."""
+        return self.covariates.shape[1] if self.wide is None else self.wide.n_plain
+
+    def given_columns(self) -> Iterator[tuple[str, np.ndarray]]:
+        """The user's encoded columns by name, one at a time: the wide ones too, and no scores."""
+        names = self.names or [f"column {number}" for number in range(self.everything.shape[1])]
+        plain = zip(names, self.covariates.T[: self.n_plain], strict=False)
+        yield from plain if self.wide is None else self.wide.among(plain)
+        proxies = [*self.outcome_proxies.T, *self.treatment_proxies.T]
+        yield from zip(names[self.covariates.shape[1] :], proxies, strict=True)
+
+    def as_given(self) -> "Features":
+        """The columns of `given_columns`, all of them dense."""
+        if self.wide is None:
+            return self
+        covariates = np.empty((len(self), self.n_plain + np.sum(self.wide.places >= 0)), order="F")
+        names = []
+        for column, (name, values) in zip(covariates.T, self.given_columns(), strict=False):
+            column[:] = values
+            names.append(name)
+        names += self.names[self.covariates.shape[1] :]
+        return replace(self, covariates=covariates, names=tuple(names), wide=None)
 
     def take(self, rows: Rows) -> "Features":
         return Features(
@@ -129,6 +143,13 @@ class Sample:
             return np.clip(predictions, *self.estimand.bounds(self.horizon))
         seen = self.time[self.weight > 0]
         return np.clip(predictions, seen.min(), seen.max())
+
+    def bounded_effect(self, effect: np.ndarray) -> np.ndarray:
+        """Effects, held to the most by which two outcomes can differ."""
+        low, high = self.estimand.bounds(self.horizon)
+        if not self.estimand.censored and np.isin(self.time, (0, 1)).all():
+            low, high = 0, 1
+        return np.clip(effect, low - high, high - low)
 
     @property
     def shared_clusters(self) -> np.ndarray | None:

@@ -31,6 +31,12 @@ class Taming:
             found[:, column] = _median_and_reaches(x[:, column], weight)
         return cls(*found)
 
+    @classmethod
+    def around_zero(cls, values: np.ndarray, weight: np.ndarray) -> "Taming":
+        """For one column that is mostly 0, from its other values."""
+        padded = np.append(values, 0.0), np.append(weight, 2 * weight.sum())
+        return cls(*np.array(_median_and_reaches(*padded))[:, None])
+
     def __call__(self, x: np.ndarray) -> np.ndarray:
         low, high = self.median - FENCE * self.below, self.median + FENCE * self.above
         rows, columns = np.nonzero((x < low) | (x > high))

@@ -18,13 +18,13 @@ _SIGNIFICANCE = 0.05
 
 def post_treatment_checks(model: EffectEstimator, post_treatment: Collection[str]) -> list[Check]:
     """Warn of each variable measured after treatment began that the model uses."""
-    features = model.sample_.features
-    roles = (
-        ["a covariate"] * features.covariates.shape[1]
-        + ["an outcome proxy"] * features.outcome_proxies.shape[1]
-        + ["a treatment proxy"] * features.treatment_proxies.shape[1]
-    )
-    role_of = dict(zip(map(_key, column_origins(model)), roles, strict=True))
+    roles = ("a covariate", "an outcome proxy", "a treatment proxy")
+    role_of = {
+        _key(name): role
+        for role, encoder in zip(roles, model.layout_.encoders, strict=True)
+        for name, width in zip(encoder.labels, encoder.widths, strict=True)
+        if width
+    }
     checks = []
     for name in post_treatment:
         role = role_of.get(_key(name))
