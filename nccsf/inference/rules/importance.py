@@ -65,7 +65,10 @@ def variable_importance(
 
 
 def _variables(model: EffectEstimator) -> tuple[list[str], np.ndarray, list[bool]]:
-    features, roles = model.sample_.features, [Columns(e) for e in model.layout_.encoders]
+    features, roles = (
+        model.sample_.features.as_given(),
+        [Columns(e) for e in model.layout_.encoders],
+    )
     blocks = features.covariates, features.outcome_proxies, features.treatment_proxies
     return (
         [name for role in roles for name in role.names],

@@ -160,7 +160,7 @@ def treatment_rule(
         raise InputError(f"cost must be a number, in the units of the effect; got {cost!r}.")
     sign, notes = _direction(model, higher_is_better)
     columns = Columns(model.layout_.encoders[0])
-    x, held_out = columns.of_encoded(sample.features.covariates), _held_out(model)
+    x, held_out = columns.of_encoded(sample.features.as_given().covariates), _held_out(model)
     learning = ~held_out & (scores.weight > 0)
     gain = (scores.weight * (sign * scores.effect - cost))[learning]
     least = min_samples_leaf

@@ -23,8 +23,8 @@ def unlike_training(
     """
     check_is_fitted(model)
     tables = X, outcome_proxies, treatment_proxies
-    new = model.layout_.features(*tables).everything
-    known = model.sample_.features.everything[model.sample_.weight > 0]
+    new = model.layout_.features(*tables).as_given().everything
+    known = model.sample_.features.as_given().everything[model.sample_.weight > 0]
     reasons: list[list[str]] = [[] for _ in new]
     start = 0
     for encoder, table in zip(model.layout_.encoders, tables, strict=True):
