@@ -9,6 +9,7 @@ from nccsf import cohorts, inference
 from nccsf.cli import flags as parts
 from nccsf.cli.other_file import CODING, READING
 from nccsf.errors import InputError
+from nccsf.inference.rules.tree import check_depth
 from nccsf.report.methods import method_label
 from nccsf.report.words import counted
 from nccsf.results.csv_files import write_csv
@@ -96,8 +97,9 @@ def _check_replaceable(out: Path) -> None:
 def _reopened(results: Path, file: Path, flags: Flags) -> Reopened:
     if flags["threads"] is not None and flags["threads"] < 1:
         raise InputError("--threads must be at least 1.")
-    if flags["depth"] < 1 or not math.isfinite(flags["cost"]):
-        raise InputError("--depth must be at least 1, and --cost a number.")
+    if not math.isfinite(flags["cost"]):
+        raise InputError("--cost must be a number, in the units of the effect.")
+    check_depth(flags["depth"])
     if reason := cohorts.unavailable(cohorts.CohortSpec(file=str(file)), file.parent):
         raise InputError(reason)
     choice = Choice(**{field.name: flags[field.name] for field in fields(Choice)})

@@ -13,7 +13,7 @@ def section(targets: list[Effects], gallery: Gallery) -> list[Block]:
     """The main target in full, and each other one folded away."""
     blocks: list[Block] = []
     for effects in targets:
-        own = _of_target(effects, gallery, effects is targets[0])
+        own = _of_target(effects, gallery)
         if own and effects is not targets[0]:
             own = [Details(f"The same for {effects.name}", own)]
         elif own and len(targets) > 1:
@@ -22,11 +22,12 @@ def section(targets: list[Effects], gallery: Gallery) -> list[Block]:
     return blocks
 
 
-def _rule(effects: Effects, gallery: Gallery, is_main: bool) -> list[Block]:
+def _rule(effects: Effects, gallery: Gallery) -> list[Block]:
     gains = effects.leading("rule_gains")
     if len(gains):
         judges = f"the half of the {effects.study.unit} that it was not learned from"
-        drawn = gallery if is_main or beats_blanket(gains) else None
+        # A picture of a rule that is only noise would be taken for advice.
+        drawn = gallery if beats_blanket(gains) else None
         return rules.rule_blocks(effects, effects.leading("rule"), gains, judges, drawn)
     if effects.higher_is_better is None:
         return [
@@ -36,8 +37,8 @@ def _rule(effects: Effects, gallery: Gallery, is_main: bool) -> list[Block]:
     return []
 
 
-def _of_target(effects: Effects, gallery: Gallery, is_main: bool) -> list[Block]:
-    blocks: list[Block] = [*summary.variation(effects), *_rule(effects, gallery, is_main)]
+def _of_target(effects: Effects, gallery: Gallery) -> list[Block]:
+    blocks: list[Block] = [*summary.variation(effects), *_rule(effects, gallery)]
     blocks += gallery.show(estimates.by_subgroup(effects))
     fits = effects.main_first(effect_tables.subgroup_rows(effects))
     subgroups = [

@@ -63,7 +63,7 @@ def test_the_report_unfolds_only_a_rule_that_beats_the_blanket_choice(tmp_path, 
     assert isinstance(rest[0], Details) != real
     if real:
         assert rest[1].rows[0][:2] == ["Age (years) ≤ 50", "Choose drug A"]
-    assert (tmp_path / "figures" / "rule.pdf").exists()
+    assert (tmp_path / "figures" / "rule.pdf").exists() == real
 
 
 def test_the_report_says_why_there_is_no_rule(tmp_path):

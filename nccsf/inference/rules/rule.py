@@ -15,7 +15,7 @@ from nccsf.errors import InputError
 from nccsf.estimators.base import EffectEstimator
 from nccsf.inference.rules.gains import group_effect, rule_gains
 from nccsf.inference.rules.splits import Columns, roundest, two_valued
-from nccsf.inference.rules.tree import PolicyTree, check_count, grow
+from nccsf.inference.rules.tree import PolicyTree, check_count, check_depth, grow
 from nccsf.inference.summaries import scores_of
 from nccsf.schema import suggestion
 
@@ -141,7 +141,8 @@ def treatment_rule(
     Parameters
     ----------
     depth : int
-        The most questions asked of a patient.
+        The most questions asked of a patient. Fewer are asked if that does as well in
+        cross-validation within the learning half.
     cost : float
         The least benefit that makes treating worth while, in the units of the effect.
     variables : names of columns of X, optional
@@ -160,7 +161,8 @@ def treatment_rule(
         raise InputError(f"cost must be a number, in the units of the effect; got {cost!r}.")
     sign, notes = _direction(model, higher_is_better)
     columns = Columns(model.layout_.encoders[0])
-    x, held_out = columns.of_encoded(sample.features.as_given().covariates), _held_out(model)
+    x, quarter = columns.of_encoded(sample.features.as_given().covariates), _quarters(model)
+    held_out = (quarter % 2 == 1) & (sample.weight > 0)
     learning = ~held_out & (scores.weight > 0)
     gain = (scores.weight * (sign * scores.effect - cost))[learning]
     least = min_samples_leaf
@@ -178,6 +180,7 @@ def treatment_rule(
         weakest = np.argsort(strength, kind="stable")[:-_MAX_VARIABLES]
         offered[:, np.array(allowed)[weakest]] = np.nan
         notes.append(f"Only the {_MAX_VARIABLES} variables that matter most alone were searched.")
+    depth = _useful_depth(columns, offered, gain, depth, least, quarter[learning] == 0)
     tree = grow(columns, offered, gain, depth, least, at_values=True)
     tree = replace(tree, pairs=two_valued(x))
 
@@ -220,8 +223,27 @@ def _direction(model: EffectEstimator, higher_is_better: Any) -> tuple[int, list
     return 1, ["A higher outcome was taken to be better; if not, pass higher_is_better=False."]
 
 
-def _held_out(model: EffectEstimator) -> np.ndarray:
-    """Every other cluster, once they are shuffled and grouped by their share of treated rows."""
+def _useful_depth(
+    columns: Columns, x: np.ndarray, gain: np.ndarray, most: int, least: int, fold: np.ndarray
+) -> int:
+    """The depth up to `most` whose trees, grown on one side of `fold`, gain most on the other.
+
+    An exact search finds some gain in noise with every further question.
+    """
+    check_depth(most)
+
+    def gain_elsewhere(depth: int) -> float:
+        total = 0.0
+        for rows in fold, ~fold:
+            tree = grow(columns, x[rows], gain[rows], depth, -(-least // 2), at_values=True)
+            total += gain[~rows][tree.treats(x[~rows])].sum()
+        return total
+
+    return max(range(1, most + 1), key=gain_elsewhere) if most > 1 else 1
+
+
+def _quarters(model: EffectEstimator) -> np.ndarray:
+    """0 to 3, dealt to the clusters once they are shuffled and grouped by their arms."""
     sample = model.sample_
     total = np.bincount(sample.cluster, sample.weight)
     present = np.flatnonzero(total)
@@ -230,7 +252,9 @@ def _held_out(model: EffectEstimator) -> np.ndarray:
     treated = np.bincount(sample.cluster, sample.weight * sample.treatment)[present]
     stratum = (treated > 0).astype(int) + (treated >= total[present])
     order = np.lexsort((np.random.default_rng([model.seed_, 3]).random(len(present)), stratum))
-    return np.isin(sample.cluster, present[order[1::2]]) & (sample.weight > 0)
+    quarter = np.zeros(len(total), dtype=int)
+    quarter[present[order]] = np.arange(len(order)) % 4
+    return quarter[sample.cluster]
 
 
 def _allowed(columns: Columns, variables: Iterable[str] | None) -> list[int]:

@@ -186,7 +186,7 @@ def grow(
     at_values: bool = False,
 ) -> PolicyTree:
     """`policy_tree` on coded rows. With `at_values`, thresholds are values of `x`."""
-    check_count(depth, "depth", _MAX_DEPTH)
+    check_depth(depth)
     check_count(least, "min_samples_leaf")
     is_category = [levels is not None for levels in columns.levels]
     # A split must gain more than sums in another order could differ by.
@@ -194,6 +194,10 @@ def grow(
     root, complete = search.best(x, gain, depth)
     notes = [_GREEDY] * (depth > 2) + [_MANY_LEVELS] * (not complete and (depth, least) != (1, 1))
     return PolicyTree(root, columns, tuple(notes), two_valued(x))
+
+
+def check_depth(depth: Any) -> None:
+    check_count(depth, "depth", _MAX_DEPTH)
 
 
 def check_count(value: Any, argument: str, most: float = np.inf) -> None:

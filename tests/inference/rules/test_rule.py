@@ -28,6 +28,14 @@ def test_the_rule_is_found_and_told_in_the_user_s_words():
     assert drawn == {"Age", "≤ 60", "> 60", "Choose surgery", "Choose rest"}
 
 
+def test_a_second_question_is_asked_only_where_it_helps():
+    X, scores = cohort()
+    assert len(treatment_rule(with_scores(X, scores)).nodes) == 3
+    crossed = np.where(X["site"] == "a", -scores, scores)
+    found = treatment_rule(with_scores(X, crossed)).predict(X)
+    assert np.array_equal(found, (X["age"] <= 60) != (X["site"] == "a"))
+
+
 def test_gains_are_held_out_means_with_their_t_intervals():
     X, scores = cohort()
     rule = treatment_rule(with_scores(X, scores), cost=0.2)
