@@ -11,7 +11,7 @@ run: .venv/installed-run
 	@NCCSF_BRIEF=$${NCCSF_BRIEF:-1} .venv/bin/snakemake --cores $(CORES) $(ARGS)
 
 test: .venv/installed-test
-	.venv/bin/pytest -n 2 --dist loadfile -m "not slow" $(ARGS)
+	.venv/bin/pytest -n 2 --dist loadfile --no-loadscope-reorder -m "not slow" $(ARGS)
 
 lint: .venv/installed-lint
 	.venv/bin/ruff check .

@@ -74,6 +74,7 @@ nav:
   - Worked examples:
       - examples/first-study.md
       - examples/proxies.md
+      - examples/curves.md
       - examples/grf.md
   - Results:
       - results.md

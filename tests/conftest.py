@@ -18,6 +18,18 @@ if os.environ.get("NCCSF_DATA"):
     os.environ["NCCSF_DATA"] = str(Path(os.environ["NCCSF_DATA"]).resolve())
 
 
+# The dearest come first, so that no worker starts a long file while the other runs out of work.
+DEAREST = ("workflow/test_slurm", "test_", "workflow/", "study/", "cli/", "report/", "estimators/")
+
+
+def pytest_collection_modifyitems(items):
+    def place(item):
+        path = item.nodeid.removeprefix("tests/")
+        return next((n for n, start in enumerate(DEAREST) if path.startswith(start)), len(DEAREST))
+
+    items.sort(key=place)
+
+
 def skip_what_this_platform_lacks(report):
     """EconML and scikit-survival are installed only where they have wheels (docs/platforms.md)."""
     if report.failed and (sys.platform, platform.machine()) != ("linux", "x86_64"):

@@ -1,88 +1,112 @@
-"""The README's and the tutorial's ``sh`` and ``python`` blocks run, in order, as they are written.
+"""Every code block of the manual runs. Those of docs/examples/ run when ``make docs`` builds it."""
 
-Each page gets an empty folder, no network and no data. Only sizes are changed: forests and
-the example are tiny. Lines that set up a checkout, or need a cluster, are not run, and Snakemake
-only plans the bundled studies, which tests/workflow runs.
-"""
-
+import doctest
 import os
 import re
-import subprocess
+import shutil
 import sys
+from importlib import import_module
 from pathlib import Path
 
 import pytest
 
-ROOT = Path(__file__).resolve().parents[1]
-BLOCK = re.compile(r"^```(sh|bash|python)\n(.*?)^```", re.DOTALL | re.MULTILINE)
-SET_UP = re.compile(
-    r"(\w+=\S+ )*(make\b|git clone|pip |python3? -m (venv|pip)"
-    r"|\. |source |cd nccsf\b|\.ci/|.*--profile)"
-)
-TINY_PRESET = (
-    "trees: 8\nreplicates: 0\nbatch_fits: true\nestimator: {nuisance_trees: 2, n_folds: 2}\n"
-)
-# The real commands, given a tiny preset wherever they are run.
-SHRINK = f"""
-nccsf() {{
-    case "$1" in fit|run) mkdir -p config/presets; cp "$TINY" config/presets/quick.yaml;; esac
-    case "$1" in
-        fit) command nccsf "$@" --trees 8 --replicates 0;;
-        example) command nccsf "$@" && head -n 500 "$2" > short && mv short "$2";;
-        *) command nccsf "$@";;
-    esac
-}}
-snakemake() {{
-    if [ ! -f Snakefile ]; then
-        command snakemake --dry-run --quiet --snakefile "{ROOT}/Snakefile" "$@"
-    elif [[ "$*" == *studies=*my_* ]]; then
-        cp "$TINY" config/presets/quick.yaml; command snakemake "$@"
-    else
-        command snakemake --dry-run --quiet "$@"
-    fi
-}}
-"""
+from tests import manual
+
+ROOT = manual.ROOT
+PAGES = [
+    path.relative_to(ROOT).as_posix()
+    for pattern in ("*.md", "config/*.md", "docs/*.md")
+    for path in sorted(ROOT.glob(pattern))
+]
+EXAMPLES = [f"docs/examples/{path.name}" for path in sorted(ROOT.glob("docs/examples/*.md"))]
+WITH_EXAMPLES = [
+    ".".join(path.relative_to(ROOT).with_suffix("").parts).removesuffix(".__init__")
+    for path in sorted(ROOT.glob("nccsf/**/*.py"))
+    if re.search(r"^ *>>> ", path.read_text(encoding="utf-8"), re.MULTILINE)
+]
+# A newcomer's pages must work with no data.
+FIRST_PAGES = ["README.md", "docs/tutorial.md"]
 
 
-def runnable(script):
-    lines = []
-    for line in script.replace("\\\n", " ").splitlines():
-        for target in re.findall(r"\bmake (\w+)", line.partition("#")[0]):
-            assert re.search(rf"^{target}:", (ROOT / "Makefile").read_text(), re.MULTILINE), line
-        if not SET_UP.match(line):
-            lines.append(line.replace(".venv/bin/", ""))
-    return "\n".join(lines)
-
-
-def run_page(page, folder, monkeypatch):
-    (folder / ".tiny").write_text(TINY_PRESET)
+def enter(folder, monkeypatch):
+    (folder / ".tiny").write_text(manual.TINY_PRESET)
     monkeypatch.chdir(folder)
     monkeypatch.setenv("TINY", str(folder / ".tiny"))
     monkeypatch.setenv("PATH", f"{Path(sys.executable).parent}{os.pathsep}{os.environ['PATH']}")
-    monkeypatch.setenv("NCCSF_OFFLINE", "1")
+
+
+@pytest.fixture
+def folder(tmp_path, monkeypatch):
+    enter(tmp_path, monkeypatch)
+    return tmp_path
+
+
+@pytest.fixture(scope="module")
+def finished(tmp_path_factory):
+    """A folder after a small run, with a copy of its results."""
+    folder = tmp_path_factory.mktemp("finished")
+    with pytest.MonkeyPatch.context() as monkeypatch:
+        enter(folder, monkeypatch)
+        manual.run_shell(
+            'mkdir -p config/presets; cp "$TINY" config/presets/quick.yaml\n'
+            f'command snakemake --cores 2 --snakefile "{ROOT}/Snakefile" {manual.FINISHED}'
+        )
+    shutil.copytree(folder / "results", folder / "rerun")
+    return folder
+
+
+@pytest.mark.parametrize("page", PAGES + EXAMPLES)
+def test_no_code_hides_in_a_block_that_is_not_run(page):
+    for language, code in manual.blocks(page):
+        assert language in ("sh", "bash", "python", "yaml", "snakemake", "text", "mermaid"), code
+        if language == "text":
+            assert not re.search(r"^(snakemake|nccsf|make|python|from|import) ", code, re.M), code
+
+
+def test_the_readme(folder, monkeypatch):
     monkeypatch.delenv("NCCSF_DATA", raising=False)
-    blocks, namespace = BLOCK.findall((ROOT / page).read_text()), {}
-    assert blocks
-    for language, code in blocks:
-        if language == "python":
-            exec(compile(code, page, "exec"), namespace)
-        else:
-            command = ["bash", "-ec", SHRINK + runnable(code)]
-            done = subprocess.run(command, capture_output=True, text=True, check=False)
-            assert done.returncode == 0, f"{code}\n{done.stdout}\n{done.stderr}"
+    manual.run_page("README.md")
+    assert (folder / "results/my_rhc/report.html").is_file()
 
 
-def test_the_readme(tmp_path, monkeypatch):
-    run_page("README.md", tmp_path, monkeypatch)
+@pytest.mark.slow
+def test_the_tutorial(folder, monkeypatch):
+    monkeypatch.delenv("NCCSF_DATA", raising=False)
+    manual.run_page("docs/tutorial.md")
+    assert (folder / "results/rhc/report.html").is_file()
+    assert "swapped" in (folder / "project/results/my_rhc/tables/effects.csv").read_text()
 
 
-def test_the_tutorial(tmp_path, monkeypatch):
-    run_page("docs/tutorial.md", tmp_path, monkeypatch)
-    assert (tmp_path / "results/rhc/report.html").is_file()
-    assert "swapped" in (tmp_path / "project/results/my_rhc/tables/effects.csv").read_text()
+@pytest.mark.slow
+@pytest.mark.parametrize("page", [p for p in PAGES if p not in FIRST_PAGES and manual.blocks(p)])
+def test_a_page(page, folder, real_data, request, monkeypatch):
+    code = "".join(code for _, code in manual.blocks(page))
+    if re.search(r"actg175|data_dir=|studies=\[?rhc\b", code):
+        monkeypatch.setenv("NCCSF_DATA", str(real_data("actg175").parent))
+    if re.search(r"results/rhc_followup|verify results rerun|--report", code):
+        shutil.copytree(request.getfixturevalue("finished"), folder, dirs_exist_ok=True)
+    manual.write_patients(folder)
+    manual.run_page(page)
 
 
-def test_a_command_that_has_gone_stale_is_caught(tmp_path, monkeypatch):
-    (tmp_path / "page.md").write_text("```sh\nnccsf init a --no-such-flag\ntrue\n```\n")
-    with pytest.raises(AssertionError, match="no-such-flag"):
-        run_page(str(tmp_path / "page.md"), tmp_path, monkeypatch)
+@pytest.mark.slow
+@pytest.mark.parametrize("module", WITH_EXAMPLES)
+def test_the_examples_in_docstrings(module, folder):
+    failed, attempted = doctest.testmod(import_module(module))
+    assert attempted
+    assert not failed
+
+
+@pytest.mark.parametrize(
+    ("block", "message"),
+    [
+        ("sh\nnccsf init a --no-such-flag\ntrue", "no-such-flag"),
+        ("sh\nmake nothing", "make nothing"),
+        ("yaml\ncohort: {flie: a.csv}", "flie"),
+        ("yaml\nreplicats: 3", "replicats"),
+    ],
+)
+def test_a_block_that_has_gone_stale_is_caught(folder, block, message):
+    (folder / "page.md").write_text(f"```{block}\n```\n")
+    with pytest.raises((AssertionError, ValueError), match=message):
+        manual.run_page(str(folder / "page.md"))

@@ -140,6 +140,7 @@ def test_a_refused_submission_shows_the_reason(tmp_path):
     assert "Unknown queue" in done.stderr
 
 
+@pytest.mark.slow
 def test_snakemake_runs_a_rule_through_the_profile(tmp_path):
     site = Site(tmp_path, "pbs")
     site.accept_jobs("pbs")

@@ -28,6 +28,7 @@ def kill_during(project, log_pattern):
     process.communicate()
 
 
+@pytest.mark.slow
 def test_a_plain_rerun_after_kills_and_a_full_disk_gives_the_same_bytes(tmp_path):
     project = Project.make(tmp_path)
     work, folder = project.results / "_work", project.results / "trial"
