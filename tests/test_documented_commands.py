@@ -22,7 +22,7 @@ EXAMPLES = [f"docs/examples/{path.name}" for path in sorted(ROOT.glob("docs/exam
 WITH_EXAMPLES = [
     ".".join(path.relative_to(ROOT).with_suffix("").parts).removesuffix(".__init__")
     for path in sorted(ROOT.glob("nccsf/**/*.py"))
-    if re.search(r"^ *>>> ", path.read_text(encoding="utf-8"), re.MULTILINE)
+    if re.search(r"^ *>>> (?!.*SKIP)", path.read_text(encoding="utf-8"), re.MULTILINE)
 ]
 # A newcomer's pages must work with no data.
 FIRST_PAGES = ["README.md", "docs/tutorial.md"]
