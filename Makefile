@@ -41,6 +41,7 @@ install: .venv/installed
 	@CC=true LDSHARED=true $(PIP) --constraint $< immutables
 	@$(PIP) --requirement $<
 	@$(PIP) --editable .
+	@.venv/bin/python -m compileall -q nccsf
 	@touch $@
 
 # Needs uv, which `make install` adds. Run it after changing the dependencies in pyproject.toml.

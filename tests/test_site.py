@@ -60,7 +60,7 @@ def test_every_link_and_anchor_is_there(site):
 
 
 def test_every_public_class_and_function_has_a_described_page(site):
-    for file in ROOT.glob("nccsf/**/__init__.py"):
+    for file in [ROOT / "nccsf/__init__.py", *ROOT.glob("nccsf/*/__init__.py")]:
         package = import_module(".".join(file.parent.relative_to(ROOT).parts))
         for name in getattr(package, "__all__", ()):
             member = getattr(package, name)

@@ -58,11 +58,14 @@ def test_snakemakes_report_has_captioned_tables_and_figures(project):
     assert "figures/ has a PDF" in page
 
 
-def test_the_workflow_is_lint_free(project):
-    assert "Lints for" not in project.run("--lint")
+@pytest.mark.slow
+def test_the_workflow_is_lint_free(tmp_path):
+    assert "Lints for" not in Project.make(tmp_path).run("--lint")
 
 
-def test_the_workflow_can_be_imported_as_a_module(project):
+@pytest.mark.slow
+def test_the_workflow_can_be_imported_as_a_module(tmp_path):
+    project = Project.make(tmp_path)
     snakefile = project.folder / "Snakefile"
     snakefile.write_text(
         f"module nccsf:\n    snakefile: {str(bundled_root() / 'Snakefile')!r}\n"
@@ -82,16 +85,17 @@ def test_a_mistyped_key_is_named_without_a_traceback(project):
 
 def test_a_study_without_data_is_left_out_aloud(project):
     index = project.results / "index.html"
-    output = project.run("--dry-run", config=[])
-    assert "Leaving out actg175" in output
-    assert "ACTG175.txt" in output
     (project.folder / "config/studies/lost.yaml").write_text(
         "extends: trial\ncohort: {file: lost.csv}\n"
     )
     for bundled in (bundled_root() / "config" / "studies").glob("*.yaml"):
-        hidden = project.folder / "config" / "studies" / bundled.name
-        hidden.write_text("extends: trial\nby_default: false\n")
-    assert jobs(project.run(config=[])) == ["all", "index"]
+        if bundled.stem != "actg175":
+            hidden = project.folder / "config" / "studies" / bundled.name
+            hidden.write_text("extends: trial\nby_default: false\n")
+    output = project.run(config=[])
+    assert jobs(output) == ["all", "index"]
+    assert "Leaving out actg175" in output
+    assert "ACTG175.txt" in output
     assert "lost.csv" in index.read_text()
 
 

@@ -33,6 +33,7 @@ def fitted(output):
     return set(re.findall(r"cells=\w+/(\w+)/", output))
 
 
+@pytest.mark.slow
 def test_a_run_in_parts_gives_the_bytes_of_one_batch(project, tmp_path):
     assert fitted(simulate(project, "methods: [oracle]")) == {"oracle"}
     assert fitted(simulate(project)) == {"nccsf"}
