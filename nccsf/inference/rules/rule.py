@@ -90,7 +90,7 @@ class TreatmentRule:
         }
         ax = draw_tree(self.nodes, ax, self.labels, self.arms, details)
         title = words.verdict(self.gains, self.arms)
-        ax.set_title(title, fontsize=9.5, loc="left", wrap=True, parse_math=False)
+        ax.set_title(title, fontsize=9.5, wrap=True, parse_math=False)
         return ax
 
     @property

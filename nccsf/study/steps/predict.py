@@ -24,7 +24,10 @@ def new_patients(
     """The patients of `path`: the model's variables, and whatever labels the rows."""
     spec, labels = source.study.cohort, source.facts["identifiers"]
     if (spec.sql or spec.query) and source.was_fitted_to(path):
-        note = "This is the study's own raw file, so the rows are those that its SQL selects."
+        note = (
+            "This is the study's own raw file, so the rows are those that its SQL selects, and "
+            "they are numbered in the SQL's order and not the file's."
+        )
         rows = source.frame[list(dict.fromkeys([*labels, *source.variables]))]
         cohort = cohorts.Cohort(rows, pd.DataFrame(source.facts["flow"]), (note,))
     else:
