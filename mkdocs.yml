@@ -75,10 +75,12 @@ nav:
       - examples/first-study.md
       - examples/proxies.md
       - examples/curves.md
+      - examples/rule.md
       - examples/grf.md
   - Results:
       - results.md
       - diagnostics.md
+      - Rules and new patients: rules.md
   - Library:
       - library.md
       - curves.md

@@ -24,7 +24,9 @@ Arms = tuple[str, str] | None
 
 
 def _named(arms: Arms) -> Arms:
-    return None if arms is None or tuple(arms) == ARM_NAMES else arms
+    if arms is None or tuple(arms) == ARM_NAMES:
+        return None
+    return arms[0], "treatment" if arms[1] == ARM_NAMES[1] else arms[1]
 
 
 def action(arm: str, arms: Arms = None) -> str:

@@ -119,8 +119,7 @@ def _given(source: Reopened, flags: Flags) -> dict[str, Any]:
         "replace": parts.replacements(flags["replace"], columns),
         "end_date": parts.split(flags.get("end_date")),
     }
-    unset = (None, [], {})
-    return {key: it for key, it in given.items() if it is not False and it not in unset}
+    return {key: it for key, it in given.items() if it is not False and it not in (None, [], {})}
 
 
 def _rule(source: Reopened, model: Any, flags: Flags) -> inference.TreatmentRule | None:

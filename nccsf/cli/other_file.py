@@ -91,6 +91,6 @@ def add_commands(app: typer.Typer, fit: Callable[..., None]) -> None:
             *inspect.signature(_shared).parameters.values(),
             *(of_fit[name] for name in ("higher_is_better", "threads", *own, *READING)),
         ]
-        command.__signature__ = inspect.Signature(parameters)  # type: ignore[attr-defined]
+        command.__signature__ = inspect.Signature(parameters)  # type: ignore[union-attr]
         command.__annotations__ = {each.name: each.annotation for each in parameters}
         app.command()(command)

@@ -24,6 +24,10 @@ def _arms(effects: Effects) -> tuple[str, str]:
     return effects.study.control, effects.study.treated
 
 
+def spoken_name(effects: Effects) -> str:
+    return numbers.with_unit(effects.name, effects.spoken_unit)
+
+
 def rule_blocks(
     effects: Effects, nodes: pd.DataFrame, gains: pd.DataFrame, judges: str, gallery: Gallery | None
 ) -> list[Block]:
@@ -63,7 +67,7 @@ def _leaves(nodes: pd.DataFrame) -> list[Any]:
 def _effect(effects: Effects, leaf: Any) -> str:
     if math.isnan(leaf.n):
         return numbers.WITHHELD
-    return numbers.MISSING if math.isnan(leaf.estimate) else effects.with_limits(leaf)
+    return numbers.MISSING if math.isnan(leaf.estimate) else effects.spoken_cell(leaf)
 
 
 def _tree(effects: Effects, nodes: pd.DataFrame, gains: pd.DataFrame) -> Drawing:
@@ -77,7 +81,7 @@ def _tree(effects: Effects, nodes: pd.DataFrame, gains: pd.DataFrame) -> Drawing
     # The file can travel without the page, so it carries the verdict.
     axis.set_title(plot_text(words.verdict(gains, arms), 95))
     caption = (
-        f"The treatment rule, with each group's effect on {effects.name_with_unit} "
+        f"The treatment rule, with each group's effect on {spoken_name(effects)} "
         f"({study.treated} minus {study.control}) and its {confidence(study)}."
     )
     alt = " ".join(words.leaf_lines(nodes, study.labels, arms).values())
@@ -99,7 +103,7 @@ def _leaf_table(effects: Effects, nodes: pd.DataFrame, judges: str) -> Table:
         f"Counts and effects are those in {judges}. An effect is {study.treated} minus "
         f"{study.control}, and its interval does not allow for the number of groups."
     )
-    return Table(pd.DataFrame(rows), f"The rule's groups, and {effects.name_with_unit}.", note)
+    return Table(pd.DataFrame(rows), f"The rule's groups, and {spoken_name(effects)}.", note)
 
 
 def importance_table(effects: Effects) -> Table:
@@ -110,7 +114,9 @@ def importance_table(effects: Effects) -> Table:
         {
             "Variable": ranked["variable"].map(effects.study.label),
             "Share of variance lost": ranked["importance"].map("{:.1%}".format),
-            numbers.with_unit("Typical change", effects.unit): ranked["loss"].map(effects.number),
+            numbers.with_unit("Typical change", effects.spoken_unit): [
+                effects.spoken(loss, unit=False) for loss in ranked["loss"]
+            ],
         }
     )
     note = (

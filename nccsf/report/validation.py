@@ -114,6 +114,7 @@ def _calibration_figure(effects: Effects, table: pd.DataFrame) -> Drawing | None
     groups = table[table["group"] > 0].dropna(subset="estimate")
     if len(groups) < 2:
         return None
+    groups = effects.scale * groups[["predicted", "estimate", "lower", "upper"]]
     figure, colour = new_figure(3.4), look(effects.first_method).colour
     axis = figure.subplots()
     columns = [groups[name].tolist() for name in ("estimate", "lower", "upper")]
@@ -122,7 +123,7 @@ def _calibration_figure(effects: Effects, table: pd.DataFrame) -> Drawing | None
     axis.vlines(groups["predicted"], limits["lower"], limits["upper"], color=colour)
     axis.plot(groups["predicted"], groups["estimate"], "o", color=colour)
     axis.axline((groups["predicted"].mean(),) * 2, slope=1, color="#777777", ls="--", lw=0.9)
-    axis.set_xlabel(plot_text(f"Predicted effect on {effects.name_with_unit}", 80))
+    axis.set_xlabel(plot_text(f"Predicted effect on {rules.spoken_name(effects)}", 80))
     axis.set(ylabel="Effect estimated in this cohort", ylim=(low, high))
     axis.grid()
     caption = (
@@ -137,8 +138,8 @@ def _calibration_table(effects: Effects, table: pd.DataFrame) -> Table:
         {
             "Group": str(row.group or "Everyone"),
             "n": numbers.count(row.n),
-            "Predicted": effects.number(row.predicted),
-            f"Estimated ({confidence(effects.study)})": effects.with_limits(row),
+            "Predicted": effects.spoken(row.predicted, signed=True, unit=False),
+            f"Estimated ({confidence(effects.study)})": effects.spoken_cell(row),
         }
         for row in table.itertuples()
     ]
@@ -146,7 +147,7 @@ def _calibration_table(effects: Effects, table: pd.DataFrame) -> Table:
         "Groups run from the lowest predicted effects up. Where the model has proxies, they are "
         "formed by the part of the predictions that the covariates carry."
     )
-    return Table(pd.DataFrame(rows), f"Effects on {effects.name_with_unit} by group.", note)
+    return Table(pd.DataFrame(rows), f"Effects on {rules.spoken_name(effects)} by group.", note)
 
 
 def _tests_table(effects: Effects, tests: pd.DataFrame) -> Table:
@@ -160,6 +161,7 @@ def _tests_table(effects: Effects, tests: pd.DataFrame) -> Table:
         for row in tests.itertuples()
     ]
     note = "A small p (one-sided) means that the effect varies in the way predicted."
+    note += " The areas are differences in probability." * effects.is_probability
     return Table(pd.DataFrame(rows), "Do the predictions rank this cohort?", note)
 
 
