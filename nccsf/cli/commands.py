@@ -106,7 +106,7 @@ def fit(
     post_treatment: Annotated[Many, _study("Measured after treatment began.", "COLUMNS")] = None,
     time_unit: Annotated[str | None, _study("Such as days; none is assumed.", "UNIT")] = None,
     higher_is_better: Annotated[bool | None, _study(
-        "Whether a longer time, or a larger outcome, is good.", None,
+        "Whether more of the target (time, risk, outcome) is good.", None,
         "--higher-is-better/--lower-is-better",
     )] = None,
     outcome_label: Annotated[str | None, _study("The event in words: death.", "TEXT")] = None,
