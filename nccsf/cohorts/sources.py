@@ -81,6 +81,7 @@ def unavailable(spec: CohortSpec, data_dir: Path) -> str | None:
 
 
 def source(spec: CohortSpec) -> Source:
+    """Where the cohort's data come from, with their citation and licence."""
     if spec.mimic:
         return mimic.source(spec.mimic)
     if not spec.dataset:

@@ -6,7 +6,7 @@ from sklearn.dummy import DummyRegressor
 from sklearn.linear_model import LogisticRegression
 from statsmodels.multivariate.cancorr import CanCorr
 
-from nccsf import Estimate, inference
+from nccsf import NCCSF, Estimate, inference
 from nccsf.estimators.registry import make_estimator
 from tests.estimators.trials import exponential_study, small_settings
 from tests.inference.given_scores import with_scores
@@ -70,14 +70,18 @@ def test_many_good_proxies_for_one_confounder_raise_no_alarm():
 @pytest.mark.parametrize(("n_w", "n_z"), [(2, 2), (40, 1)])
 def test_unrelated_proxies_are_weak_however_many(n_w, n_z):
     kinds = {check for check, _ in warned(with_scores(**proxied(0, n_w, n_z)))}
-    assert kinds - {"proxy_count"} == {
+    assert kinds == {
         "proxy_strength",
         "proxy_directions",
         "cragg_donald",
         "proxy_correlation",
         "first_stage_f",
     }
-    assert ("proxy_count" in kinds) == (n_z < n_w)
+
+
+@pytest.mark.parametrize(("n_z", "few"), [(1, True), (3, False)])
+def test_fewer_treatment_proxies_matter_only_if_none_is_to_spare(n_z, few):
+    assert (("proxy_count", "") in warned(with_scores(**proxied(n_w=4, n_z=n_z)))) == few
 
 
 def test_copies_in_a_cluster_add_no_strength():
@@ -209,3 +213,12 @@ def test_splits_are_compared_with_the_main_one():
         ("warning", 6),
     ]
     assert inference.split_checks({"a": estimates["a"]}) == {}
+
+
+@pytest.mark.filterwarnings("ignore::nccsf.EstimationWarning")
+def test_round_off_is_no_move_where_nobody_survives():
+    rng = np.random.default_rng(0)
+    model = NCCSF("survival", 1, n_estimators=8, nuisance_trees=4, n_repeats=2, random_state=0)
+    time = np.minimum(rng.exponential(1, 200), 1)
+    model.fit(rng.normal(size=(200, 2)), time, treatment=np.arange(200) % 2, event=time > 0)
+    assert {check for check, _ in warned(model)} == {"proxy_count"}

@@ -7,6 +7,8 @@ from typing import Literal
 import numpy as np
 import pandas as pd
 
+from nccsf.nuisance.sample import Sample
+
 Status = Literal["ok", "warning"]
 
 
@@ -41,6 +43,13 @@ def verdict(
 def rounded(value: float, digits: int = 2) -> str:
     """`digits` significant figures, never in scientific notation."""
     return np.format_float_positional(value, precision=digits, fractional=False, trim="-")
+
+
+def scale_of(sample: Sample) -> float:
+    """The size of the outcomes that scores are made of, even where the scores cancel to 0."""
+    if sample.estimand.censored:
+        return sample.estimand.bounds(sample.horizon)[1]
+    return float(np.abs(sample.time).max())
 
 
 def in_errors(move: float, std_error: float, scale: float) -> float:

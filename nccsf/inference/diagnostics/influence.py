@@ -11,7 +11,7 @@ from nccsf.bridges.regression import bent_scores
 from nccsf.bridges.scores import mean_estimate
 from nccsf.errors import EstimationWarning
 from nccsf.estimators.base import EffectEstimator
-from nccsf.inference.diagnostics.checks import Check, in_errors, rounded, verdict
+from nccsf.inference.diagnostics.checks import Check, in_errors, rounded, scale_of, verdict
 from nccsf.inference.summaries import mean_prediction, scores_of
 from nccsf.nuisance.survival import correct_for_censoring
 
@@ -33,7 +33,7 @@ def influence_checks(model: EffectEstimator) -> list[Check]:
     if model.scores_ is None:
         return []
     sample, move = model.sample_, float(influence(model).abs().max())
-    size = in_errors(move, model.average_effect().std_error, np.abs(model.scores_.effect).max())
+    size = in_errors(move, model.average_effect().std_error, scale_of(sample))
     count = np.count_nonzero(np.bincount(sample.cluster, sample.weight))
     # The largest of `count` normal terms is about √(2 log(count) / count) standard errors.
     tolerated = max(0.5, 1.5 * np.sqrt(2 * np.log(count) / count))
@@ -56,7 +56,7 @@ def repeat_checks(model: EffectEstimator) -> list[Check]:
     found = [repeat.average_effect() for repeat in model.repeats_]
     estimates = np.array([each.estimate for each in found])
     within = float(np.mean([each.std_error for each in found]))
-    size = in_errors(estimates.std(ddof=1), within, np.abs(estimates).max())
+    size = in_errors(estimates.std(ddof=1), within, scale_of(model.sample_))
     finding = (
         f"Over {len(found)} draws of the folds the estimate runs from "
         f"{rounded(estimates.min(), 3)} to {rounded(estimates.max(), 3)}, a spread of {size:.2f} "
@@ -89,7 +89,7 @@ def flexible_fit_checks(model: Any) -> list[Check]:
     }
     name = max(published, key=lambda name: abs(published[name] - flexible.estimate))
     gap = abs(published[name] - flexible.estimate)
-    size = in_errors(gap, flexible.std_error, np.abs(scores.effect).max())
+    size = in_errors(gap, flexible.std_error, scale_of(model.sample_))
     finding = (
         f"Models that can bend give {rounded(flexible.estimate, 3)}, against "
         f"{rounded(published[name], 3)} for the published algorithm's {name} "

@@ -126,7 +126,7 @@ def proxy_checks(model: EffectEstimator) -> list[Check]:
     residuals = _Residuals.of(model.sample_)
     joint = residuals.canonical(residuals.w, residuals.z)
     origins = np.array(column_origins(model)[features.covariates.shape[1] :])
-    checks = [_count_check(n_w, n_z), *_joint_checks(joint)]
+    checks = [_count_check(n_w, n_z, joint.supported), *_joint_checks(joint)]
     for name in dict.fromkeys(origins[n_w:]):
         own = origins[n_w:] == name
         checks.append(_correlation_check(str(name), residuals, own, features.outcome_proxy_names))
@@ -146,12 +146,13 @@ def proxy_checks(model: EffectEstimator) -> list[Check]:
     return checks
 
 
-def _count_check(n_w: int, n_z: int) -> Check:
+def _count_check(n_w: int, n_z: int, factors: int) -> Check:
+    """A treatment proxy to spare would have shown a further shared factor, had there been one."""
     return verdict(
         "proxy_count",
         "",
         n_z - n_w,
-        n_z < n_w,
+        n_z < n_w and factors >= n_z,
         f"The treatment proxies give {_counted(n_z, 'column')} and the outcome proxies {n_w}.",
         f"With fewer of the first, at most {_counted(n_z, 'hidden confounder')} can be adjusted "
         "for. If the outcome proxies reflect more than that, add treatment proxies.",

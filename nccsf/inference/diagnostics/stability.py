@@ -9,7 +9,7 @@ import numpy as np
 
 from nccsf.bridges.scores import Estimate
 from nccsf.errors import EstimationWarning, InputError
-from nccsf.inference.diagnostics.checks import Check, in_errors, rounded, verdict
+from nccsf.inference.diagnostics.checks import Check, in_errors, rounded, scale_of, verdict
 from nccsf.nuisance.clipping import clip_tails, safe_tail
 from nccsf.nuisance.survival import pseudo_curves
 
@@ -102,7 +102,7 @@ def split_checks(estimates: Mapping[str, Estimate], main: str | None = None) -> 
 
 
 def _move_check(model: Any, setting: str, move: float, change: str, advice: str) -> Check:
-    size = in_errors(move, model.average_effect().std_error, np.abs(model.pseudo_outcome_).max())
+    size = in_errors(move, model.average_effect().std_error, scale_of(model.sample_))
     amount = f"by {rounded(move)} ({size:.1f} standard errors)" if size > 1e-6 else "by nothing"
     return verdict("clipping", setting, size, size > TOLERATED_MOVE, f"{change} {amount}.", advice)
 
