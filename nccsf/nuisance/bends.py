@@ -4,7 +4,6 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
-from scipy import linalg
 
 PRODUCT, HINGE, STEP = range(3)
 _KNOTS = np.array([0.15, 0.3, 0.5, 0.7, 0.85])
@@ -27,17 +26,20 @@ class Bend:
     other: int = 0
     knot: float = 0.0
 
-    def __call__(self, x: np.ndarray) -> np.ndarray:
-        values = x[:, self.column]
-        if self.kind == PRODUCT:
-            return values.clip(-_EDGE, _EDGE) * x[:, self.other].clip(-_EDGE, _EDGE)
-        return np.maximum(values - self.knot, 0) if self.kind == HINGE else values > self.knot
-
 
 def _evaluate(bends: Sequence[Bend], x: np.ndarray) -> np.ndarray:
-    x, values = np.asfortranarray(x), np.empty((len(bends), len(x)))
+    values = np.empty((len(bends), len(x)))
+    used = sorted({column for bend in bends for column in (bend.column, bend.other)})
+    chosen = np.ascontiguousarray(x.T[used])
+    plain, bounded = (dict(zip(used, v, strict=True)) for v in (chosen, chosen.clip(-_EDGE, _EDGE)))
     for row, bend in zip(values, bends, strict=True):
-        np.multiply(bend(x), _SCALE, out=row)
+        if bend.kind == PRODUCT:
+            np.multiply(bounded[bend.column], bounded[bend.other], out=row)
+        elif bend.kind == HINGE:
+            np.maximum(plain[bend.column] - bend.knot, 0, out=row)
+        else:
+            row[:] = plain[bend.column] > bend.knot
+    values *= _SCALE
     return values.T
 
 
@@ -133,9 +135,9 @@ class _ScoreTests:
         scores = arm.residual @ model, arm.residual @ self.terms
         model *= root
         self.terms *= root
-        factor = linalg.cholesky(model.T @ model + 1e-3 * np.eye(model.shape[1]), lower=True)
-        self.explained = linalg.solve_triangular(factor, model.T @ self.terms, lower=True)
-        taken = linalg.solve_triangular(factor, scores[0], lower=True)
+        factor = np.linalg.cholesky(model.T @ model + 1e-3 * np.eye(model.shape[1]))
+        solved = np.linalg.solve(factor, np.column_stack([scores[0], model.T @ self.terms]))
+        taken, self.explained = solved[:, 0], solved[:, 1:]
         self.score = scores[1] - taken @ self.explained
         total = np.einsum("ij,ij->j", self.terms, self.terms)
         self.variance = total - np.sum(self.explained**2, axis=0) + penalty

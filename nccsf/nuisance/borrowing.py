@@ -45,12 +45,19 @@ class Borrowing:
         imputed = course.events[self.cause - 1] * spread * (weight * represents)[:, None]
         # A higher hazard adds events now, and takes them from the later course of the survivors.
         survivors = imputed / course.survival
-        self.by_cell -= np.triu(survivors.T @ counted, 1) @ on_grid
-        moved = -counted * lagged(np.cumsum(survivors, axis=1), 0)
+        if on_grid.shape[1] == 1:
+            # The same sums in another order, which is cheaper when there is one time.
+            survivors[:, :-1] *= np.cumsum((counted * on_grid.T)[:, :0:-1], axis=1)[:, ::-1]
+            survivors[:, -1] = 0
+            by_cell, by_row = -survivors.sum(axis=0)[:, None], -survivors.sum(axis=1)[:, None]
+        else:
+            by_cell = -np.triu(survivors.T @ counted, 1) @ on_grid
+            by_row = -(counted * lagged(np.cumsum(survivors, axis=1), 0)) @ on_grid
         if self.cause in self.payoff.causes:
-            self.by_cell += imputed.sum(axis=0)[:, None] * on_grid
-            moved += imputed
-        self.by_column += x.T @ (moved @ on_grid)
+            by_cell += imputed.sum(axis=0)[:, None] * on_grid
+            by_row += imputed @ on_grid
+        self.by_cell += by_cell
+        self.by_column += x.T @ by_row
         expected = self._expected_events(follow_up, course)
         self.exposure += weight @ expected
         self.cross += expected.T @ (weight[:, None] * x)

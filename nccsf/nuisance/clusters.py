@@ -16,14 +16,17 @@ def cluster_totals(values: np.ndarray, weight: np.ndarray, cluster: np.ndarray) 
     if count < 2:
         raise InputError("A standard error needs at least two patients or clusters in the subset.")
     errors = (values - share @ values) * share[:, None]
-    totals = np.column_stack([np.bincount(cluster, column)[present] for column in errors.T])
+    if np.all(cluster[1:] > cluster[:-1]):
+        totals = errors[present[cluster]]
+    else:
+        totals = np.column_stack([np.bincount(cluster, column)[present] for column in errors.T])
     return totals * np.sqrt(count / (count - 1))
 
 
 def t_statistics(values: np.ndarray, weight: np.ndarray, cluster: np.ndarray) -> np.ndarray:
     """Each column's weighted mean over its standard error; 0 for a column that does not vary."""
-    error = np.linalg.norm(cluster_totals(values, weight, cluster), axis=0)
-    mean = np.average(values, axis=0, weights=weight)
+    totals = cluster_totals(values, weight, cluster)
+    error, mean = np.sqrt(np.einsum("ij,ij->j", totals, totals)), weight @ values / weight.sum()
     return np.divide(mean, error, out=np.zeros_like(mean), where=error > 0)
 
 

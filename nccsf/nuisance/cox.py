@@ -2,12 +2,20 @@
 
 import warnings
 from collections.abc import Callable
+from functools import partial
 
 import numpy as np
 from scipy import sparse
 
 from nccsf.nuisance.design import Design
-from nccsf.nuisance.newton import MANY_COLUMNS, Curvature, Derivatives, hessian_free, maximise
+from nccsf.nuisance.newton import (
+    MANY_COLUMNS,
+    Curvature,
+    Derivatives,
+    Information,
+    hessian_free,
+    maximise,
+)
 
 CoxSolver = Callable[[np.ndarray, np.ndarray, np.ndarray, np.ndarray, float], np.ndarray]
 
@@ -68,8 +76,8 @@ class PartialLikelihood:
         n_times, starts = self.n_times, np.arange(len(x) + 1)
         by_slot = sparse.csc_array((self.weight, self.slot, starts), shape=(2 * n_times, len(x)))
 
-        def derivatives(coefficients: np.ndarray) -> tuple[float, np.ndarray, np.ndarray]:
-            value, by_slot.data, expected, size = self._terms(x @ coefficients)
+        def information(risk: np.ndarray, expected: np.ndarray, size: np.ndarray) -> np.ndarray:
+            by_slot.data = risk
             sums = by_slot @ x
             event_sums, set_sums = sums[n_times:], _from_here_on(sums[:n_times] + sums[n_times:])
             spread = self.share / size / size
@@ -77,7 +85,11 @@ class PartialLikelihood:
             means = set_sums.T @ (a * set_sums - b * event_sums)
             means += event_sums.T @ (c * event_sums - b * set_sums)
             scaled = x * np.sqrt(expected)[:, None]
-            return value, (self.observed - expected) @ x, scaled.T @ scaled - means
+            return scaled.T @ scaled - means
+
+        def derivatives(coefficients: np.ndarray) -> tuple[float, np.ndarray, Information]:
+            value, risk, expected, size = self._terms(x @ coefficients)
+            return value, (self.observed - expected) @ x, partial(information, risk, expected, size)
 
         return derivatives
 

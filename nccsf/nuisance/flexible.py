@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 
@@ -34,6 +35,7 @@ class Endings:
             self.weight[rows],
         )
 
+    @cached_property
     def arms(self) -> list["Endings"]:
         return [self.take(np.flatnonzero(self.treatment == arm)) for arm in (0, 1)]
 
@@ -47,29 +49,41 @@ class Endings:
         return np.minimum(hazard * np.exp(model.score(self.x)), 10)
 
 
-def rival_models(data: Endings, learners: Learners, pooled: bool) -> list[ArmModels]:
-    """Straight models, then the same with bends. The first is the published one.
+def straight_models(
+    data: Endings, learners: Learners, pooled: bool, near: Sequence[ArmModels] = ()
+) -> list[ArmModels]:
+    """If `pooled`, a model of both arms with treatment as a column; then one fitted in each arm.
 
-    Each kind is fitted in each arm, and if `pooled` also to both arms, with treatment as a column.
+    The first is the published one. The search starts from those that are `near`, of other rows.
     """
-    arms = data.arms()
-    straight = [_pooled(data, learners, (), None)] if pooled else []
-    by_arm = _by_arm(arms, learners, (), straight[0] if pooled else None)
-    straight.append(by_arm)
-    bends: tuple[Bend, ...] = ()
-    for _ in range(_ROUNDS if data.x.shape[1] and data.ended.any() else 0):
-        misfits = [
-            Misfit(arm.x, arm.ended, arm.expected(model), arm.weight)
-            for arm, model in zip(arms, by_arm, strict=True)
-        ]
-        found = find_bends(misfits, bends, COX_PENALTY)
-        if not found:
+    if near and len(near[0][0].coefficients) != data.x.shape[1]:
+        near = ()
+    found = [_pooled(data, learners, (), near[0] if near else None)] if pooled else []
+    start = near[-1] if near else found[0] if pooled else None
+    return [*found, _by_arm(data.arms, learners, (), start)]
+
+
+def wanted_bends(data: Endings, by_arm: ArmModels) -> list[Bend]:
+    """The further bends that the residuals of these models ask for."""
+    if not (data.x.shape[1] and data.ended.any()):
+        return []
+    misfits = [
+        Misfit(arm.x, arm.ended, arm.expected(model), arm.weight)
+        for arm, model in zip(data.arms, by_arm, strict=True)
+    ]
+    return find_bends(misfits, by_arm[0].bends, COX_PENALTY)
+
+
+def bent_models(data: Endings, learners: Learners, straight: list[ArmModels]) -> list[ArmModels]:
+    """Each of the `straight` models with bends, or as it is if none is found."""
+    by_arm = straight[-1]
+    for _ in range(_ROUNDS):
+        if not (found := wanted_bends(data, by_arm)):
             break
-        bends = (*bends, *found)
-        by_arm = _by_arm(arms, learners, bends, by_arm)
-    if not bends:
-        return straight * 2
-    return [*straight, *([_pooled(data, learners, bends, by_arm)] if pooled else []), by_arm]
+        by_arm = _by_arm(data.arms, learners, (*by_arm[0].bends, *found), by_arm)
+    if not by_arm[0].bends:
+        return straight
+    return [*(_pooled(data, learners, by_arm[0].bends, by_arm) for _ in straight[1:]), by_arm]
 
 
 def _padded(coefficients: np.ndarray, size: int) -> np.ndarray:
@@ -92,7 +106,11 @@ def _pooled(
     data: Endings, learners: Learners, bends: tuple[Bend, ...], near: ArmModels | None
 ) -> ArmModels:
     design = np.column_stack([with_bends(data.x, bends), 2 * data.treatment - 1])
-    start = np.append((near[0].coefficients + near[1].coefficients) / 2, 0) if near else None
+    start = None
+    if near:
+        control, treated = (model.cumulative_hazard[-1] + 1e-9 for model in near)
+        slopes = (near[0].coefficients + near[1].coefficients) / 2
+        start = np.append(slopes, np.clip(np.log(treated / control) / 2, -2, 2))
     model = learners.cox(design, data.follow_up, data.ended, data.weight, start)
     return tuple(replace(model.given_last(sign), bends=bends) for sign in (-1, 1))
 
@@ -103,7 +121,7 @@ def held_out_loss(models: ArmModels, data: Endings, periods: np.ndarray) -> floa
     The partial likelihood would not do, as it cannot see that the arms' baselines differ.
     """
     loss = 0.0
-    for model, arm in zip(models, data.arms(), strict=True):
+    for model, arm in zip(models, data.arms, strict=True):
         ended = arm.take(np.flatnonzero(arm.ended))
         baseline = np.diff(model.cumulative_hazard[periods], prepend=0.0)
         hazard = baseline[np.searchsorted(periods, ended.follow_up.cell)]

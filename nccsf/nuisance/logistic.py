@@ -1,12 +1,20 @@
 """Ridge logistic regression."""
 
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 from scipy.special import expit
 
 from nccsf.nuisance.design import Design
-from nccsf.nuisance.newton import MANY_COLUMNS, Curvature, Likelihood, hessian_free, maximise
+from nccsf.nuisance.newton import (
+    MANY_COLUMNS,
+    Curvature,
+    Information,
+    Likelihood,
+    hessian_free,
+    maximise,
+)
 
 
 @dataclass(frozen=True)
@@ -28,7 +36,7 @@ def logistic_likelihood(y: np.ndarray, weight: np.ndarray) -> Likelihood:
     def likelihood(score: np.ndarray) -> tuple[float, np.ndarray, Curvature]:
         probability = expit(score)
         spread = weight * probability * (1 - probability)
-        value = weight @ (y * score - np.logaddexp(0, score))
+        value = weight @ (y * score - np.maximum(score, 0) - np.log1p(np.exp(-np.abs(score))))
         return value, weight * (y - probability), Curvature(spread.__mul__, spread)
 
     return likelihood
@@ -40,10 +48,13 @@ def fit_logistic(
     """Maximise the weighted log-likelihood − Σ penalty β² / 2, for `y` anywhere in [0, 1]."""
     design, likelihood = np.column_stack([np.ones(len(x)), x]), logistic_likelihood(y, weight)
 
-    def derivatives(coefficients: np.ndarray) -> tuple[float, np.ndarray, np.ndarray]:
+    def information(spread: np.ndarray) -> np.ndarray:
+        scaled = design * np.sqrt(spread)[:, None]
+        return scaled.T @ scaled
+
+    def derivatives(coefficients: np.ndarray) -> tuple[float, np.ndarray, Information]:
         value, residual, curvature = likelihood(design @ coefficients)
-        scaled = design * np.sqrt(curvature.diagonal)[:, None]
-        return value, residual @ design, scaled.T @ scaled
+        return value, residual @ design, partial(information, curvature.diagonal)
 
     # The intercept's token penalty keeps it finite when `y` is constant.
     penalties = np.append(1e-8, np.broadcast_to(penalty, x.shape[1]))

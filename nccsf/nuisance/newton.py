@@ -2,9 +2,10 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
-from scipy import linalg
+from scipy.linalg import lapack
 from scipy.sparse.linalg import LinearOperator, cg
 
 from nccsf.nuisance.design import Design
@@ -21,7 +22,9 @@ class Curvature:
     diagonal: np.ndarray
 
 
-Derivatives = Callable[[np.ndarray], tuple[float, np.ndarray, np.ndarray | Curvature]]
+# Minus a Hessian. A function stands for one that is formed only if it is needed.
+Information = np.ndarray | Callable[[], np.ndarray] | Curvature
+Derivatives = Callable[[np.ndarray], tuple[float, np.ndarray, Information]]
 # The same as a function of each row's linear predictor, and not of the coefficients.
 Likelihood = Callable[[np.ndarray], tuple[float, np.ndarray, Curvature]]
 
@@ -40,12 +43,20 @@ def hessian_free(likelihood: Likelihood, design: Design) -> Derivatives:
     return derivatives
 
 
-def _step(
-    information: np.ndarray | Curvature, penalty: np.ndarray, slope: np.ndarray
+def _solver(information: Information, penalty: np.ndarray) -> Callable[[np.ndarray], np.ndarray]:
+    """From a slope to its Newton step."""
+    if isinstance(information, Curvature):
+        return partial(_conjugate_gradients, information, penalty)
+    matrix = information() if callable(information) else information
+    factor, failed = lapack.dpotrf(matrix + np.diag(penalty + 1e-10 * (1 + matrix.diagonal())))
+    if failed or not np.isfinite(factor.trace()):
+        raise np.linalg.LinAlgError("The information matrix is not positive definite.")
+    return lambda slope: lapack.dpotrs(factor, slope)[0] if len(slope) else slope
+
+
+def _conjugate_gradients(
+    information: Curvature, penalty: np.ndarray, slope: np.ndarray
 ) -> np.ndarray:
-    if isinstance(information, np.ndarray):
-        curvature = information + np.diag(penalty + 1e-10 * (1 + np.diag(information)))
-        return linalg.cho_solve(linalg.cho_factor(curvature), slope, check_finite=False)
     # On a unit diagonal, which conditions the system and makes its tolerance free of units.
     unit = 1 / np.sqrt(information.diagonal + penalty + 1e-10)
 
@@ -71,9 +82,14 @@ def maximise(
     coefficients = np.zeros(len(penalty)) if start is None else start
     value, gradient, information = derivatives(coefficients)
     value -= penalty @ coefficients**2 / 2
+    solve = None
     for _ in range(100):
         slope = gradient - penalty * coefficients
-        step = _step(information, penalty, slope)
+        # This near the maximum, the last Hessian is as good as a new one.
+        if solve and callable(information) and slope @ (step := solve(slope)) < tolerance:
+            return coefficients + step
+        solve = _solver(information, penalty)
+        step = solve(slope)
         if slope @ step < tolerance:
             return coefficients + step
         for _ in range(40):

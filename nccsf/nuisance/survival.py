@@ -192,6 +192,9 @@ class _Pass:
         self.reach[rows] = censoring[:, -1]
         time = self.sample.time[rows]
         for number, floor in enumerate(floors):
+            if number and self.reach[rows].min() >= floor:
+                self.pseudo[number, rows] = self.pseudo[0, rows]
+                continue
             own, spread = redistribute(follow_up, course, censoring, floor)
             self.pseudo[number, rows] = payoff.pseudo_outcome(
                 time, follow_up, course, (own, spread)

@@ -5,7 +5,14 @@ from typing import cast
 
 import numpy as np
 
-from nccsf.nuisance.flexible import Endings, held_out_loss, period_ends, rival_models
+from nccsf.nuisance.flexible import (
+    Endings,
+    bent_models,
+    held_out_loss,
+    period_ends,
+    straight_models,
+    wanted_bends,
+)
 from nccsf.nuisance.folds import fold_rows
 from nccsf.nuisance.follow_up import FollowUp
 from nccsf.nuisance.learners import CoxModel, CurveModel, Learners
@@ -145,7 +152,7 @@ def _published(data: Endings, way: int, learners: Learners, marginal: bool) -> C
     if way == _CENSORING:
         design = data.x[:, :0] if marginal else np.column_stack([data.x, 2 * data.treatment - 1])
         return learners.censoring(design, data.follow_up, data.weight)
-    return tuple(learners.event(arm.x, arm.follow_up, arm.weight, arm.ended) for arm in data.arms())
+    return tuple(learners.event(arm.x, arm.follow_up, arm.weight, arm.ended) for arm in data.arms)
 
 
 def cross_fit_models(
@@ -159,31 +166,57 @@ def cross_fit_models(
     splits = list(fold_rows(fold, sample.weight))
     if not flexible:
         return tuple(SurvivalModels.fit(sample, rows, learners, marginal) for rows, _ in splits)
-    chosen = [marginal or learners.censoring_model is not None]
-    chosen += [learners.event_model is not None] * sample.n_causes
-    follow_up, used = sample.follow_up, sample.weight > 0
-    periods = [
-        period_ends(follow_up.cell[_ended(follow_up, way) & used]) for way in range(len(chosen))
+    used = np.flatnonzero(sample.weight)
+    everyone = _standardise(sample, used)[1]
+    contests = [
+        _Contest(_endings(sample, used, everyone, way), way, learners, marginal)
+        for way in range(sample.n_causes + 1)
     ]
-    scalers, rivals, losses = [], [], [np.zeros(1) for _ in chosen]
+    scalers = []
     for training, held_out in splits:
         standardise, x = _standardise(sample, training)
-        held_out = held_out[used[held_out]]
+        held_out = held_out[sample.weight[held_out] > 0]
         unseen = standardise(sample.features.take(held_out).everything)
-        found: list[list] = []
-        for way, fixed in enumerate(chosen):
-            data = _endings(sample, training, x, way)
-            if fixed:
-                found.append([_published(data, way, learners, marginal)])
-                continue
-            found.append(rival_models(data, learners, pooled=way == _CENSORING))
-            test = _endings(sample, held_out, unseen, way)
-            losses[way] = losses[way] + [held_out_loss(m, test, periods[way]) for m in found[way]]
+        for way, contest in enumerate(contests):
+            contest.add(_endings(sample, training, x, way), _endings(sample, held_out, unseen, way))
         scalers.append(standardise)
-        rivals.append(found)
-    # A near tie goes to the simpler model, which comes first.
-    best = [int(np.argmin(loss + 0.5 * np.arange(len(loss)))) for loss in losses]
+    winners = zip(*(contest.winners() for contest in contests), strict=True)
     return tuple(
-        SurvivalModels._of(sample, scaler, marginal, [found[way][k] for way, k in enumerate(best)])
-        for scaler, found in zip(scalers, rivals, strict=True)
+        SurvivalModels._of(sample, scaler, marginal, list(models))
+        for scaler, models in zip(scalers, winners, strict=True)
     )
+
+
+class _Contest:
+    """The rival models of one way of ending, fold by fold.
+
+    The folds look for bends only if the whole sample shows some, since looking is the costly part.
+    Each finds its own, so that the held-out loss can judge them.
+    """
+
+    def __init__(self, whole: Endings, way: int, learners: Learners, marginal: bool) -> None:
+        self.way, self.learners, self.marginal = way, learners, marginal
+        self.rivals: list[list] = []
+        self.loss = np.zeros(1)
+        own = learners.censoring_model if way == _CENSORING else learners.event_model
+        self.settled = own is not None or (marginal and way == _CENSORING)
+        if not self.settled:
+            self.near = straight_models(whole, learners, way == _CENSORING)
+            self.bends = bool(wanted_bends(whole, self.near[-1]))
+            self.periods = period_ends(whole.follow_up.cell[whole.ended])
+
+    def add(self, training: Endings, held_out: Endings) -> None:
+        if self.settled:
+            self.rivals.append([_published(training, self.way, self.learners, self.marginal)])
+            return
+        rivals = straight_models(training, self.learners, self.way == _CENSORING, self.near)
+        if self.bends:
+            rivals = [*rivals, *bent_models(training, self.learners, rivals)]
+        if len(rivals) > 1:
+            self.loss = self.loss + [held_out_loss(each, held_out, self.periods) for each in rivals]
+        self.rivals.append(rivals)
+
+    def winners(self) -> list:
+        # A near tie goes to the simpler model, which comes first.
+        best = int(np.argmin(self.loss + 0.5 * np.arange(len(self.loss))))
+        return [rivals[best] for rivals in self.rivals]

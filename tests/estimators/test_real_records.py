@@ -165,3 +165,26 @@ def test_patients_who_cannot_reach_the_horizon_are_named():
     with pytest.warns(EstimationWarning, match="Unreachable horizon.*entry above 2"):
         model = unfitted("aipw").fit(**DATA | data)
     assert checks(model).loc["unreachable_horizon", "variable"] == "entry"
+
+
+@pytest.mark.parametrize(
+    ("kind", "who"), [(int, "year above 2013.5"), (str, "year 2014 or 2015 or 2016")]
+)
+def test_years_of_entry_that_are_all_censored_on_one_day_are_named(kind, who):
+    rng = np.random.default_rng(0)
+    year, time = rng.integers(2010, 2017, N), rng.exponential(3, N)
+    lost = (2017.2 - year) * 0.4
+    data = {"time": np.minimum(time, lost), "event": time <= lost}
+    with pytest.warns(EstimationWarning, match=f"Unreachable horizon.*{who},"):
+        model = unfitted("aipw").fit(
+            **DATA | data | {"X": DATA["X"].assign(year=year.astype(kind))}
+        )
+    assert checks(model).value["unreachable_horizon"] == round(np.mean(year > 2013), 2)
+
+
+def test_patients_who_all_die_before_the_horizon_are_not_out_of_reach():
+    rng = np.random.default_rng(0)
+    time = rng.exponential(np.where(DATA["X"].x2 > 0.5, 0.15, 3))
+    lost = rng.exponential(3, N)
+    model = unfitted("aipw").fit(**DATA | {"time": np.minimum(time, lost), "event": time <= lost})
+    assert checks(model).status["unreachable_horizon"] == "ok"

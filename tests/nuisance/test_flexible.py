@@ -62,14 +62,17 @@ def test_bent_models_remove_the_bias_of_straight_ones(make_sample, shape):
     assert bent < straight / 2
 
 
+@pytest.mark.parametrize("times", [[2, 5], [5]])
 @pytest.mark.parametrize("cause", [1, 2])
 @pytest.mark.parametrize("target", ["incidence", "time_lost", "survival"])
-def test_the_derivatives_behind_borrowing_match_finite_differences(make_sample, target, cause):
+def test_the_derivatives_behind_borrowing_match_finite_differences(
+    make_sample, target, cause, times
+):
     rng, x, treated = trial(2, 60)
     sample = make_sample(
         x, rng.integers(1, 7, 60), rng.integers(3, size=60), treated, "incidence", 5
     )
-    follow_up, payoff = sample.follow_up, payoff_at(sample, [2, 5], target)
+    follow_up, payoff = sample.follow_up, payoff_at(sample, times, target)
     hazards, censoring = (
         rng.uniform(0.02, 0.2, (2, 60, 5)),
         np.cumprod(rng.uniform(0.6, 1, (60, 5)), 1),

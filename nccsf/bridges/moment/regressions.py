@@ -7,6 +7,7 @@ from scipy.special import expit, logit
 
 from nccsf.bridges.moment.prognosis import UNBOUNDED, fit_prognosis
 from nccsf.bridges.moment.sieve import Quadratic, Sieve
+from nccsf.bridges.moment.thresholds import FIRST_TREES, TREES_WORTH
 from nccsf.bridges.regression import outcome_side, treatment_side
 from nccsf.bridges.scores import BridgeValues
 from nccsf.nuisance.clipping import clip_tails
@@ -122,14 +123,41 @@ def _outcomes(
     residual = outcome - own_arm(treatment, (control, treated))[:, 0]
     # The trees see (X, W) alone, so that one set of them can serve both regressions.
     x = np.column_stack([designs[0][:, :n_linear], control[:, 0] + treated[:, 0]])
-    trees = _by_arm(sample, x, clip_tails(residual, weight, tail), sieve.fold, learners)
-    own = own_arm(treatment, trees)
-    size = weight @ own**2
-    trust = np.clip(weight @ (own * residual) / size, 0, 1.5) if size > 0 else 0.0
+    trees = _trusted_trees(sample, x, residual, sieve.fold, learners, tail)
     return [
-        (control[:, column] + trust * trees[0], treated[:, column] + trust * trees[1])
+        (control[:, column] + trees[0], treated[:, column] + trees[1])
         for column in range(len(designs))
     ]
+
+
+def _trusted_trees(
+    sample: Sample,
+    x: np.ndarray,
+    residual: np.ndarray,
+    fold: np.ndarray,
+    learners: Learners,
+    tail: float,
+) -> np.ndarray:
+    """Each arm's held-out trees, scaled to fit. Most are grown only if the first few help."""
+    weight, clipped = sample.weight, clip_tails(residual, sample.weight, tail)
+
+    def grown(count: int, offset: int) -> np.ndarray:
+        some = replace(learners, n_trees=count, seed=learners.seed + offset)
+        return count * np.array(_by_arm(sample, x, clipped, fold, some))
+
+    def scaled(trees: np.ndarray) -> tuple[np.ndarray, float]:
+        own = own_arm(sample.treatment, (trees[0], trees[1]))
+        size = weight @ own**2
+        trust = np.clip(weight @ (own * residual) / size, 0, 1.5) if size > 0 else 0.0
+        return trust * trees, trust**2 * size
+
+    first = min(learners.n_trees, FIRST_TREES)
+    totals = grown(first, 0)
+    trees, explained = scaled(totals / first)
+    if first == learners.n_trees or explained <= TREES_WORTH * (weight @ clipped**2):
+        return trees
+    totals += grown(learners.n_trees - first, int(fold.max()) + 1)
+    return scaled(totals / learners.n_trees)[0]
 
 
 def _by_arm(

@@ -33,3 +33,6 @@ MAX_CURVED_TERMS, MAX_INTERACTING, MAX_TERMS = 100, 12, 200
 SURFACE_VARIANCE_FLOOR, CORRECTION_VARIANCE_FLOOR = 0.25, 0.1
 # The identity link keeps a near tie with the log, as its answer does not depend on where zero lies.
 LOG_LINK_MARGIN = 0.98
+# So many of an outcome model's trees are grown first, and the others only if these explain this
+# share of what the smooth terms leave.
+FIRST_TREES, TREES_WORTH = 24, 0.01
