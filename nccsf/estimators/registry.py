@@ -53,7 +53,8 @@ METHODS = {
     "nccsf_moment": Method(
         "nccsf", "NCCSF", {"bridge": "moment"}, uses_proxy_roles=True,
         label="NC-CSF (moment)", colour="#D55E00", marker="s",
-        description="NC-CSF with bridges that solve their moment equations"),
+        description="the negative control causal survival forest with bridges that solve their "
+        "moment equations"),
     "baseline": Method(
         "baseline", "MatchedBaseline", label="Matched baseline", colour="#009E73", marker="^",
         description="the same pipeline with the proxies as covariates"),

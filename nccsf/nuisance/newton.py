@@ -86,7 +86,7 @@ def maximise(
     for _ in range(100):
         slope = gradient - penalty * coefficients
         # This near the maximum, the last Hessian is as good as a new one.
-        if solve and callable(information) and slope @ (step := solve(slope)) < tolerance:
+        if solve and callable(information) and slope @ (step := solve(slope)) < tolerance / 100:
             return coefficients + step
         solve = _solver(information, penalty)
         step = solve(slope)

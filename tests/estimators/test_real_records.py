@@ -162,7 +162,7 @@ def test_patients_who_cannot_reach_the_horizon_are_named():
         "time": np.minimum(time, lost),
         "event": time <= lost,
     }
-    with pytest.warns(EstimationWarning, match="Unreachable horizon.*entry above 2"):
+    with pytest.warns(EstimationWarning, match="Unreachable horizon.*entry above (1.9|2.0)"):
         model = unfitted("aipw").fit(**DATA | data)
     assert checks(model).loc["unreachable_horizon", "variable"] == "entry"
 

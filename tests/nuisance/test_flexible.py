@@ -123,8 +123,8 @@ def test_late_entrants_are_found_with_the_variable_that_tells(make_sample, flexi
     sample = staggered_entry(make_sample, 4, 1000)
     found = out_of_reach(sample, corrected(sample, flexible))
     assert (found.variable, found.above) == ("x2", True)
-    assert 3 < found.cut < 4
-    assert np.mean(found.rows == (sample.features.covariates[:, 2] > 3)) > 0.85
+    assert found.cut == pytest.approx(3, abs=0.1)
+    assert np.mean(found.rows == (sample.features.covariates[:, 2] > 3)) > 0.97
 
 
 @pytest.mark.slow
