@@ -2,12 +2,6 @@ format: 1
 title: ACTG 175
 question: Does adding zidovudine to didanosine delay the progression of HIV?
 population: Adults with HIV and 200 to 500 CD4 cells/mm³, randomised in AIDS Clinical Trials Group study 175
-notes:
-  - >-
-    The paper's splits use the CD4 and CD8 counts at week 20 as outcome proxies. They were
-    measured after randomisation and the CD4 count responds to treatment, which a negative control
-    must not do. Adjusting for them removes part of the effect, whatever the method. The split
-    pretreatment leaves both out, and is the one to compare with the randomised difference.
 
 cohort:
   dataset: actg175

@@ -15,7 +15,7 @@ from nccsf.results.rule_privacy import suppress_rule
 from nccsf.results.schema import ARMS, OTHER_LEVELS, WHOLE_COHORT
 
 _ESTIMATES = ["n", "estimate", "std_error", "lower", "upper", "e_value", "e_value_limit", "p_value"]
-_PERCENTAGE = re.compile(r"\d+(?:\.\d+)?%(?= of )")
+_PERCENTAGE = re.compile(r"(?<![\d.])(?<![Uu]nder )\d+(?:\.\d+)?%(?= of )")
 _MAX_PARTS = 4
 
 

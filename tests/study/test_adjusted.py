@@ -13,7 +13,7 @@ from nccsf.study import run_study
 from nccsf.study.pipeline.plan import Plan
 from nccsf.study.spec.config import Config, read_preset, resolved
 from nccsf.study.steps.summarise import summarise
-from tests.study.examples import study, trial
+from tests.study.examples import SWAPPED, study, trial
 
 RELAPSE = {"target": "incidence", "horizon": 6, "cause": "Relapse"}
 VARIABLES = ["age", "site", "lab", "referral"]
@@ -209,3 +209,31 @@ def test_a_users_repeats_outrank_the_presets(tmp_path):
 
     assert repeats() == {"nccsf_moment": 3, "aipw": None, "tmle": None}
     assert set(repeats(estimator={"n_repeats": 1}).values()) == {1}
+
+
+@pytest.mark.parametrize(
+    ("chosen", "fitted"),
+    [
+        ({"methods": "tmle"}, {"first.tmle.survival_6", "second.tmle.survival_6"}),
+        (
+            {"methods": "aipw", "splits": "second"},
+            {"second.aipw.survival_6", "second.aipw.incidence_6_Relapse"},
+        ),
+    ],
+)
+def test_the_config_narrows_a_target_that_has_its_own_methods_and_splits(chosen, fitted, tmp_path):
+    narrow = RELAPSE | {"methods": ["aipw"], "splits": ["first"]}
+    content = study(
+        targets=[{"target": "survival", "horizon": 6}, narrow],
+        methods=["nccsf", "aipw"],
+        splits=SWAPPED,
+    )
+    content = resolved("trial", content, read_preset("quick"), Config(**chosen))
+    places = Plan("trial", content, "quick", tmp_path, tmp_path).summary.placements
+    assert {f"{place.split}.{place.fit.name}" for place in places} == fitted
+
+
+@pytest.mark.parametrize("said", [True, False])
+def test_higher_is_better_speaks_of_the_first_target(said):
+    assert study(higher_is_better=said).direction is said
+    assert study(higher_is_better=said, targets=[RELAPSE]).direction is not said

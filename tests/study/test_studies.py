@@ -41,7 +41,7 @@ def test_rhc_gives_the_known_two_stage_estimate(run, real_data):
 
 
 def test_a_synthetic_study_has_its_truth_for_every_estimate(run):
-    tables = run("mimic_synthetic", "nccsf")
+    tables = run("mimic_synthetic", "nccsf_moment")
     truth = tables["true_effects"].set_index(["target", "subgroup"])["estimate"]
     assert set(truth.index) == set(tables["effects"].set_index(["target", "subgroup"]).index)
     for target in ("survival", "rmst"):

@@ -91,21 +91,46 @@ def resolved(name: str, study: Study, preset: Preset, config: Config) -> Study:
     # What a user happens to call their own study or folder must not change its estimates.
     for_study = preset.studies.get(name, Settings()) if study.cohort.curated else Settings()
     settings = layered(DEFAULTS, preset, for_study, study.settings, config)
-    changes: dict[str, Any] = {"settings": settings}
+    study = study.model_copy(update={"settings": settings})
     if config.methods:
-        changes["methods"] = config.methods
-        changes["main_method"] = study.main_method if study.main_method in config.methods else None
-    kept = {key: split for key, split in study.splits.items() if key in (config.splits or ())}
-    if kept:
-        published = [
-            figure.model_copy(update={"split": figure.split or study.main})
-            for figure in study.published
-        ]
-        changes |= {
-            "splits": kept,
-            "main_split": study.main if study.main in kept else None,
-            "published": tuple(figure for figure in published if figure.split in kept),
-        }
+        study = _with_methods(study, config.methods)
+        if reason := study.unfit_method():
+            raise InputError(f"config: methods: in the study {name}, {reason}")
+    return _with_splits(study, config.splits or ())
+
+
+def _with_methods(study: Study, methods: tuple[str, ...]) -> Study:
+    """A later target that is meant for other methods goes."""
+    targets = []
+    for target in study.targets:
+        own = tuple(name for name in target.methods if name in methods)
+        if own or not target.methods or not targets:
+            targets.append(target.model_copy(update={"methods": own}))
+    study = study.model_copy(update={"methods": methods, "targets": tuple(targets)})
+    main = study.main_method if study.main_method in study.methods_for(targets[0]) else None
+    published = tuple(figure for figure in study.published if study.target_of(figure))
+    return study.model_copy(update={"main_method": main, "published": published})
+
+
+def _with_splits(study: Study, splits: tuple[str, ...]) -> Study:
+    """Every target stays in the main split, whichever that now is."""
+    kept = {name: split for name, split in study.splits.items() if name in splits}
+    if not kept:
+        return study
+    main = study.main if study.main in kept else next(iter(kept))
+    published = [it.model_copy(update={"split": it.split or study.main}) for it in study.published]
+    targets = [
+        target.model_copy(update={"splits": tuple(s for s in kept if s in (main, *target.splits))})
+        if target.splits
+        else target
+        for target in study.targets
+    ]
+    changes = {
+        "splits": kept,
+        "main_split": study.main if study.main in kept else None,
+        "targets": tuple(targets),
+        "published": tuple(figure for figure in published if figure.split in kept),
+    }
     return study.model_copy(update=changes)
 
 

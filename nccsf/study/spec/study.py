@@ -108,6 +108,15 @@ class Study(Schema):
         asked = (name for name in self.methods if name in (target.methods or self.methods))
         return tuple(name for name in asked if target.target in METHODS[name].targets)
 
+    def unfit_method(self) -> str | None:
+        """Why a method has no place in the study, if one has none."""
+        for name in self.methods:
+            # The report opens with the main method's estimate of the first target.
+            targets = self.targets[:1] if name == self.main_method else self.targets
+            if not any(target.target in METHODS[name].targets for target in targets):
+                return cannot_estimate(name, targets[0])
+        return None
+
     @property
     def roles(self) -> Roles:
         columns = self.columns
@@ -126,9 +135,12 @@ class Study(Schema):
 
     @property
     def direction(self) -> bool | None:
-        """`higher_is_better`, as given or as the outcome implies; None if nobody has said."""
+        """Whether more time free of the event, or a higher outcome, is better; None if unsaid.
+
+        `higher_is_better` speaks of the first target, which may count the event itself.
+        """
         if self.higher_is_better is not None:
-            return self.higher_is_better
+            return self.higher_is_better != (self.targets[0].kind.benefit < 0)
         if self.columns.event:
             return True
         adverse = self.targets[0].adverse
@@ -174,11 +186,8 @@ class Study(Schema):
             _require(key, target.splits, self.splits, "splits")
             if target.splits and self.main not in target.splits:
                 raise ValueError(f"{key}: splits must include the main split, {self.main}")
-        for name in self.methods:
-            # The report opens with the main method's estimate of the first target.
-            targets = self.targets[:1] if name == self.main_method else self.targets
-            if not any(target.target in METHODS[name].targets for target in targets):
-                raise ValueError(f"methods: {cannot_estimate(name, targets[0])}")
+        if reason := self.unfit_method():
+            raise ValueError(f"methods: {reason}")
         if self.main_method not in (None, *self.methods_for(self.targets[0])):
             _require("main_method", [self.main_method], self.methods, "methods")
             raise ValueError("targets.0: methods must include main_method")

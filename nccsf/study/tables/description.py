@@ -93,11 +93,11 @@ def _split(study: Study, name: str, usable: list[str]) -> SplitDescription:
 
 
 def _settings(fits: list[Fitted]) -> tuple[dict[str, Any], dict[str, dict[str, Any]]]:
-    """The first method's parameters, and those in which each other method differs."""
+    """The first method's parameters, and those in which each other differs; None if it lacks one."""
     used = {fitted.fit.method: fitted.result.parameters for fitted in fits}
     first: dict[str, Any] = next(iter(used.values()), {})
     differences = {
-        method: {name: value for name, value in own.items() if first.get(name) != value}
+        method: {name: own.get(name) for name in first | own if first.get(name) != own.get(name)}
         for method, own in used.items()
     }
     return first, {method: own for method, own in differences.items() if own}
