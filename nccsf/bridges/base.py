@@ -14,6 +14,14 @@ from nccsf.nuisance.survival import CorrectedOutcome
 
 
 @dataclass(frozen=True)
+class Uses:
+    """What will be asked of a fit beside its out-of-bag effects. A bridge may skip the rest."""
+
+    scores: bool = True
+    new_rows: bool = True
+
+
+@dataclass(frozen=True)
 class Setup:
     """The data with censoring accounted for, and the estimator's settings that bridges use.
 
@@ -29,6 +37,7 @@ class Setup:
     floor: float
     penalty: float
     propensity: np.ndarray | None = None
+    uses: Uses = Uses()
 
 
 class Surface(Protocol):

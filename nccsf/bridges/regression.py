@@ -26,6 +26,13 @@ def outcome_side(features: Features) -> np.ndarray:
     return np.hstack([features.covariates, features.outcome_proxies])
 
 
+def _column_numbers(features: Features) -> Features:
+    """One row, which holds each column's place in ``features.everything``."""
+    edges = np.cumsum([features.covariates.shape[1], features.outcome_proxies.shape[1]])
+    numbers = np.arange(edges[1] + features.treatment_proxies.shape[1])[None]
+    return Features(numbers[:, : edges[0]], numbers[:, edges[0] : edges[1]], numbers[:, edges[1] :])
+
+
 @dataclass(frozen=True)
 class RegressionBridges:
     standardise_treatment_side: Standardiser
@@ -40,15 +47,18 @@ class RegressionBridges:
         treatment = sample.treatment[rows]
         outcome = survival.weighted_outcome(sample, rows, floor) if survival else sample.time[rows]
         outcome = clip_tails(outcome, weight, setup.tail)
-        with_z, with_w = treatment_side(features), outcome_side(features)
-        scale_z, scale_w = Standardiser.fit(with_z, weight), Standardiser.fit(with_w, weight)
-        x = scale_w(with_w)
+        raw = features.everything
+        # The survival models were fitted on these rows too.
+        scale = survival.standardise if survival else Standardiser.fit(raw, weight)
+        x, numbers = scale(raw), _column_numbers(features)
+        sides = treatment_side(numbers)[0], outcome_side(numbers)[0]
+        with_z, with_w = (x.compress(np.isin(scale.source, side), axis=1) for side in sides)
         arms = (treatment == 0, treatment == 1)
         return cls(
-            scale_z,
-            scale_w,
-            learners.propensity(scale_z(with_z), treatment, weight),
-            tuple(learners.outcome(x[arm], outcome[arm], weight[arm]) for arm in arms),
+            scale.of_columns(sides[0]),
+            scale.of_columns(sides[1]),
+            learners.propensity(with_z, treatment, weight),
+            tuple(learners.outcome(with_w[arm], outcome[arm], weight[arm]) for arm in arms),
         )
 
     def predict(self, features: Features) -> BridgeValues:
@@ -106,7 +116,9 @@ class RegressionFit(Bridge):
             found = bridges.predict(sample.features.take(held_out))
             values[:, held_out] = found.propensity, found.control, found.treated
         found = BridgeValues(*values)
-        return cls(bent_scores(setup, found), found)
+        if setup.uses.scores:
+            return cls(bent_scores(setup, found), found)
+        return cls(aipw_scores(sample, corrected.pseudo_outcome, *values, setup.clip), found)
 
     def means(
         self,
@@ -122,6 +134,7 @@ class RegressionFit(Bridge):
         columns, survival, bridges = _plain(sample.features, final_features), None, None
         if final_features == "all":
             columns = _summarised(sample.features, self.values, corrected.expected, clip)
+        if final_features == "all" and setup.uses.new_rows:
             rows = np.flatnonzero(sample.weight)
             if corrected.models:
                 marginal = corrected.models[0].marginal

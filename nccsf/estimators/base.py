@@ -10,6 +10,7 @@ from scipy import special
 from sklearn.base import BaseEstimator
 from sklearn.utils.validation import check_is_fitted
 
+from nccsf.bridges.base import Uses
 from nccsf.bridges.means import CONTROL, EFFECT, TREATED, Means, Outcomes, score_means
 from nccsf.bridges.scores import Estimate, Scores, critical_value, mean_estimate
 from nccsf.errors import InputError
@@ -61,6 +62,7 @@ class EffectEstimator(BaseEstimator):
     n_jobs: int | None = None
 
     # What most fits, and those that earlier versions pickled, do not set.
+    uses_ = Uses()
     repeats_ = cast("tuple[Any, ...]", ())
     known_propensity_ = cast("np.ndarray | None", None)
     condenser_ = cast("Condenser | None", None)
@@ -295,12 +297,16 @@ class EffectEstimator(BaseEstimator):
         known = model if is_known_propensity("propensity_model", model) else known
         return sample, layout, checked_propensity(known, sample, layout)
 
-    def _fit_checked(self, sample: Sample, layout: Layout, propensity: np.ndarray | None) -> Self:
+    def _fit_checked(
+        self, sample: Sample, layout: Layout, propensity: np.ndarray | None, uses: Uses = uses_
+    ) -> Self:
+        self.uses_ = uses
         self.seed_, self.sample_, self.known_propensity_ = self._draw_seed(), sample, propensity
         self.scores_: Scores | None = None
         with single_threaded_blas():
             self._fit_repeats(sample)
         self.oob_effect_: np.ndarray = sample.bounded_effect(self.oob_effect_)
+        self.scores_ = self.scores_ if uses.scores else None
         for fit in (self, *self.repeats_):
             fit.layout_ = layout
         return self

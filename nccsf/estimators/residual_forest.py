@@ -79,7 +79,7 @@ class ResidualForest(CrossFitted):
         data = self.sample_, self.corrected_, self.fold_, self._learners
         tail = safe_tail(self.sample_, self.outcome_clip)
         settings = self._clip, tail, self.censoring_floor, self._strategy[1]
-        setup = Setup(*data, *settings, self.known_propensity_)
+        setup = Setup(*data, *settings, self.known_propensity_, self.uses_)
         if self.uses_proxy_roles:
             return setup
         return replace(setup, sample=self.sample_.without_roles())

@@ -4,13 +4,14 @@ import inspect
 import warnings
 from collections import Counter
 from collections.abc import Callable, Iterable, Iterator, Mapping
-from dataclasses import asdict, dataclass
+from dataclasses import asdict, dataclass, replace
 from typing import Any
 
 import numpy as np
 import pandas as pd
 from sklearn.base import clone
 
+from nccsf.bridges.base import Uses
 from nccsf.bridges.scores import Estimate
 from nccsf.errors import EstimationWarning, InputError
 from nccsf.estimators.base import EffectEstimator
@@ -21,6 +22,7 @@ from nccsf.inference.intervals import bootstrap_interval
 from nccsf.inference.summaries import effect_summaries
 
 Statistic = Callable[[Any], Mapping[str, float]]
+RowStatistic = Callable[[Any, np.ndarray], Mapping[str, float]]
 TOLERATED_FAILURES = 0.05
 
 
@@ -105,23 +107,64 @@ def bootstrap_replicates(
     replicates: Iterable[int],
 ) -> Iterator[Replicate]:
     """`bootstrap_replicate` for each number in `replicates`, checking and encoding `data` once."""
+    checked = _checked(estimator, data)
+    for replicate in replicates:
+        yield _refit(clone(estimator), checked, lambda fit, _: statistic(fit), seed, replicate)
+
+
+def lean_replicates(
+    estimator: EffectEstimator,
+    data: Mapping[str, Any],
+    statistic: RowStatistic,
+    uses: Uses,
+    *,
+    seed: int,
+    replicates: Iterable[int],
+) -> Iterator[Replicate]:
+    """`bootstrap_replicates` without the work that a statistic of known `uses` would not see.
+
+    The third of the rows that a resample leaves out get no predictions: the model may be fitted on
+    the others alone, and `statistic` is given the positions of its rows in `data`.
+    """
+    checked = _checked(estimator, data)
+    for replicate in replicates:
+        yield _refit(clone(estimator), checked, statistic, seed, replicate, uses)
+
+
+def _checked(estimator: EffectEstimator, data: Mapping[str, Any]) -> tuple[Any, ...]:
     inspect.signature(estimator.fit).bind(**data)
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", EstimationWarning)
-        checked = estimator._checked(data)
-    for replicate in replicates:
-        yield _refit(clone(estimator), checked, statistic, seed, replicate)
+        return estimator._checked(data)
+
+
+def _of_rows(checked: tuple[Any, ...], rows: np.ndarray) -> tuple[Any, ...]:
+    sample, layout, propensity = checked
+    columns = {name: getattr(sample, name) for name in ("time", "event", "treatment", "causes")}
+    sample = replace(
+        sample,
+        features=sample.features.take(rows),
+        weight=sample.weight[rows],
+        cluster=np.unique(sample.cluster[rows], return_inverse=True)[1],
+        **{name: values[rows] for name, values in columns.items() if values is not None},
+    )
+    return sample, replace(layout, index=None), None if propensity is None else propensity[rows]
 
 
 def _refit(
     model: EffectEstimator,
     checked: tuple[Any, ...],
-    statistic: Statistic,
+    statistic: RowStatistic,
     seed: int,
     replicate: int,
+    uses: Uses | None = None,
 ) -> Replicate:
-    sample, layout, propensity = checked
+    sample, rows = checked[0], np.arange(len(checked[0]))
     weight = sample.weight * resample_counts(sample.cluster, sample.weight, seed, replicate)
+    if uses and sample.features.wide is None:
+        rows = np.flatnonzero(weight)
+        checked = _of_rows(checked, rows)
+    sample, layout, propensity = checked
     # Fresh folds and trees, so that the interval also carries the method's own randomness. That
     # is what repeated cross-fitting would add, so one repeat is enough.
     model.set_params(random_state=int(np.random.default_rng([seed, replicate, 1]).integers(2**31)))
@@ -131,7 +174,8 @@ def _refit(
         with warnings.catch_warnings():
             # The fit on all rows has given these once.
             warnings.simplefilter("ignore", EstimationWarning)
-            values = statistic(model._fit_checked(reweighted(sample, weight), layout, propensity))
+            model._fit_checked(reweighted(sample, weight[rows]), layout, propensity, uses or Uses())
+            values = statistic(model, rows)
     except (ValueError, ArithmeticError, RuntimeError) as error:
         # Not every exception: running out of memory or disk must stop the run, not thin it out.
         kind = "" if isinstance(error, InputError) else f"{type(error).__name__}: "
@@ -163,8 +207,16 @@ def bootstrap(
 
     Examples
     --------
-    >>> result = bootstrap(model, X, time, treatment=a, event=event)  # doctest: +SKIP
-    >>> result.interval("mean_prediction:all")  # doctest: +SKIP
+    >>> from nccsf import NCCSF, inference
+    >>> from nccsf.simulation import paper_design
+    >>> synthetic = paper_design("C01", "S03", seed=1).train
+    >>> model = NCCSF("rmst", 1, bridge="moment", n_estimators=40, nuisance_trees=5, random_state=0)
+    >>> data = {"treatment": synthetic.treatment, "event": synthetic.event, **synthetic.proxies}
+    >>> result = inference.bootstrap(
+    ...     model, synthetic.covariates, synthetic.time, n_replicates=2, **data
+    ... )
+    >>> result.interval("mean_prediction:all").interval  # percentiles from 39 replicates up
+    'bootstrap_t'
     """
     check_count("n_replicates", n_replicates, 2)
     check_count("seed", seed, 0)

@@ -28,7 +28,8 @@ class Standardiser:
 
     @classmethod
     def fit(cls, x: np.ndarray, weight: np.ndarray, tame: bool = True) -> "Standardiser":
-        x, weight = x[weight > 0], weight[weight > 0]
+        if not weight.all():
+            x, weight = x[weight > 0], weight[weight > 0]
         taming = Taming.fit(x, weight) if tame else None
         x = taming(x) if taming else x
         missing = np.isnan(x)
@@ -68,7 +69,22 @@ class Standardiser:
         x = self.tame(x)
         if len(self.flagged) or np.isnan(x).any():
             x = _complete(x, self.fill, self.flagged)
-        return (x.take(self.kept, axis=1) - self.centre) / self.scale
+        x = (x if len(self.kept) == x.shape[1] else x.take(self.kept, axis=1)) - self.centre
+        x /= self.scale
+        return np.ascontiguousarray(x)
+
+    def of_columns(self, columns: np.ndarray) -> "Standardiser":
+        """What `fit` would give on these columns alone, which must be in increasing order."""
+        flagged, outputs = np.isin(self.flagged, columns), np.isin(self.source, columns)
+        candidates = np.append(columns, len(self.fill) + np.flatnonzero(flagged))
+        return Standardiser(
+            self.fill[columns],
+            np.searchsorted(columns, self.flagged[flagged]),
+            np.searchsorted(candidates, self.kept[outputs]),
+            self.centre[outputs],
+            self.scale[outputs],
+            self.taming and Taming(*(part[columns] for part in vars(self.taming).values())),
+        )
 
 
 def _complete(x: np.ndarray, fill: np.ndarray, flagged: np.ndarray) -> np.ndarray:

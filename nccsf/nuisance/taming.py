@@ -39,7 +39,7 @@ class Taming:
 
     def __call__(self, x: np.ndarray) -> np.ndarray:
         low, high = self.median - FENCE * self.below, self.median + FENCE * self.above
-        rows, columns = np.nonzero((x < low) | (x > high))
+        rows, columns = np.divmod(np.flatnonzero((x < low) | (x > high)), max(x.shape[1], 1))
         if not len(rows):
             return x
         values, tamed = x[rows, columns], x.astype(float)
@@ -51,18 +51,20 @@ class Taming:
 
 def _median_and_reaches(values: np.ndarray, weight: np.ndarray) -> tuple[float, float, float]:
     """Ties at the median count on neither side, so a dose that is mostly 0 keeps its range."""
-    order = np.argsort(values)[: np.count_nonzero(~np.isnan(values))]
-    values, weight = values[order], weight[order]
-    median = (_quantile(values, weight, 0.5) + _quantile(values[::-1], weight[::-1], 0.5)) / 2
-    start, end = np.searchsorted(values, median), np.searchsorted(values, median, "right")
-    below = _quantile(median - values[:start][::-1], weight[:start][::-1], _WITHIN_REACH)
-    above = _quantile(values[end:] - median, weight[end:], _WITHIN_REACH)
+    order = values.argsort()[: np.count_nonzero(~np.isnan(values))]
+    values, upto = values[order], np.zeros(len(order) + 1)
+    weight[order].cumsum(out=upto[1:])
+
+    def quantile(start: int, end: int, level: float) -> float:
+        """Of the values from position `start` to `end`, which may lie before it."""
+        # The allowance keeps round-off in the weights from deciding an exact tie.
+        reached = upto[start] + (level - 1e-10) * (upto[end] - upto[start])
+        position = upto.searchsorted(reached, "left" if start < end else "right") - 1
+        return float(values[min(max(position, min(start, end)), max(start, end) - 1)])
+
+    size = len(values)
+    median = (quantile(0, size, 0.5) + quantile(size, 0, 0.5)) / 2
+    start, end = int(values.searchsorted(median)), int(values.searchsorted(median, "right"))
+    below = median - quantile(start, 0, _WITHIN_REACH) if start else 0.0
+    above = quantile(end, size, _WITHIN_REACH) - median if end < size else 0.0
     return median, below or above, above or below
-
-
-def _quantile(ordered: np.ndarray, weight: np.ndarray, level: float) -> float:
-    if not len(ordered):
-        return 0.0
-    total = np.cumsum(weight)
-    # The allowance keeps round-off in the weights from deciding an exact tie.
-    return float(ordered[np.searchsorted(total, (level - 1e-10) * total[-1])])

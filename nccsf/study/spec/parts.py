@@ -82,6 +82,11 @@ class Target(Schema):
         return targets.TARGETS[self.target]
 
     @property
+    def adverse_value(self) -> int | None:
+        """The outcome's adverse value; None unless the target has E-values."""
+        return self.kind.adverse if self.kind.censored else self.adverse
+
+    @property
     def name(self) -> str:
         """As in file names: ``rmst_1000``, ``mean``, ``incidence_365_relapse``."""
         horizon = "" if self.horizon is None else f"_{self.horizon:.12g}"

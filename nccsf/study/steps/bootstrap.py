@@ -4,8 +4,11 @@ from functools import partial
 from pathlib import Path
 from typing import Any
 
+import numpy as np
+
 from nccsf import inference
-from nccsf.inference.resampling import bootstrap_replicates
+from nccsf.bridges.base import Uses
+from nccsf.inference.resampling import lean_replicates
 from nccsf.results.store import read_pair, write_json
 from nccsf.study.steps.design import Design, design_of
 from nccsf.study.steps.fit import estimator_of
@@ -28,8 +31,10 @@ def bootstrap_chunk(
         design = design_of(fit, task, frame, facts)
         estimator, statistic = estimator_of(fit, threads), partial(_statistic, design=design)
         results[fit.name] = []
-        refits = bootstrap_replicates(
-            estimator, design.data, statistic, seed=task.seed, replicates=replicates
+        # Of the scores, only E-values take anything: the draws of the risk under control.
+        uses = Uses(scores=fit.target.adverse_value is not None, new_rows=bool(design.profiles))
+        refits = lean_replicates(
+            estimator, design.data, statistic, uses, seed=task.seed, replicates=replicates
         )
         for done, replicate in enumerate(refits, start=position * len(replicates) + 1):
             results[fit.name].append(replicate)
@@ -42,8 +47,9 @@ def profile_key(variable: str, point: int) -> str:
     return f"profile:{variable}:{point}"
 
 
-def _statistic(model: Any, design: Design) -> dict[str, float]:
-    values = dict(inference.effect_summaries(model, design.subgroups))
+def _statistic(model: Any, drawn: np.ndarray, design: Design) -> dict[str, float]:
+    subgroups = {name: mask[drawn] for name, mask in design.subgroups.items()}
+    values = dict(inference.effect_summaries(model, subgroups))
     for variable, rows in design.profiles.items():
         for point, effect in enumerate(model.effect(**rows)):
             values[profile_key(variable, point)] = float(effect)

@@ -76,8 +76,7 @@ def effect_rows(fits: list[Fitted]) -> Iterator[Row]:
 def _e_values(
     fitted: Fitted, fits: list[Fitted], subgroup: str, summary: str, estimate: Estimate
 ) -> Row:
-    target = fitted.fit.target
-    adverse = target.kind.adverse if target.kind.censored else target.adverse
+    adverse = fitted.fit.target.adverse_value
     # A method without doubly robust scores borrows the control risk, if it can from a method
     # that ignores the proxies' roles as it does.
     lenders = sorted(
