@@ -208,3 +208,15 @@ def test_other_columns_at_prediction_are_refused(kind):
 def test_more_rows_than_a_tally_can_count_are_refused():
     with pytest.raises(InputError, match="limit is 1,048,575"):
         ExtraTrees().fit(np.zeros((2**20, 1)), np.zeros(2**20))
+
+
+def test_codes_and_centres_are_those_of_the_cuts():
+    rng = np.random.default_rng(4)
+    x = np.column_stack([rng.normal(size=700), rng.poisson(3, 700), np.ones(700)])
+    x[rng.random(x.shape) < 0.1] = np.nan
+    bins, new = Bins.fit(x, 63), np.vstack([x, 2 * x - 0.5])
+    for column, cuts in enumerate(bins.cuts):
+        expected = np.where(np.isnan(new[:, column]), 0, cuts.searchsorted(new[:, column]) + 1)
+        np.testing.assert_array_equal(bins.codes(new)[:, column], expected)
+        means = [x[expected[:700] == code, column].mean() for code in range(1, len(cuts) + 2)]
+        np.testing.assert_allclose(bins.centres[column, 1 : len(cuts) + 2], means)

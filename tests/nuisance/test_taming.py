@@ -56,3 +56,13 @@ def test_weights_act_as_copies_and_units_do_not_matter():
     repeated = Standardiser.fit(x.repeat(copies, axis=0), np.ones(copies.sum()))(x)
     np.testing.assert_allclose(weighted, repeated)
     np.testing.assert_allclose(Standardiser.fit(7 - 3 * x, copies / 3)(7 - 3 * x), -weighted)
+
+
+def test_a_standardisers_columns_are_what_they_would_give_alone():
+    rng = np.random.default_rng(5)
+    x, weight = rng.lognormal(size=(300, 6)), rng.integers(0, 3, 300)
+    x[:40, 0], x[20:90, 3], x[:, 2] = np.nan, np.nan, 7
+    columns = np.array([2, 3, 5])
+    part = Standardiser.fit(x, weight).of_columns(columns)
+    alone = Standardiser.fit(x[:, columns], weight)
+    np.testing.assert_allclose(part(3 * x[:, columns]), alone(3 * x[:, columns]), atol=1e-12)

@@ -7,9 +7,11 @@ import numpy as np
 import pandas as pd
 import pytest
 from scipy import stats
+from sklearn.base import clone
 
 from nccsf import NCCSF, CausalSurvivalForest, inference
 from nccsf.errors import InputError
+from nccsf.inference.resampling import resample_counts
 from nccsf.study import run_study
 from nccsf.study.spec.study import Subgroup
 from nccsf.study.steps.design import members
@@ -62,26 +64,32 @@ def full(tmp_path_factory):
 def by_hand():
     """NC-CSF and CSF on the first split, each with its bootstrap."""
     rows = trial()
-    shared = {"treatment": rows.arm, "event": rows.died, "clusters": rows.patient}
-    shared |= {"n_replicates": REPLICATES, "seed": 2026}
+    cluster = pd.factorize(rows.patient)[0]
     typical = rows.iloc[:1].assign(
         age=40, site=rows.site.mode()[0], lab=rows.lab.median(), referral=rows.referral.median()
     )
 
-    def resampled(model, roles):
-        def statistic(fitted):
-            effect = fitted.oob_effect_
-            weight = fitted.sample_.weight
-            return {
-                "all": np.average(effect, weights=weight),
-                "old": np.average(effect, weights=weight * (rows.age >= 55)),
-                "at 40": fitted.effect(**{r: typical[names] for r, names in roles.items()})[0],
-            }
-
-        data = {role: rows[names] for role, names in roles.items()}
+    def fitted(model, roles, weight):
+        drawn, weight = rows[weight > 0], weight[weight > 0]
+        data = {role: drawn[names] for role, names in roles.items()}
+        data |= {"treatment": drawn.arm, "event": drawn.died, "clusters": drawn.patient}
         with warnings.catch_warnings():
             warnings.simplefilter("ignore")
-            return inference.bootstrap(model, time=rows.days, statistic=statistic, **data, **shared)
+            effect = model.fit(time=drawn.days, sample_weight=weight, **data).oob_effect_
+        return {
+            "all": np.average(effect, weights=weight),
+            "old": np.average(effect, weights=weight * (drawn.age >= 55)),
+            "at 40": model.effect(**{r: typical[names] for r, names in roles.items()})[0],
+        }
+
+    def resampled(model, roles):
+        ones, replicates = np.ones(len(rows)), []
+        for number in range(REPLICATES):
+            seed = int(np.random.default_rng([2026, number, 1]).integers(2**31))
+            counts = resample_counts(cluster, ones, 2026, number)
+            values = fitted(clone(model).set_params(random_state=seed), roles, counts)
+            replicates.append(inference.Replicate(number, values))
+        return inference.Bootstrap(model, fitted(model, roles, ones), tuple(replicates))
 
     roles = {"X": ["age", "site"], "outcome_proxies": ["lab"], "treatment_proxies": ["referral"]}
     forest = CausalSurvivalForest(**SETTINGS)

@@ -62,7 +62,8 @@ class MomentFit(Bridge):
         return self.regressions.by_role
 
     @classmethod
-    def fit(cls, setup: Setup) -> "MomentFit":
+    def fit(cls, setup: Setup, regressions: Regressions | None = None) -> "MomentFit":
+        """The `regressions` of a fit that differed only in its clip or penalty can be reused."""
         outcome, clip, tail, weight = setup.corrected, setup.clip, setup.tail, setup.sample.weight
         sample, has = complete_proxies(setup.sample, outcome.steadied, setup.fold)
         features = sample.features
@@ -74,7 +75,7 @@ class MomentFit(Bridge):
         link = choose_link(sample, standardised(features.everything, weight))
         solves = has_proxies and setup.propensity is None
         bare = solves and not has.both.all()
-        regressions = cross_fit_regressions(
+        regressions = regressions or cross_fit_regressions(
             sample, outcome.steadied, sieve, link, setup.learners, tail, bare, setup.propensity
         )
         start = regressions.by_role

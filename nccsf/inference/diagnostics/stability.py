@@ -135,12 +135,12 @@ def _move_with_clip(model: Any, clip: float) -> float:
         own_arm = scores.control + model.sample_.treatment * scores.effect
         residual = (own_arm - model.pseudo_outcome_) / (np.abs(before) - 1)
         return _mean(model, residual * (_signed_weights(model, clip) - before))
-    # The moment bridges are solved around the clipped propensity, so they are fitted again.
+    # The moment bridges are solved around the clipped propensity, so they are solved again.
     other = copy.copy(model).set_params(propensity_clip=clip)
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", EstimationWarning)
-        other._fit_bridges()
-    return _mean(model, other.scores_.effect - model.scores_.effect)
+        solved = model.moment_.fit(other._setup, model.moment_.regressions)
+    return _mean(model, solved.scores.effect - model.scores_.effect)
 
 
 def _move_with_floor(model: Any, floor: float) -> float:

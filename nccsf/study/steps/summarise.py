@@ -122,13 +122,17 @@ def _describe(
         if name in rows:
             counts = describe.effect_distribution(rows[name].to_numpy(), min_count)
             distributions.append(counts.assign(**fitted.key | {"horizon": _horizon(fitted)}))
-        if f"{name}.propensity" in rows and fitted.split not in overlaps:
+        if f"{name}.propensity" in rows and (fitted.split not in overlaps or _leads(fitted, study)):
             counts = describe.overlap(rows[f"{name}.propensity"].to_numpy(), treatment, min_count)
             overlaps[fitted.split] = counts.assign(split=fitted.split, method=fitted.fit.method)
     for table, parts in (("effect_distribution", distributions), ("overlap", overlaps.values())):
         if filled := [part for part in parts if len(part)]:
             tables[table] = pd.concat(filled, ignore_index=True)
     return tables
+
+
+def _leads(fitted: Fitted, study: Study) -> bool:
+    return fitted.fit.name == f"{study.leading_method}.{study.targets[0].name}"
 
 
 def _horizon(fitted: Fitted) -> float:

@@ -93,7 +93,7 @@ def _split(study: Study, name: str, usable: list[str]) -> SplitDescription:
 
 
 def _settings(fits: list[Fitted]) -> tuple[dict[str, Any], dict[str, dict[str, Any]]]:
-    """The first method's parameters, and those in which each other differs; None if it lacks one."""
+    """The first method's parameters, and where each other differs; None if it lacks one."""
     used = {fitted.fit.method: fitted.result.parameters for fitted in fits}
     first: dict[str, Any] = next(iter(used.values()), {})
     differences = {
