@@ -14,6 +14,7 @@ plan:
   cui:
     # CSF's small leaves need many trees, and fewer would flatter the ratios to it.
     - {methods: [nccsf, nccsf_moment, csf], settings: [S03], replicates: 5, trees: 2000}
+    - {methods: [nccsf_moment, csf], cases: [cui1], settings: [S03], replicates: 30, trees: 2000}
   coverage:
     # Each replicate is one draw with an effect and one without. The average needs no final forest.
     - &coverage

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 from functools import cache
 
 import numpy as np
-from scipy import special, stats
+from scipy import special
 
 from nccsf.simulation.designs.draw import Draw, Patients, stream
 from nccsf.simulation.designs.laws import weibull_outcome
@@ -46,8 +46,9 @@ def _nodes() -> tuple[np.ndarray, np.ndarray]:
     """Nodes and weights for X or U: the point mass at 0, and Gauss–Legendre above it."""
     nodes, weights = np.polynomial.legendre.leggauss(48)
     half = (_MEAN + 7 * _SPREAD) / 2
-    nodes, law = half * (nodes + 1), stats.norm(_MEAN, _SPREAD)
-    return np.append(0, nodes), np.append(law.cdf(0), half * weights * law.pdf(nodes))
+    nodes = half * (nodes + 1)
+    density = np.exp(-(((nodes - _MEAN) / _SPREAD) ** 2) / 2) / (_SPREAD * np.sqrt(2 * np.pi))
+    return np.append(0, nodes), np.append(special.ndtr(-_MEAN / _SPREAD), half * weights * density)
 
 
 @dataclass(frozen=True)
