@@ -9,6 +9,7 @@ from nccsf.report import numbers
 from nccsf.report.effects import (
     Effects,
     cause_label,
+    column_label,
     confidence,
     excludes_zero,
     subgroup_label,
@@ -71,8 +72,9 @@ def _bracketed(value: str, limits: str) -> str:
     return value if limits in ("", numbers.MISSING) else f"{value} ({limits})"
 
 
-def _ratio(row: Any) -> str:
-    places = 3 if abs(row.estimate - 1) < 0.1 else 2
+def _ratio(row: Any, first: Any) -> str:
+    """With as many decimals as `first`, which heads its column."""
+    places = 3 if abs(first.estimate - 1) < 0.1 else 2
     return _bracketed(
         numbers.number(row.estimate, places), numbers.interval(row.lower, row.upper, places)
     )
@@ -103,7 +105,9 @@ def needed_to_treat(effects: Effects, difference: Any) -> str:
 def relative(effects: Effects) -> str:
     rows, sentences = quantities(effects), []
     if "ratio" in rows:
-        sentences.append(f"Ratio {_ratio(rows['ratio'])}.")
+        is_risk = effects.is_probability and effects.kind.benefit < 0
+        name = "Risk ratio" if is_risk else "Ratio of the two"
+        sentences.append(f"{name}: {_ratio(rows['ratio'], rows['ratio'])}.")
     if "nnt" in rows:
         needed = needed_to_treat(effects, effects.best(effects.main_method))
         sentences.append(f"Number needed to treat: {needed}.")
@@ -119,11 +123,12 @@ def _table(effects: Effects, rows: list[dict[str, str]], caption: str, note: str
     return Table(pd.DataFrame(rows).fillna(numbers.MISSING), caption, f"{by} {note}".strip())
 
 
-def arms_table(effects: Effects) -> Table:
-    """The whole cohort and each subgroup: both arms, their difference, ratio and NNT."""
-    rows = []
+def arms_table(effects: Effects, subgroups: bool = False) -> Table:
+    """The whole cohort, or else each subgroup: both arms, their difference, ratio and NNT."""
+    rows, first = [], quantities(effects).get("ratio")
     for difference in select(effects.main_rows("effects"), summary="doubly_robust").itertuples():
-        if not (own := quantities(effects, str(difference.subgroup))):
+        own = quantities(effects, str(difference.subgroup))
+        if not own or subgroups == (difference.subgroup == WHOLE_COHORT):
             continue
         cells = {"Group": subgroup_label(effects.study, str(difference.subgroup))}
         for arm, heading in _arm_headings(effects).items():
@@ -132,7 +137,7 @@ def arms_table(effects: Effects) -> Table:
                 cells[heading] = _bracketed(level, _level_limits(effects, own[arm]))
         cells[_difference_heading(effects)] = effects.spoken_cell(difference)
         if "ratio" in own:
-            cells["Ratio"] = _ratio(own["ratio"])
+            cells["Ratio"] = _ratio(own["ratio"], first or own["ratio"])
         if "nnt" in own:
             cells["Number needed to treat"] = needed_to_treat(effects, difference)
         rows.append(cells)
@@ -208,7 +213,7 @@ def balance_frame(results: Results) -> pd.DataFrame:
             "After weighting" if population == "all" else f"Weighted to the {population} population"
         )
         frame[name] = own.set_index("variable")["after"]
-    frame = frame.dropna(how="all").rename(index=results.study.label)
+    frame = frame.dropna(how="all").rename(index=lambda name: column_label(results.study, name))
     return frame.sort_values("Before weighting", key=abs, ascending=False, kind="stable")
 
 

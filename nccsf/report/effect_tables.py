@@ -8,6 +8,7 @@ import pandas as pd
 from nccsf.report import numbers, published
 from nccsf.report.effects import (
     Effects,
+    column_label,
     confidence,
     estimated_targets,
     interval_label,
@@ -230,7 +231,7 @@ def projection_table(effects: Effects) -> Table:
     slopes = tests[tests["test"] == "linear_projection"].dropna(subset="estimate")
     rows = [
         {
-            "Term": effects.study.label(row.term),
+            "Term": column_label(effects.study, row.term),
             "Estimate": numbers.number(row.estimate),
             confidence(effects.study): numbers.interval(row.lower, row.upper),
             "p": numbers.p_value(row.p_value),
@@ -251,7 +252,7 @@ def importance_table(effects: Effects) -> Table:
     ranked = effects.leading("importance").sort_values("importance", ascending=False, kind="stable")
     rows = [
         {
-            "Variable": effects.study.label(row.variable),
+            "Variable": column_label(effects.study, row.variable),
             "Importance": numbers.number(row.importance, 3),
         }
         for row in ranked.head(_MOST_IMPORTANT).itertuples()

@@ -1,6 +1,7 @@
 """One target's rows of a study's tables, with the names and units that go with them."""
 
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
@@ -8,9 +9,9 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from nccsf.estimators.registry import METHODS
 from nccsf.report import numbers
 from nccsf.report.escape import file_stem
+from nccsf.report.methods import takes_roles
 from nccsf.report.words import listed
 from nccsf.results.folder import Results
 from nccsf.results.schema import WHOLE_COHORT, SplitDescription, StudyDescription
@@ -43,6 +44,17 @@ def excludes_zero(row: Any) -> bool:
 def subgroup_label(study: StudyDescription, subgroup: str) -> str:
     fixed = {WHOLE_COHORT: "Whole cohort", "rest": "Everyone else"}
     return study.labels.get(subgroup) or fixed.get(subgroup, subgroup)
+
+
+def column_label(study: StudyDescription, column: str) -> str:
+    """The label of a variable, or of its column ``name=level`` or ``name (missing)``."""
+    if column not in study.labels:
+        for name in sorted(study.labels, key=len, reverse=True):
+            if column.startswith(f"{name}="):
+                return f"{study.labels[name]}: {column.removeprefix(f'{name}=')}"
+            if column == f"{name} (missing)":
+                return f"{study.labels[name]} (missing)"
+    return study.label(column)
 
 
 def cause_label(study: StudyDescription, cause: str) -> str:
@@ -117,10 +129,8 @@ class Effects:
     @property
     def uses_proxies(self) -> bool:
         """Whether the main estimate is corrected for hidden confounding."""
-        method, roles = METHODS.get(self.main_method), self.roles
-        return bool(
-            method and method.uses_proxy_roles and roles.outcome_proxies and roles.treatment_proxies
-        )
+        both_kinds = self.roles.outcome_proxies and self.roles.treatment_proxies
+        return takes_roles(self.main_method) and bool(both_kinds)
 
     def main_rows(self, table: str) -> pd.DataFrame:
         """The rows of `table` for the main method and split."""
@@ -276,13 +286,18 @@ def estimated_targets(results: Results) -> list[Effects]:
     return [effects for effects in all_targets(results) if len(effects.overall)]
 
 
-def synthetic_banner(results: Results) -> str:
-    """What every page, table and figure of a synthetic study says; nothing for a real one."""
+def synthetic_banner(results: Results, spoken: Sequence[Effects] = ()) -> str:
+    """What every page, table and figure of a synthetic study says; nothing for a real one.
+
+    It gives every true effect as the tables do, or those of `spoken` as sentences and figures do.
+    """
     if not results.study.synthetic:
         return ""
     truths = [
-        f"{e.number(e.truth())} on {e.name_with_unit}"
-        for e in all_targets(results)
+        f"{e.spoken(e.truth(), True)} on {e.name}"
+        if spoken
+        else f"{e.number(e.truth())} on {e.name_with_unit}"
+        for e in spoken or all_targets(results)
         if not math.isnan(e.truth())
     ]
     known = f" True effect: {'; '.join(truths)}." if truths else ""

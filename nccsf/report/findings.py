@@ -1,16 +1,18 @@
 """The rows of the diagnostics table, each with the problem and the fit that it is about."""
 
+import re
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
 
 from nccsf.estimators.registry import METHODS
 from nccsf.report import kinds
-from nccsf.report.effects import estimated_targets
+from nccsf.report.effects import column_label, estimated_targets
 from nccsf.report.kinds import Kind
 from nccsf.report.methods import method_label
 from nccsf.report.words import sentence_case
 from nccsf.results.folder import Results
 
+_OF_ONE_PROXY = ("proxy_correlation", "first_stage_f", "proxy_responds_to_treatment")
 _KIND_OF = {check: kind for kind in kinds.KINDS for check in kind.checks}
 
 
@@ -67,6 +69,9 @@ def _rows(results: Results) -> Iterator[Finding]:
         of_main = message.endswith(own) if own else _speaks_for(main, methods, check, kind)
         if not of_main and not any(name in message for name in methods):
             message = row["message"]
+        if check in _OF_ONE_PROXY:
+            label = column_label(study, row["variable"]).replace("\\", r"\\")
+            message = re.sub(rf"(?<!\w){re.escape(row['variable'])}(?!\w)", label, message, count=1)
         in_main = row["split"] in splits
         yield Finding(
             kind,

@@ -22,13 +22,18 @@ _OWN_FIGURE = re.compile(
 
 @dataclass
 class Gallery:
+    """A figure carries `banner`, unless its name ends in one of the keys of `banners`."""
+
     folder: Path
     banner: str
+    banners: dict[str, str] = field(default_factory=dict)
     names: set[str] = field(default_factory=set)
 
     def save(self, drawing: Drawing) -> SavedFigure:
         self.names.add(drawing.name)
-        saved = save_figure(drawing.figure, self.folder, drawing.name, drawing.caption, self.banner)
+        own = (text for end, text in self.banners.items() if drawing.name.endswith(end))
+        banner = next(own, self.banner)
+        saved = save_figure(drawing.figure, self.folder, drawing.name, drawing.caption, banner)
         return replace(saved, alt=drawing.alt)
 
     def show(self, drawing: Drawing | None) -> list[Block]:

@@ -43,17 +43,18 @@ def _card(folder: Path) -> Callout:
     results = read_results(folder)
     study = results.study
     title = f"{folder.name}: {study.title}" if study.title else folder.name
-    report, banner = f"{folder.name}/report.html", synthetic_banner(results)
+    main = estimated_targets(results)[:1]
+    report, banner = f"{folder.name}/report.html", synthetic_banner(results, main)
     blocks: list[Block] = [Link(title, report), *filter(None, [summary.question(results)])]
     if banner:
         blocks.append(Lead(banner, ""))
     if study.stopped:
         blocks.append(Callout("warning", "No effect was estimated", [study.stopped]))
-    for effects in estimated_targets(results)[:1]:
+    for effects in main:
         figure = None
         with figure_style():
             if drawing := beside_answer(effects):
-                svg = vector_figure(drawing.figure, banner)
+                svg = vector_figure(drawing.figure)
                 figure = SavedFigure(drawing.name, drawing.caption, b"", svg, drawing.alt)
         blocks.append(answer(effects, figure, quote(report)))
     return Callout("study", "", [*blocks, Aside(summary.cohort(results))])

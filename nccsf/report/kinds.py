@@ -29,6 +29,9 @@ HEAVY_CENSORING = Kind("Censoring is heavy", CENSORING, ("follow_up", "censoring
 UNREACHABLE = Kind("Some patients cannot reach the horizon", CENSORING, ("unreachable_horizon",))
 MISCODED = Kind("The outcome may be miscoded", DATA, ("outcome_coding",))
 WRONG_PROPENSITY = Kind("The known chance of treatment does not fit", DATA, ("known_propensity",))
+SPLIT_MATTERS = Kind(
+    "The estimate depends on the choice of proxies", STABILITY, ("split_sensitivity",)
+)
 FAILED_REPLICATES = Kind("Some bootstrap replicates failed", "", ("bootstrap_failures",))
 
 #: The gravest first. A check that is not listed here is a kind of its own.
@@ -52,7 +55,7 @@ KINDS = (
     HEAVY_CENSORING,
     Kind("One patient or cluster moves the estimate", STABILITY, ("influence",)),
     Kind("A more flexible fit disagrees", STABILITY, ("flexible_fit",)),
-    Kind("The estimate depends on the choice of proxies", STABILITY, ("split_sensitivity",)),
+    SPLIT_MATTERS,
     Kind("The estimate depends on the settings", STABILITY, ("clipping", "regularisation")),
     Kind("The estimate depends on the seed", STABILITY, ("repeats",)),
     Kind("Some proxies add little", "", ("proxy_correlation", "first_stage_f")),

@@ -33,6 +33,11 @@ def look(method: str) -> Look:
     return Look(method, _SPARE_COLOURS[zlib.crc32(method.encode()) % len(_SPARE_COLOURS)], "8")
 
 
+def takes_roles(method: str) -> bool:
+    """Whether `method` uses the proxies as negative controls, and not as covariates."""
+    return method in METHODS and METHODS[method].uses_proxy_roles
+
+
 def method_label(method: str) -> str:
     return look(method).label
 

@@ -6,12 +6,11 @@ from typing import Any
 
 import pandas as pd
 
-from nccsf.estimators.registry import METHODS
 from nccsf.report.cautions import FEW_REPLICATES
 from nccsf.report.cohort_tables import privacy_note
 from nccsf.report.effects import estimated_targets, interval_label, summary_label, treatment
 from nccsf.report.estimator_text import fitting
-from nccsf.report.methods import look, method_label
+from nccsf.report.methods import look, method_label, takes_roles
 from nccsf.report.tables import Table
 from nccsf.report.words import counted, listed
 from nccsf.results.folder import Results
@@ -31,6 +30,13 @@ def paragraphs(results: Results) -> list[str]:
     return [" ".join(filter(None, sentences)) for sentences in parts]
 
 
+def described(results: Results) -> list[str]:
+    """Each method's name with what it is, the main method first."""
+    main = estimated_targets(results)[0].main_method
+    methods = sorted(results.tables["effects"]["method"].unique(), key=lambda m: m != main)
+    return [", ".join(filter(None, [look(m).label, look(m).description])) for m in methods]
+
+
 def _design(results: Results) -> Iterator[str]:
     study, targets = results.study, estimated_targets(results)
     outcomes = listed(
@@ -38,11 +44,7 @@ def _design(results: Results) -> Iterator[str]:
     )
     yield f"We estimated the effect of {treatment(study)}, against {study.control}, on {outcomes}."
     methods = results.tables["effects"]["method"].unique()
-    described = [
-        look(m).label + (f", {look(m).description}" if look(m).description else "")
-        for m in sorted(methods, key=lambda m: m != targets[0].main_method)
-    ]
-    main, *others = described
+    main, *others = described(results)
     yield f"The main method was {main}."
     if others:
         yield f"We compared it with {'; '.join(others)}."
@@ -58,7 +60,7 @@ def _design(results: Results) -> Iterator[str]:
         covariates = counted(len(split.covariates), "covariate")
         if roles:
             yield f"The main analysis adjusted for {covariates}, and used {', and '.join(roles)}."
-            if any(not METHODS[m].uses_proxy_roles for m in methods if m in METHODS):
+            if not all(map(takes_roles, methods)):
                 yield "Methods without negative controls took the proxies as further covariates."
         else:
             yield f"The main analysis adjusted for {covariates}."

@@ -33,6 +33,8 @@ from nccsf.report.style import figure_style
 from nccsf.report.words import counted, sentence_case
 from nccsf.results.folder import Results, read_results
 
+_LONG_TABLE = 30
+
 
 def render_study(folder: Path, companion: Path | None = None) -> Path:
     """Write ``figures/`` and ``report.html`` from the tables in `folder`.
@@ -42,7 +44,8 @@ def render_study(folder: Path, companion: Path | None = None) -> Path:
     results = read_results(folder)
     study, targets = results.study, estimated_targets(results)
     other = read_results(companion) if companion else None
-    gallery = Gallery(folder / "figures", synthetic_banner(results))
+    banners = {e.file_suffix: synthetic_banner(results, [e]) for e in targets if e.file_suffix}
+    gallery = Gallery(folder / "figures", synthetic_banner(results, targets[:1]), banners)
     with figure_style():
         sections = [
             Section("", _opening(results, targets, gallery)),
@@ -82,7 +85,8 @@ def _effects(
         return []
     blocks: list[Block] = []
     for effects in targets:
-        blocks += _of_target(effects, effects is targets[0], gallery)
+        blocks += _of_target(effects, targets[0], gallery)
+    blocks.append(Details("What each method is", [Bullets(methods_text.described(results))]))
     blocks += folded("Every method's estimates side by side", effect_tables.main_table(results))
     if any(split.outcome_proxies or split.treatment_proxies for split in results.study.splits):
         blocks += [
@@ -106,18 +110,21 @@ def _main_then_rest(
     return [*main, Details("The same for the other outcomes", rest)] if rest else main
 
 
-def _of_target(effects: Effects, is_main: bool, gallery: Gallery) -> list[Block]:
+def _of_target(effects: Effects, main: Effects, gallery: Gallery) -> list[Block]:
     title = sentence_case(effects.name.replace("RMST", "restricted mean survival time (RMST)"))
     blocks: list[Block] = [Heading(title), summary.headline(effects)]
-    blocks += filled(absolute.arms_table(effects), absolute.causes_table(effects))
+    blocks += filled(absolute.arms_table(effects))
+    blocks += folded("The same in each subgroup", absolute.arms_table(effects, subgroups=True))
+    blocks += filled(absolute.causes_table(effects))
     blocks += gallery.show(estimates.by_cause(effects))
     blocks += filled(absolute.populations_table(effects))
     details = [*gallery.show(estimates.by_method(effects)), Bullets(summary.findings(effects))]
     table = effect_tables.effects_table([effects], whole_cohort=True)
     details += folded("Every estimate, with its standard error", table)
-    if is_main:
+    if effects is main:
         return blocks + details
-    details = gallery.show(curves.adjusted_curves(effects)) + details
+    if len({(e.kind.curve, e.horizon, e.cause) for e in (effects, main)}) > 1:
+        details = gallery.show(curves.adjusted_curves(effects)) + details
     return [*blocks, Details("How this was estimated, and what other methods give", details)]
 
 
@@ -126,7 +133,7 @@ def _companion(targets: list[Effects], other: Results, gallery: Gallery) -> list
     theirs = {(e.target, e.horizon, e.cause): e for e in estimated_targets(other)}
     if not theirs:
         return [*blocks, f"That study has no estimate. {other.study.stopped or ''}"]
-    blocks += filter(None, [synthetic_banner(other), other.study.question])
+    blocks += filter(None, [synthetic_banner(other, [*theirs.values()]), other.study.question])
     for effects in targets:
         if match := theirs.get((effects.target, effects.horizon, effects.cause)):
             blocks += [summary.headline(match)]
@@ -139,7 +146,8 @@ def _published(targets: list[Effects], gallery: Gallery) -> list[Block]:
     for effects in targets:
         if len(published_for(effects)):
             blocks += gallery.show(estimates.beside_published(effects))
-            blocks.append(effect_tables.published_table([effects]))
+            title = f"Each published figure for {effects.name}, with its source, beside ours"
+            blocks.append(Details(title, [effect_tables.published_table([effects])], printed=True))
     note = (
         "Published figures are shown for comparison and play no part in the analysis. Differences "
         "can come from the cohort's definition, from settings or from the estimator."
@@ -170,7 +178,11 @@ def _cohort(results: Results, gallery: Gallery) -> list[Block]:
         blocks.append(
             Callout("note", "How the data were read", [Bullets(results.study.data_notes)])
         )
-    blocks += filled(cohort_tables.baseline_table(results))
+    baseline = cohort_tables.baseline_table(results)
+    if len(baseline.frame) > _LONG_TABLE:
+        blocks.append(Details("Characteristics by arm", [baseline], printed=True))
+    else:
+        blocks += filled(baseline)
     if alike := gallery.show(balance.balance(results)):
         alike += folded("Balance as a table", absolute.balance_table(results))
     if alike := alike + gallery.show(cohort.overlap(results)):

@@ -125,6 +125,8 @@ def legend_below(figure: Figure, entries: list[tuple[Any, str]]) -> None:
     labels = [plot_text(label, 48) for _, label in entries]
     widest = max(len(line) for label in labels for line in label.split("\n") or [""])
     columns = max(1, min(len(labels), int(figure.get_figwidth() / (0.066 * widest + 0.6))))
+    if sum(0.066 * len(label) + 0.55 for label in labels) <= figure.get_figwidth():
+        columns = len(labels)
     rows = -(-len(labels) // columns)
     legend = figure.legend(
         [handle for handle, _ in entries],

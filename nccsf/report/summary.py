@@ -102,8 +102,8 @@ def findings(effects: Effects) -> list[str]:
     main = effects.best(method)
     split = f" in split {effects.main_split}" if len(effects.study.splits) > 1 else ""
     average = " average" * (main.summary == "doubly_robust")
-    source = f"This is the {summary_label(main.summary)}{average} of {introduced(method)}{split}"
-    source = f"{source.rstrip(',')}."
+    source = f"{summary_label(main.summary)}{average} of {introduced(method)}{split}"
+    source = f"The main estimate is the {source.rstrip(',')}."
     for row in select(effects.overall, method=method, split=effects.main_split).itertuples():
         if row.summary != main.summary:
             source += f" Its {summary_label(row.summary)} is {effects.spoken_estimate(row)}."

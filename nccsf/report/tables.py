@@ -13,7 +13,7 @@ from nccsf.report.numbers import number
 from nccsf.results.csv_files import write_csv
 
 _NUMERIC = re.compile(
-    r"[\[(<>≤≥+−\-\s]*[\d∞][\d\s.,%±∞\[\]()+−\-e]*(to [\d.,∞+−e]+\)?)?|withheld|–|"
+    r"[\[(<>≤≥+−\-\s]*[\d∞][\d\s.,%±∞\[\]()+−\-e]*(to [\d.,%∞+−e]+\)?)?|withheld|–|"
 )
 _LONG_TEXT = 36
 

@@ -14,6 +14,7 @@ from nccsf.results.folder import Results, select
 
 MOST_WARNINGS = 5
 _NOTHING = "Nothing."
+_BEST_JUSTIFIED = "Report both, and rely on the split whose proxies are best justified."
 _WHEN_PASSED = {
     kinds.PROXIES: "Justify each proxy's role from what is known of the subject; no test can.",
     kinds.OVERLAP: _NOTHING,
@@ -29,7 +30,7 @@ _VARIED = {
     "regularisation": "regularisation",
     "repeats": "the seed",
     "flexible_fit": "a more flexible fit",
-    "influence": "any one patient or cluster",
+    "influence": "any one {unit}",
 }
 
 
@@ -71,11 +72,22 @@ def verdicts(effects: Effects) -> list[Verdict]:
     for topic in _WHEN_PASSED:
         if gravest := next((caution for caution in warned if caution.topic == topic), None):
             finding, advice = _first_sentence(gravest.text)
+            if gravest.title == kinds.SPLIT_MATTERS.title and (split := _across_splits(effects)):
+                finding, advice = split, _BEST_JUSTIFIED
             advice = _remedy(effects, topic) or advice or "See the full list of checks."
             rows.append(Verdict(topic, "warning", finding, advice, gravest.title))
         else:
             rows.append(_unwarned(effects, topic, [f for f in passed if f.kind.topic == topic]))
     return rows
+
+
+def _across_splits(effects: Effects) -> str:
+    """The split that differs most, in the answer's units; "" if the check used another method."""
+    rows = effects.results.rows("diagnostics", check="split_sensitivity", split=effects.main_split)
+    other = effects.best(effects.main_method, rows["variable"].iloc[0]) if len(rows) else None
+    if not other or other.split == effects.main_split or not effects.uses_proxies:
+        return ""
+    return f"With split “{other.split}” it would be {effects.spoken_estimate(other)}."
 
 
 def _remedy(effects: Effects, topic: str) -> str:
@@ -123,9 +135,8 @@ def _unwarned(effects: Effects, topic: str, passed: list[Finding]) -> Verdict:
     if topic == kinds.MISSING and len(effects.results.tables["baseline"]):
         return _gaps(effects)
     if varied := [what for check, what in _VARIED.items() if any(f.check == check for f in passed)]:
-        return Verdict(
-            topic, "ok", f"The estimate is not sensitive to {listed(varied, 'or')}.", _NOTHING
-        )
+        what = listed(varied, "or").format(unit="cluster" if effects.study.cluster else "record")
+        return Verdict(topic, "ok", f"The estimate is not sensitive to {what}.", _NOTHING)
     advice = "Add nccsf_moment to the study's methods to have it checked."
     fitted = "nccsf_moment" in effects.study.methods
     return Verdict(

@@ -95,7 +95,7 @@ def test_the_curves_drawn_are_those_of_the_table(competing):
     risks = [100 * (1 - math.exp(-rate)) for rate in (0.62, 0.55, 0.7, 0.8)]
     assert [line.get_ydata()[-1] for line in arms.lines] == pytest.approx(risks)
     assert gap.lines[-1].get_ydata()[-1] == pytest.approx(risks[1] - risks[3])
-    assert arms.get_title("left") == "Risk of relapse (%)"
+    assert arms.get_title("left") == "Risk of relapse"
     assert [t.get_text() for t in at_risk.texts if t.get_position()[0] == 0] == ["360", "240"]
 
 

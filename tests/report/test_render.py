@@ -93,7 +93,7 @@ def test_everything_synthetic_says_so_with_the_true_effect(awkward):
     pages = [folder / "report.html", *folder.glob("tables/*.md"), *folder.glob("tables/*.tex")]
     texts = [page.read_text() for page in pages]
     texts += [" ".join(text for text, _ in drawn) for _, drawn in figures.values()]
-    assert all("synthetic" in text and "True effect: 1.80" in text for text in texts)
+    assert all("synthetic" in text and re.search(r"True effect: \+?1.8", text) for text in texts)
 
 
 def test_the_page_is_in_order_and_escaped(awkward):

@@ -6,6 +6,7 @@ import numpy as np
 
 from nccsf.report.absolute import balance_frame
 from nccsf.report.figures import Drawing
+from nccsf.report.methods import takes_roles
 from nccsf.report.style import legend_below, new_figure, plot_text
 from nccsf.results.folder import Results
 
@@ -38,6 +39,10 @@ def balance(results: Results) -> Drawing | None:
     caption = f"Balance of the arms. Beyond {_IMBALANCE} (dashed) is commonly read as imbalance."
     if len(sizes) < len(every):
         caption += f" These are the {len(sizes)} least balanced of {len(every)} variables."
+    fit = results.tables["balance"].iloc[0]
+    own = [split for split in results.study.splits if split.name == fit["split"]]
+    if own and own[0].outcome_proxies and takes_roles(fit["method"]):
+        caption += " The weights do not use the outcome proxies, and need not balance them."
     beyond = "; ".join(f"{name.lower()}, {(every[name] > _IMBALANCE).sum()}" for name in every)
     return Drawing(
         "balance", figure, caption, f"Dot plot of balance. Variables out of balance: {beyond}."

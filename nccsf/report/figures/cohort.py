@@ -140,8 +140,8 @@ def follow_up(results: Results) -> Drawing | None:
 def risk_times(times: np.ndarray, end: float) -> np.ndarray:
     """Those of `times` at which to give numbers at risk: round ones if known, and never crowded."""
     times = np.unique(times)
-    for bins in 6, 5, 4, 7:
-        wanted = np.array(MaxNLocator(bins).tick_values(0, end))
+    choices = [np.array(MaxNLocator(bins).tick_values(0, end)) for bins in (6, 5, 4, 7)]
+    for wanted in sorted(choices, key=lambda ticks: not np.isclose(ticks, end).any()):
         known = times[np.isclose(times[:, None], wanted).any(axis=1)]
         if len(known) >= max(np.sum(wanted[1:] <= end), 3):
             return known

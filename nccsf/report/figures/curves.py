@@ -41,7 +41,8 @@ def adjusted_curves(effects: Effects) -> Drawing | None:
     entries = _draw_arms(arms, curves, effects)
     what = "Risk of {event}" if effects.kind.benefit < 0 else "{state}"
     title = sentence_case(effects.worded(what))
-    arms.set_title(plot_text(f"{title} (%)", 50, 3), fontsize=8.5)
+    arms.set_title(plot_text(title, 50, 3), fontsize=8.5)
+    arms.yaxis.set_major_formatter("{x:g}%")
     cut = _draw_difference(gap, curves)
     gap.set_xlabel(plot_text(numbers.with_unit("Time", study.time_unit)), labelpad=1)
 
@@ -54,7 +55,7 @@ def adjusted_curves(effects: Effects) -> Drawing | None:
     gap.set_xlim(-0.02 * end, 1.02 * end)
     gap.tick_params(labelbottom=True)
     at_risk = {arm: known[f"at_risk_{arm}"][ticks] for arm in arm_names(effects.results)}
-    draw_at_risk(table, effects.results, at_risk, 14)
+    draw_at_risk(table, effects.results, at_risk, 18)
     legend_below(figure, entries)
 
     caption = (

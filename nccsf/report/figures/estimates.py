@@ -17,13 +17,11 @@ from nccsf.report.effects import (
 )
 from nccsf.report.figures import Drawing
 from nccsf.report.figures.forest import Mark, Row, forest_plot
-from nccsf.report.methods import PUBLISHED_ALGORITHM, PUBLISHED_COLOUR, look
-from nccsf.report.published import published_for
-from nccsf.report.words import sentence_case
+from nccsf.report.methods import PUBLISHED_ALGORITHM, PUBLISHED_COLOUR, look, takes_roles
+from nccsf.report.published import comparison, published_for
+from nccsf.report.words import listed, sentence_case
 from nccsf.results.folder import select
 from nccsf.results.schema import WHOLE_COHORT
-
-_MAX_SUBGROUP_METHODS = 2
 
 
 def _mark(row: Any, *values: float) -> Mark:
@@ -64,9 +62,12 @@ def _drawing(effects: Effects, name: str, rows: list[Row], caption: str, on: str
     axis = axis_label(effects, on)
     title = f"Estimate ({confidence(effects.study)})"
     figure = forest_plot(rows, [axis], text_title=title, scale=effects.scale)
+    return Drawing(name + effects.file_suffix, figure, caption, _in_words(axis, rows))
+
+
+def _in_words(axis: str, rows: list[Row]) -> str:
     values = " ".join(f"{row.label}: {row.text}{'.' * bool(row.text)}" for row in rows)
-    alt = f"Forest plot. {axis}. {values}"
-    return Drawing(name + effects.file_suffix, figure, caption, alt)
+    return f"Forest plot. {axis}. {values}"
 
 
 def by_method(effects: Effects) -> Drawing:
@@ -76,6 +77,9 @@ def by_method(effects: Effects) -> Drawing:
     rows[0] = replace(rows[0], stressed=len(rows) > 1)
     caption = f"Average effect on {effects.name} by method. {_reading(effects)}"
     caption += " The main method is shaded." * (len(rows) > 1)
+    plain = [look(r.method).label for r in estimates if not takes_roles(r.method)]
+    if effects.uses_proxies and plain:
+        caption += f" For {listed(plain)}, the proxies are ordinary covariates."
     if any(row.summary != "doubly_robust" for row in estimates):
         caption += (
             " An open marker is the mean prediction of a method with no doubly robust average."
@@ -116,7 +120,18 @@ def beside_published(effects: Effects) -> Drawing | None:
         rows.append(Row(published_label(effects, row), [mark], text=effects.spoken_cell(row)))
     ours = effects.best(effects.main_method)
     rows += [Row("This analysis"), _row(effects, _name(ours.method), ours)]
-    caption = f"Published average effects on {effects.name}, beside our main estimate."
+    pairs = comparison(effects).loc[published.index]
+    pairs = pairs[["our_method", "our_split", "our_summary"]].drop_duplicates()
+    for method, split, summary in pairs.itertuples(index=False):
+        alike = select(effects.overall, method=method, split=split, summary=summary)
+        for row in alike.itertuples():
+            if row.Index != ours.Index:
+                where = f", {split}" * (split != effects.main_split)
+                rows.append(_row(effects, _label(row) + where, row))
+    caption = (
+        f"Published average effects on {effects.name}, beside our main estimate and those of ours "
+        "that are most like them."
+    )
     return _drawing(effects, "published", rows, caption)
 
 
@@ -164,30 +179,34 @@ def _if_synthetic(effects: Effects) -> str:
 
 
 def by_subgroup(effects: Effects) -> Drawing | None:
+    """One row a subgroup, by the main method if it has subgroups."""
     estimates = effects.main_first(subgroup_rows(effects))
     if estimates["estimate"].isna().all():
         return None
-    methods = list(estimates["method"].unique()[:_MAX_SUBGROUP_METHODS])
-    estimates = estimates[estimates["method"].isin(methods)]
-    panels = 2 if estimates["difference"].notna().any() else 1
+    estimates = select(estimates, method=estimates["method"].iloc[0])
+    summary = min(estimates["summary"], key=lambda summary: summary != "doubly_robust")
+    found: list[Any] = list(select(estimates, summary=summary).itertuples())
+    panels = 1 if all(math.isnan(row.difference) for row in found) else 2
     rows = []
-    for subgroup, group in estimates.groupby("subgroup", sort=False):
-        name, size = subgroup_label(effects.study, subgroup), group["n"].iloc[0]
-        if math.isnan(size):
-            rows.append(Row(f"{name} ({numbers.WITHHELD})"))
+    for r in found:
+        name, truth = subgroup_label(effects.study, r.subgroup), effects.truth(r.subgroup)
+        if math.isnan(r.n):
+            rows.append(Row(f"{name} ({numbers.WITHHELD})", [None] * panels))
             continue
-        rows.append(Row(f"{name} (n\xa0=\xa0{numbers.count(size)})"))
-        truths = [effects.truth(subgroup), effects.truth(subgroup) - effects.truth()]
-        for r in group.itertuples():
-            marks = [_mark(r), _mark(r, r.difference, r.difference_lower, r.difference_upper)]
-            rows.append(Row(_label(r), marks[:panels], truths[:panels]))
+        marks = [_mark(r), _mark(r, r.difference, r.difference_lower, r.difference_upper)]
+        truths = [truth, truth - effects.truth()]
+        label = f"{name} (n\xa0=\xa0{numbers.count(r.n)})"
+        rows.append(Row(label, marks[:panels], truths[:panels], effects.spoken_cell(r)))
+    difference = numbers.with_unit("Difference in effect", effects.spoken_unit)
     figure = forest_plot(
         rows,
-        [axis_label(effects), numbers.with_unit("Difference in effect", effects.spoken_unit)][
-            :panels
-        ],
+        [axis_label(effects), difference][:panels],
         ["In the subgroup", "Minus the whole cohort"][:panels],
         scale=effects.scale,
     )
-    caption = f"Effects on {effects.name} in subgroups, with {confidence(effects.study)}s. "
-    return Drawing(f"subgroups{effects.file_suffix}", figure, caption + _reading(effects))
+    caption = (
+        f"Effects on {effects.name} in subgroups by {_label(found[0])}, with "
+        f"{confidence(effects.study)}s. {_reading(effects)}"
+    )
+    alt = _in_words(axis_label(effects), rows)
+    return Drawing(f"subgroups{effects.file_suffix}", figure, caption, alt)

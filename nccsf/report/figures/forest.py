@@ -83,7 +83,8 @@ def forest_plot(
     left = _INDENT + max(
         _width(figure, label, not row.marks) for label, row in zip(labels, rows, strict=True)
     )
-    right = max(_width(figure, text, True) for text in [text_title, *(row.text for row in rows)])
+    texts = [text_title, *(row.text for row in rows)] if text_title else [""]
+    right = max(_width(figure, text, False) for text in texts)
     panel = (PAGE_WIDTH - left - right - 0.5) / count
     axis_labels = [plot_text(label, int(panel * 14), 4) for label in axis_labels]
     titles = [plot_text(title, int(panel * 12), 4) for title in titles]

@@ -39,13 +39,17 @@ def _frame_bands(axis: Axes, curves: pd.DataFrame, *anchors: float) -> bool:
     return bool((curves["lower"] < low).any() or (curves["upper"] > high).any())
 
 
-def _band(axis: Axes, curve: pd.DataFrame, x: str, colour: str) -> Line2D:
+def _band(axis: Axes, curve: pd.DataFrame, x: str, colour: str, behind: bool = False) -> Line2D:
+    """A curve with its limits. One `behind` another is dashed, and its limits are not shaded."""
     curve = curve.sort_values(x)
     low, high = axis.get_ylim()
     limits = curve[["lower", "upper"]].clip(low, high)
-    axis.fill_between(curve[x], limits["lower"], limits["upper"], color=colour, alpha=0.17, lw=0)
+    if behind:
+        axis.plot(curve[x], curve[["lower", "upper"]], color=colour, lw=0.7, ls=_DASHES[2])
+    else:
+        axis.fill_between(curve[x], *limits.T.to_numpy(), color=colour, alpha=0.17, lw=0)
     marker = "o" if len(curve) < 4 else ""
-    return axis.plot(curve[x], curve["estimate"], color=colour, marker=marker)[0]
+    return axis.plot(curve[x], curve["estimate"], c=colour, marker=marker, ls=_DASHES[behind])[0]
 
 
 def _true_average(axis: Axes, effects: Effects, vertical: bool = False) -> list[tuple[Any, str]]:
@@ -86,11 +90,10 @@ def profile(effects: Effects, variable: str) -> Drawing | None:
         cut |= _frame_bands(axis, curves, *points["estimate"], effects.truth())
         for method in panel:
             style = look(method)
-            entries[style.label] = _band(axis, select(curves, method=method), "value", style.colour)
-            if method != panel[0]:
-                entries[style.label].set_linestyle(_DASHES[1])
+            own = select(curves, method=method)
+            entries[style.label] = _band(axis, own, "value", style.colour, method != panel[0])
             if len(known := select(points, method=method)):
-                entries[f"{style.label}, published"] = axis.plot(
+                entries[f"{style.label}, published value"] = axis.plot(
                     known["value"], known["estimate"], style.marker, color=style.colour, mec="black"
                 )[0]
         entries |= {label: handle for handle, label in _true_average(axis, effects)}
@@ -112,7 +115,7 @@ def profile(effects: Effects, variable: str) -> Drawing | None:
     legend_below(figure, [(handle, label) for label, handle in entries.items()])
     caption = f"Predicted effect on {effects.name} by {name}, with other variables held fixed."
     if curves["lower"].notna().any():
-        caption += f" Bands are pointwise {confidence(effects.study)}s."
+        caption += f" Bands and dotted lines are pointwise {confidence(effects.study)}s."
     if pairs:
         caption += " Below, the difference between two methods refitted on the same resamples."
     stem = f"profile_{file_stem(variable)}{effects.file_suffix}"
