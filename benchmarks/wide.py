@@ -1,7 +1,7 @@
 """Moment fits on wide synthetic cohorts, beside those of another checkout.
 
     git worktree add ../earlier ec969d7
-    python benchmarks/wide.py speed ../earlier --threads 2
+    python benchmarks/wide.py speed ../earlier --threads 1
     python benchmarks/wide.py accuracy ../earlier --draws 100
 
 Each case runs in a fresh process, whose peak memory includes the libraries and the data.
@@ -26,6 +26,7 @@ from scipy.special import expit
 HERE = Path(__file__).resolve().parents[1]
 # Rows, flags and sites, beside 10 continuous covariates; and whether the other checkout runs it.
 CASES = {
+    "10 flags, 2,000 rows": (2000, 10, 0, True),
     "10 flags": (20_000, 10, 0, True),
     "10 flags, 500 sites": (20_000, 10, 500, True),
     "90 flags": (20_000, 90, 0, False),
@@ -123,12 +124,12 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
     parser.add_argument("measure", choices=["speed", "accuracy"])
     parser.add_argument("other", type=Path, nargs="?", help="a checkout to compare with")
-    parser.add_argument("--threads", type=int, default=2)
+    parser.add_argument("--threads", type=int, default=1)
     parser.add_argument("--cases", nargs="+", choices=list(CASES), default=list(CASES))
     parser.add_argument("--draws", type=int, default=100)
-    parser.add_argument("--seed", type=int, default=0)
+    parser.add_argument("--seed", type=int, default=5000)
     parser.add_argument(
-        "--shape", type=int, nargs=3, default=[4000, 300, 100], metavar=("ROWS", "FLAGS", "SITES")
+        "--shape", type=int, nargs=3, default=[2000, 150, 50], metavar=("ROWS", "FLAGS", "SITES")
     )
     options = parser.parse_args()
     (speed if options.measure == "speed" else accuracy)(options)

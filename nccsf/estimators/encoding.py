@@ -180,6 +180,8 @@ def _levels(column: pd.Series, argument: str, gaps: bool) -> tuple[str, ...] | N
 def _numbers(column: pd.Series, argument: str) -> np.ndarray:
     if not _holds_numbers(column) and column.notna().any():
         raise InputError(f"Column {column.name!r} of {argument} held numbers at fitting, not text.")
+    if isinstance(column.dtype, pd.SparseDtype):
+        column = column.sparse.to_dense()
     values = column.to_numpy(dtype=float, na_value=np.nan)
     if np.isinf(values).any():
         raise InputError(
