@@ -58,7 +58,9 @@ def _columns(model: EffectEstimator) -> Iterator[tuple[str, np.ndarray]]:
             else:
                 block = [(f"{name}={level}", next(encoded)) for level in levels[1:]]
                 if len(block) > 1:
-                    block.insert(0, (f"{name}={levels[0]}", 1 - sum(each for _, each in block)))
+                    block.insert(
+                        0, (f"{name}={levels[0]}", 1 - np.sum([each for _, each in block], axis=0))
+                    )
             if block and np.isnan(block[0][1]).any():
                 block.append((f"{name} (missing)", 1.0 * np.isnan(block[0][1])))
             yield from block

@@ -232,7 +232,8 @@ def _cross_fit(
     baseline, by_fold = dense @ narrow, []
     for number in range(fold.max() + 1):
         likelihood = response(sample.weight * (fold != number))
-        penalty = adaptive_penalties(*_evidence(likelihood, baseline, design), wide.groups)
+        score, information = _evidence(likelihood, baseline, design)
+        penalty = adaptive_penalties(score, information, wide.groups)
         by_fold.append(_fit(likelihood, design, penalty, narrow)[n_dense:])
     slopes, rows = np.column_stack(by_fold), np.arange(len(fold))
 
