@@ -18,7 +18,7 @@ from nccsf.report.effects import (
 from nccsf.report.methods import ARM_COLOURS, method_label
 from nccsf.report.page import Quantity
 from nccsf.report.tables import Table
-from nccsf.report.words import sentence_case
+from nccsf.report.words import listed, sentence_case
 from nccsf.results.folder import Results, select
 from nccsf.results.schema import WHOLE_COHORT
 
@@ -193,6 +193,18 @@ def causes_table(effects: Effects) -> Table:
     )
     quantity = effects.worded(effects.kind.quantity, event="each cause")
     return _table(effects, rows, f"{sentence_case(quantity)}.", note)
+
+
+def offsetting(effects: Effects) -> str:
+    """Names the causes that clearly move the other way, and so may explain a clear effect."""
+    own = effects.best(effects.main_method)
+    names = [
+        cause_label(effects.study, row.cause)
+        for row in cause_rows(effects)
+        if excludes_zero(own) and excludes_zero(row) and row.estimate * own.estimate < 0
+    ]
+    change = "rise" if own.estimate < 0 else "fall"
+    return f"But {listed(names)} {change}{'s' * (len(names) == 1)}, which may be why." * bool(names)
 
 
 def competing(effects: Effects) -> str:

@@ -34,7 +34,7 @@ def answer(effects: Effects, figure: SavedFigure | None, report: str = "") -> An
     blocks: list[Block] = [Lead(opening, text) for opening, text in lines if text]
     return Answer(
         estimate,
-        summary.verdict(effects, row),
+        summary.main_verdict(effects),
         absolute.arm_values(effects),
         blocks,
         figure,

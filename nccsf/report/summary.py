@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from nccsf.report import numbers
+from nccsf.report import absolute, numbers
 from nccsf.report.cautions import cautions
 from nccsf.report.effects import (
     Effects,
@@ -80,6 +80,11 @@ def verdict(effects: Effects, row: Any) -> str:
     return f"The interval includes zero, or no effect: the data are compatible with both {kinds}."
 
 
+def main_verdict(effects: Effects) -> str:
+    row = effects.best(effects.main_method)
+    return f"{verdict(effects, row)} {absolute.offsetting(effects)}".strip()
+
+
 def headline(effects: Effects) -> str:
     study, row = effects.study, effects.best(effects.main_method)
     up, down = ("longer", "shorter") if effects.kind.is_time else ("higher", "lower")
@@ -88,7 +93,7 @@ def headline(effects: Effects) -> str:
     return (
         f"{sentence_case(effects.quantity)} is estimated to be {size} in the {study.treated} arm "
         f"{than} in the {study.control} arm{effects.spoken_limits(row, ' for the difference')}. "
-        + verdict(effects, row)
+        + main_verdict(effects)
     )
 
 
@@ -306,8 +311,13 @@ def summary_text(folder: Path) -> str:
     found = cautions(results)
     own = [caution for caution in found if caution.about_main_fit or not targets]
     lines += [f"Warning: {caution.title}. {caution.text}" for caution in own]
-    if others := [caution.title for caution in found if caution not in own]:
-        lines.append(f"About other methods or splits (see the report): {'. '.join(others)}.")
+    if titles := [caution.title for caution in found if caution not in own]:
+        lines.append(f"About other methods or splits (see the report): {'. '.join(titles)}.")
     for effects in reversed(targets):
+        if arms := absolute.arm_values(effects):
+            values = (f"{arm.label}: {arm.value} {arm.unit}".strip() for arm in arms)
+            lines.append(f"{sentence_case(effects.name)}. {'. '.join(values)}.")
+        if others := absolute.competing(effects):
+            lines.append(f"Competing events. {others}")
         lines.append(f"By {introduced(effects.main_method).rstrip(',')}: {headline(effects)}")
     return "\n".join(filter(None, lines))

@@ -73,7 +73,7 @@ def competing(tmp_path):
 def test_more_incidence_is_a_harm(competing):
     text = summary.headline(competing)
     assert text.startswith("The risk of relapse by 30 days is estimated to be 10.0 percentage")
-    assert text.endswith("side of harm.")
+    assert text.endswith("side of harm. But death falls, which may be why.")
     assert "10 to harm one (8.3 to 12)" in lines(competing)["Relative effect."]
     assert math.isnan(summary.unadjusted_difference(competing))
     with figure_style():
@@ -87,6 +87,12 @@ def test_every_cause_stands_beside_the_one_asked_for(competing):
         ["Cause 3", "31.0%", "+1.0 (−1.0 to +3.0)", "No clear difference"],
     ]
     assert lines(competing)["Competing events."].startswith("Death: −5.0 percentage points")
+
+
+def test_a_terminal_gives_each_arm_and_the_competing_causes(competing, tmp_path):
+    arms, causes, _ = summary.summary_text(tmp_path).splitlines()[-3:]
+    assert arms == "Risk of relapse by 30 days. With drug A: 42.0%. With usual care: 55.0%."
+    assert causes.startswith("Competing events. Death: −5.0 percentage points")
 
 
 def test_the_curves_drawn_are_those_of_the_table(competing):
