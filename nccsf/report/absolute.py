@@ -12,6 +12,7 @@ from nccsf.report.effects import (
     column_label,
     confidence,
     excludes_zero,
+    is_death,
     subgroup_label,
     treatment,
 )
@@ -172,10 +173,12 @@ def _reading(effects: Effects, row: Any) -> str:
     if not excludes_zero(row):
         return "No clear difference"
     text = f"{'More' if row.estimate > 0 else 'Less'} with {treatment(effects.study)}"
-    # Only the target's own cause is known to be welcome or not.
-    if row.cause != effects.cause or effects.higher_is_better is None:
+    # Only the target's own cause, and death, are known to be welcome or not.
+    welcome = False if is_death(cause_label(effects.study, row.cause)) else None
+    welcome = effects.higher_is_better if row.cause == effects.cause else welcome
+    if welcome is None:
         return text
-    return text + (": a benefit" if (row.estimate > 0) == effects.higher_is_better else ": a harm")
+    return text + (": a benefit" if (row.estimate > 0) == welcome else ": a harm")
 
 
 def causes_table(effects: Effects) -> Table:
@@ -203,8 +206,8 @@ def offsetting(effects: Effects) -> str:
         for row in cause_rows(effects)
         if excludes_zero(own) and excludes_zero(row) and row.estimate * own.estimate < 0
     ]
-    change = "rise" if own.estimate < 0 else "fall"
-    return f"But {listed(names)} {change}{'s' * (len(names) == 1)}, which may be why." * bool(names)
+    change = "more" if own.estimate < 0 else "less"
+    return f"But there is {change} {listed(names)}, which may explain it." if names else ""
 
 
 def competing(effects: Effects) -> str:

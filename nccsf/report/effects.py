@@ -61,6 +61,10 @@ def cause_label(study: StudyDescription, cause: str) -> str:
     return study.labels.get(cause) or (f"cause {cause}" if cause.isdigit() else cause)
 
 
+def is_death(event: str) -> bool:
+    return event.casefold() in ("death", "died", "dead", "mortality")
+
+
 def treatment(study: StudyDescription) -> str:
     """What the treated arm was given, where a sentence needs a noun."""
     return "treatment" if study.treated == "treated" else study.treated
@@ -192,14 +196,13 @@ class Effects:
         study, horizon = self.study, self.horizon or 0
         unit = study.time_unit.removesuffix("s") if horizon == 1 else study.time_unit
         event = event or cause_label(study, self.cause) or any_event(study) or "the event"
-        is_death = event.casefold() in ("death", "died", "dead", "mortality")
         if not unit:
             template = template.replace("in the first {when}", "up to {when}")
         return template.format(
             when=f"{numbers.plain(horizon)} {unit}" if unit else f"time {numbers.plain(horizon)}",
             event=event,
-            state="alive" if is_death else f"free of {event}",
-            survival="survival" if is_death else "event-free survival",
+            state="alive" if is_death(event) else f"free of {event}",
+            survival="survival" if is_death(event) else "event-free survival",
             outcome=study.outcome or "the outcome",
             average="probability" if self.is_probability else "mean",
         )

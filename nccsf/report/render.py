@@ -161,7 +161,7 @@ def _diagnostics(results: Results) -> list[Block]:
     if len(checks):
         blocks.append(
             "These checks can reveal a problem, but passing them does not prove that the proxies "
-            "are valid or that no confounding remains."
+            "are valid or that no confounding remains. tables/diagnostics.csv holds them all."
         )
     for split, rows in checks.groupby("split", sort=False):
         title = f"Split {split}" if split else "The whole study"
@@ -180,7 +180,7 @@ def _cohort(results: Results, gallery: Gallery) -> list[Block]:
         )
     baseline = cohort_tables.baseline_table(results)
     if len(baseline.frame) > _LONG_TABLE:
-        blocks.append(Details("Characteristics by arm", [baseline], printed=True))
+        blocks.append(Details("Who is in each arm", [baseline], printed=True))
     else:
         blocks += filled(baseline)
     if alike := gallery.show(balance.balance(results)):

@@ -73,7 +73,7 @@ def competing(tmp_path):
 def test_more_incidence_is_a_harm(competing):
     text = summary.headline(competing)
     assert text.startswith("The risk of relapse by 30 days is estimated to be 10.0 percentage")
-    assert text.endswith("side of harm. But death falls, which may be why.")
+    assert text.endswith("side of harm. But there is less death, which may explain it.")
     assert "10 to harm one (8.3 to 12)" in lines(competing)["Relative effect."]
     assert math.isnan(summary.unadjusted_difference(competing))
     with figure_style():
@@ -83,7 +83,7 @@ def test_more_incidence_is_a_harm(competing):
 def test_every_cause_stands_beside_the_one_asked_for(competing):
     assert [[row[0], *row[2:]] for row in absolute.causes_table(competing).rows] == [
         ["Relapse", "40.0%", "+10.0 (+8.0 to +12.0)", "More with drug A: a harm"],
-        ["Death", "25.0%", "−5.0 (−7.0 to −3.0)", "Less with drug A"],
+        ["Death", "25.0%", "−5.0 (−7.0 to −3.0)", "Less with drug A: a benefit"],
         ["Cause 3", "31.0%", "+1.0 (−1.0 to +3.0)", "No clear difference"],
     ]
     assert lines(competing)["Competing events."].startswith("Death: −5.0 percentage points")

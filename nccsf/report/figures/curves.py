@@ -14,7 +14,7 @@ from nccsf.report.figures import Drawing
 from nccsf.report.figures.cohort import draw_at_risk, kaplan_meier, risk_times
 from nccsf.report.figures.forest import axis_range
 from nccsf.report.methods import ARM_COLOURS
-from nccsf.report.style import BRIEF_WIDTH, legend_below, new_figure, plot_text
+from nccsf.report.style import BRIEF_WIDTH, legend_below, new_figure, plot_text, scale_ticks
 from nccsf.report.words import sentence_case
 
 _INK = "#1C2329"
@@ -50,8 +50,9 @@ def adjusted_curves(effects: Effects) -> Drawing | None:
     known = curves.dropna(subset=["at_risk_control", "at_risk_treated"], how="all")
     known = known.drop_duplicates("time").set_index("time")
     ticks = risk_times(known.index.to_numpy(), end)
-    if len(ticks) > 1:
-        gap.set_xticks(ticks, [numbers.plain(tick) for tick in ticks])
+    if len(ticks) > 2 and ticks[-1] > 0.7 * end:
+        gap.set_xticks(ticks)
+    scale_ticks(gap.xaxis, 1)
     gap.set_xlim(-0.02 * end, 1.02 * end)
     gap.tick_params(labelbottom=True)
     # Where follow-up stops at the horizon nobody is left after it, however many reached it.
@@ -64,6 +65,8 @@ def adjusted_curves(effects: Effects) -> Drawing | None:
         f"Adjusted curves with pointwise {confidence(study)}s. The lighter band around their "
         "difference holds for all times at once."
     )
+    if study.min_count and curves["unadjusted_treated"].count() > 1:
+        caption += " For privacy, unadjusted values are given only at the dots."
     last = curves.iloc[-1]
     alt = (
         f"Adjusted curves over time. {title} at {effects.worded('{when}')}: {last['treated']:.1f}% "
@@ -87,16 +90,18 @@ def _draw_arms(axis: Axes, curves: pd.DataFrame, effects: Effects) -> list[tuple
     margin = 0.04 * (high - low) or 1
     axis.set_ylim(max(low - margin, 0), high + margin)
     entries: list[tuple[Any, str]] = []
+    marker = "o" if effects.study.min_count else ""
+    thin: dict[str, Any] = {"lw": 0.7, "alpha": 0.6, "marker": marker, "ms": 2}
     for arm, name in reversed(arm_names(effects.results).items()):
         colour, observed = ARM_COLOURS[arm], curves.dropna(subset=f"unadjusted_{arm}")
         _shade(axis, curves, f"{arm}_lower", f"{arm}_upper", colour, 0.14)
-        axis.plot(observed["time"], observed[f"unadjusted_{arm}"], color=colour, lw=0.7, alpha=0.6)
+        axis.plot(observed["time"], observed[f"unadjusted_{arm}"], color=colour, **thin)
         (line,) = axis.plot(
             curves["time"], curves[arm], color=colour, lw=1.8, ls=_DASHES[arm], zorder=3
         )
         entries.append((line, name))
     if curves["unadjusted_treated"].count() > 1:
-        entries.append((Line2D([], [], color=_INK, lw=0.7, alpha=0.6), "Unadjusted"))
+        entries.append((Line2D([], [], color=_INK, **thin), "Unadjusted"))
     axis.grid(axis="y")
     axis.locator_params(axis="y", nbins=5, steps=[1, 2, 5, 10])
     return entries
