@@ -80,8 +80,13 @@ def notes(connection: Connection, spec: MimicSpec) -> Iterator[str]:
     for name, item in {"creatinine": spec.creatinine.item, **spec.labs}.items():
         if loaded and item not in loaded:
             yield f"No patient on {spec.index_drug} has a result for {name} (item {item})."
-    if spec.intensive_care_units and not connection.execute("FROM intensive_care").fetchall():
-        yield "No record is in any of the intensive_care_units at time zero. Check the spelling."
+    units = connection.execute("SELECT DISTINCT lower(careunit) FROM transfers").fetchall()
+    names = [name.lower() for name in spec.intensive_care_units]
+    if units and not any(name in unit for (unit,) in units if unit for name in names):
+        yield (
+            f"No patient on {spec.index_drug} was ever in one of the intensive_care_units. Check "
+            "the spelling."
+        )
 
 
 def counts(connection: Connection, spec: MimicSpec) -> Iterator[Count]:

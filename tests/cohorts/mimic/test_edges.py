@@ -342,6 +342,9 @@ def test_routes_that_were_not_counted_are_reported(database):
     notes = " ".join(mimic.extract(definition(), database).notes)
     assert "CYP3A inhibitor by these routes were not counted: BOTH EYES, TP, none given" in notes
     assert "has a result for platelets" in notes
+    assert "intensive_care_units" not in notes
+    misspelt = mimic.extract(definition(intensive_care_units=["Intensiv Care"]), database)
+    assert any("intensive_care_units" in note for note in misspelt.notes)
 
 
 def test_config_text_stays_text_and_a_cohort_may_be_empty(tmp_path):
