@@ -3,8 +3,8 @@
     python benchmarks/mimic_coverage.py --data-sets 50
 
 Each data set goes from files to cohort as in the two bundled synthetic studies, and is fitted with
-their main split and the quick preset. The truth is the cohort's mean exact effect. The average
-effect comes from the bridges and not from the final forest, which therefore has few trees.
+their main split and the quick preset, but one repeat. The truth is the cohort's mean exact effect.
+The average effect comes from the bridges and not from the final forest, which has few trees.
 """
 
 import argparse
@@ -20,13 +20,14 @@ import pandas as pd
 from nccsf import NCCSF, EstimationWarning
 from nccsf.cohorts import mimic
 from nccsf.cohorts.cohort import Cohort
-from nccsf.inference.diagnostics.moment import moment_checks
+from nccsf.inference import diagnose
 from nccsf.resources import bundled_root
 from nccsf.study import Study, read_study
 from nccsf.study.spec.config import read_config, read_preset, resolved
 
 STUDIES = {"inhibitor": "mimic_synthetic", "inert": "mimic_synthetic_inert"}
-TRUTH = {"survival": "survival", "rmst": "rmst", "incidence": "incidence_aki"}
+TRUTH = {"survival": "survival", "rmst": "rmst", "incidence": "incidence_AKI"}
+BRIDGE_CHECKS = "moment_residual|over_identification|regularisation|missing_proxies"
 TREES = 16
 
 
@@ -53,7 +54,7 @@ def fitted(study: Study, cohort: Cohort, target: str) -> dict[str, Any]:
     event = frame["event"]
     if target == "incidence":
         settings["cause"] = 1
-        event = frame["first_event"].map({"censored": 0, "aki": 1, "death": 2, "discharge": 3})
+        event = frame["first_event"].map({"censored": 0, "AKI": 1, "death": 2, "discharge": 3})
     model = NCCSF(
         target=target,
         horizon=study.cohort.mimic.follow_up_days,
@@ -73,7 +74,7 @@ def fitted(study: Study, cohort: Cohort, target: str) -> dict[str, Any]:
         clusters=frame["subject_id"],
     )
     effect, truth = model.average_effect(), cohort.truth[TRUTH[target]].mean()
-    alarms = [f"{it.check} {it.variable}" for it in moment_checks(model) if it.status == "warning"]
+    alarms = [f"{it.check} {it.variable}" for it in diagnose(model) if it.status == "warning"]
     return {
         "records": len(frame),
         "truth": truth,
@@ -104,21 +105,20 @@ def main() -> None:
             ]
         if options.out:
             pd.DataFrame(rows).to_csv(options.out, index=False)
-    summary = (
-        pd.DataFrame(rows)
-        .groupby(["drug", "target"], sort=False)
-        .agg(
-            records=("records", "mean"),
-            truth=("truth", "mean"),
-            bias=("error", "mean"),
-            spread=("error", "std"),
-            coverage=("covered", "mean"),
-            median_width=("width", "median"),
-            unbounded=("width", lambda width: np.isinf(width).mean()),
-            warned=("alarms", lambda alarms: (alarms != "").mean()),
-        )
+    fits = pd.DataFrame(rows)
+    summary = fits.groupby(["drug", "target"], sort=False).agg(
+        records=("records", "mean"),
+        truth=("truth", "mean"),
+        bias=("error", "mean"),
+        spread=("error", "std"),
+        coverage=("covered", "mean"),
+        median_width=("width", "median"),
+        unbounded=("width", lambda width: np.isinf(width).mean()),
+        bridges_warn=("alarms", lambda alarms: alarms.str.contains(BRIDGE_CHECKS).mean()),
     )
     print(summary.round(3).to_string())
+    print("\nShare of fits with each warning:")
+    print(fits["alarms"].str.get_dummies("; ").groupby(fits["drug"]).mean().T.round(3).to_string())
 
 
 if __name__ == "__main__":

@@ -235,6 +235,9 @@ unit: admissions
 targets:
   - {target: survival, horizon: 7}
   - {target: rmst, horizon: 7}
+  # Death and discharge compete, so this assumes nothing about those who have left.
+  - {target: incidence, horizon: 7, cause: AKI, event: first_event,
+     methods: [nccsf, nccsf_moment, csf]}
 splits:
   main:
     label: Laboratory and administrative proxies

@@ -10,6 +10,11 @@ notes:
 cohort:
   mimic:
     synthetic: {patients: 2150, seed: 2026}
-splits: {service_as_proxy: null}  # Here the service is a valid proxy, so this would add only time.
+# To keep the default run short, it has one split, and the incidence by one method.
+splits: {service_as_proxy: null}
+targets:
+  - {target: survival, horizon: 7}
+  - {target: rmst, horizon: 7}
+  - {target: incidence, horizon: 7, cause: AKI, event: first_event, methods: [nccsf_moment]}
 companion: mimic_synthetic_inert
 published: []

@@ -1,5 +1,6 @@
 """Keeping a study that extends ``mimic_cyp3a`` valid, whichever version it was written against."""
 
+from collections.abc import Iterator
 from typing import Any
 
 WEEKEND = "weekend_admission"
@@ -12,7 +13,22 @@ def reconciled(merged: dict[str, Any], own: dict[str, Any]) -> dict[str, Any]:
         return merged
     if "interacting_drugs" not in _section(_section(own, "cohort"), "mimic"):
         merged = merged | {"cohort": merged["cohort"] | {"mimic": _one_role_a_drug(rules)}}
+    if "targets" not in own and isinstance(merged.get("targets"), list):
+        merged = merged | {"targets": list(_usable_targets(merged, rules))}
     return _with_usable_splits(merged, _section(own, "splits"))
+
+
+def _usable_targets(merged: dict[str, Any], rules: dict[str, Any]) -> Iterator[Any]:
+    """The inherited targets, less any whose column or methods the study has done away with."""
+    methods = merged.get("methods")
+    for target in merged["targets"]:
+        keys = target if isinstance(target, dict) else {}
+        if keys.get("event") == "first_event" and not rules.get("competing_events"):
+            continue
+        if not (isinstance(keys.get("methods"), list) and isinstance(methods, list)):
+            yield target
+        elif kept := [name for name in keys["methods"] if name in methods]:
+            yield keys | {"methods": kept}
 
 
 def _one_role_a_drug(rules: dict[str, Any]) -> dict[str, Any]:

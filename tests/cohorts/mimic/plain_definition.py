@@ -286,7 +286,7 @@ def record(spec, tables, stay):
 
     injuries += [min(day + spec.dialysis.hour * HOUR, left) for day in known.dialysis_days()]
     endings = [
-        *((time, "aki") for time in injuries if time > zero),
+        *((time, "AKI") for time in injuries if time > zero),
         (left, "death" if died else "discharge"),
         (zero + spec.follow_up_days * DAY, "censored"),
     ]
@@ -307,7 +307,7 @@ def record(spec, tables, stay):
         "hadm_id": int(stay["hadm_id"]),
         "treated": int(known.treated()),
         "time": (end - zero) / DAY,
-        "event": int(ending == "aki" or (ending == "death" and spec.death == "event")),
+        "event": int(ending == "AKI" or (ending == "death" and spec.death == "event")),
         "age": age,
         "sex": person["gender"],
         "race": groups[0] if groups else "Other or unknown",

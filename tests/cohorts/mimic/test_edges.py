@@ -22,7 +22,7 @@ def order(start, stop, drug="Fluconazole", route="IV"):
     return {"orders": [(start, stop, drug, route)]}
 
 
-def event(days, kind="aki"):
+def event(days, kind="AKI"):
     return {"event": 1, "time": days, "first_event": kind}
 
 

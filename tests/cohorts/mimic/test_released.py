@@ -99,3 +99,17 @@ def test_it_does_not_inherit_a_sensitivity_split_whose_variables_it_leaves_out(t
 def test_it_may_give_an_inherited_interacting_drug_another_role(tmp_path, role):
     study = extending(tmp_path, cohort={"mimic": role})
     assert study.cohort.mimic.interacting_drugs == ("other interacting drug",)
+
+
+@pytest.mark.parametrize(
+    ("keys", "methods"),
+    [
+        ({"methods": ["rsf_t", "nccsf"]}, [("nccsf",)]),
+        ({"methods": ["rsf_t"]}, []),
+        ({"cohort": {"mimic": {"competing_events": False}}}, []),
+    ],
+)
+def test_it_inherits_the_incidence_only_as_far_as_it_can_estimate_it(tmp_path, keys, methods):
+    survival, rmst, *incidence = extending(tmp_path, **keys).targets
+    assert (survival.target, rmst.target) == ("survival", "rmst")
+    assert [target.methods for target in incidence] == methods

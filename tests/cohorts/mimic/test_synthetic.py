@@ -30,7 +30,7 @@ def test_the_inhibitor_study_has_a_known_harm_that_is_larger_with_liver_disease(
     cohort = mimic.extract(definition("mimic_synthetic"), database)
     assert 2000 < len(cohort.frame) == len(cohort.truth) < 2400
     assert (np.diff(cohort.flow["n"]) < 0).all()
-    benefit = cohort.truth[["survival", "rmst", "incidence_aki", "time_lost_aki"]] * [1, 1, -1, -1]
+    benefit = cohort.truth[["survival", "rmst", "incidence_AKI", "time_lost_AKI"]] * [1, 1, -1, -1]
     assert (benefit <= 0).all(axis=None)
     by_liver = benefit.groupby(cohort.frame["liver_disease"]).mean()
     assert (by_liver.loc[1] < 2 * by_liver.loc[0]).all()
@@ -48,7 +48,7 @@ def test_the_covariates_are_the_generators_own_and_the_labs_as_awkward_as_real_o
         frame["nephrotoxic_drugs"].tolist()
         == own[["vancomycin", "valganciclovir"]].sum(axis=1).tolist()
     )
-    assert (own["edge"].eq("shown_by_dialysis").to_numpy() & frame["first_event"].eq("aki")).any()
+    assert (own["edge"].eq("shown_by_dialysis").to_numpy() & frame["first_event"].eq("AKI")).any()
 
     missing = frame[["bilirubin", "albumin"]].isna()
     assert missing.mean().between(0.25, 0.5).all()

@@ -24,11 +24,11 @@ SELECT
     coalesce(aki_at, last_seen) AS ended_at,
     epoch(ended_at - time_zero) / 86400 AS "time",
     CASE
-        WHEN aki_at IS NOT NULL THEN 'aki'
+        WHEN aki_at IS NOT NULL THEN 'AKI'
         WHEN died_at <= last_seen THEN 'death'
         WHEN stay_end <= last_seen THEN 'discharge'
         ELSE 'censored'
     END AS first_event,
-    first_event = 'aki' OR (first_event = 'death' AND $death = 'event') AS event
+    first_event = 'AKI' OR (first_event = 'death' AND $death = 'event') AS event
 FROM follow_up
 LEFT JOIN first_aki USING (hadm_id)

@@ -108,7 +108,7 @@ def true_effects(frame: pd.DataFrame, stays: pd.DataFrame, spec: MimicSpec) -> p
         values = dict(zip(("survival", "rmst"), event_free(*course), strict=True))
         if spec.competing_events:
             incidence = aki_incidence(*course, own["stay_scale"].to_numpy())
-            values |= zip(("incidence_aki", "time_lost_aki"), incidence, strict=True)
+            values |= zip(("incidence_AKI", "time_lost_AKI"), incidence, strict=True)
         return pd.DataFrame(values)
 
     return outcomes(treated_from) - outcomes(late)
