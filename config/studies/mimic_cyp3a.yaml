@@ -227,7 +227,7 @@ labels:
   admission_type: Admission type
   admission_location: Admitted from
   service: Service at the first order
-arms: {treated: CYP3A inhibitor, control: No inhibitor}
+arms: {treated: CYP3A inhibitor, control: no inhibitor}
 outcome: AKI or death
 time_unit: days
 unit: admissions

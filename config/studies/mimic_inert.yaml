@@ -10,7 +10,7 @@ cohort:
   mimic:
     co_drug: inert antifungal
     excluded_drugs: [CYP3A inhibitor]
-arms: {treated: Inert antifungal, control: No inert antifungal}
+arms: {treated: inert antifungal, control: no inert antifungal}
 companion: mimic_cyp3a
 
 published:

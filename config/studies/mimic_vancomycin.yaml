@@ -21,6 +21,6 @@ cohort:
 labels:
   index_route: Route of vancomycin
   index_dose: Dose of vancomycin (mg a day)
-arms: {treated: Piperacillin-tazobactam, control: No piperacillin-tazobactam}
+arms: {treated: piperacillin-tazobactam, control: no piperacillin-tazobactam}
 companion: null
 published: []
