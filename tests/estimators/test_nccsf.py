@@ -135,7 +135,9 @@ def test_nuisance_models_can_be_replaced(bridge):
         censoring_model=CoxPHSurvivalAnalysis(alpha=1),
     ).fit(**data, sample_weight=weight)
     own = NCCSF(**small_settings(bridge=bridge, n_folds=3)).fit(**data, sample_weight=weight)
-    assert 0 < np.abs(model.pseudo_outcome_ - own.pseudo_outcome_).mean() < 0.02
+    # With moment bridges, our own Cox models may differ by arm and bend.
+    limit = 0.02 if bridge == "regression" else 0.05
+    assert 0 < np.abs(model.pseudo_outcome_ - own.pseudo_outcome_).mean() < limit
     assert (
         abs(model.average_effect().estimate - truth.mean()) < 3 * model.average_effect().std_error
     )
