@@ -6,6 +6,7 @@ import numpy as np
 from scipy import linalg
 
 from nccsf.bridges.means import EFFECT, Means, Outcomes
+from nccsf.bridges.moment.gaps import complete_proxies
 from nccsf.bridges.scores import Estimate, Scores, critical_value
 from nccsf.errors import InputError
 from nccsf.estimators.cross_fitted import CrossFitted
@@ -21,7 +22,9 @@ class ProximalTwoStage(CrossFitted):
     The standard error is the usual sandwich (HC0, or its clustered form), which is too small
     when the proxies are weak. A subset gets a regression of its own. With fewer treatment proxies
     than outcome proxies, the bridge is the smallest one that solves the moment equations, and the
-    combinations of W that Z cannot predict are left out.
+    combinations of W that Z cannot predict are left out. Gaps in the proxies are flagged among the
+    covariates and filled from the patient's other proxies; those who lack a whole kind are left
+    out, and are assumed to have the same effect.
 
     Parameters
     ----------
@@ -38,10 +41,25 @@ class ProximalTwoStage(CrossFitted):
     def _arm_scores(self, outcomes: np.ndarray, weight: np.ndarray) -> np.ndarray:
         """Scores for the effect and for the mean under each arm, of each column of `outcomes`."""
         treatment = self.sample_.treatment
-        estimate, influence = _two_stage(self.sample_, outcomes, weight)
+        sample, counted = self._usable(weight)
+        estimate, influence = _two_stage(sample, outcomes, weight * counted)
+        influence *= counted[:, None] / np.average(counted, weights=weight)
         share = np.average(treatment, weights=weight)
         control = outcomes - estimate * treatment[:, None] - share * influence
         return np.array([estimate + influence, control, control + estimate + influence])
+
+    def _usable(self, weight: np.ndarray) -> tuple[Sample, np.ndarray]:
+        """The sample with its proxies completed, and who can be corrected with them."""
+        sample, has = complete_proxies(self.sample_, self.pseudo_outcome_, self.fold_)
+        features = sample.features
+        if not (features.outcome_proxies.shape[1] and features.treatment_proxies.shape[1]):
+            return sample, np.ones(len(sample), dtype=bool)
+        if not weight @ has.both:
+            raise InputError(
+                "None of these patients has both an outcome proxy and a treatment proxy. Choose "
+                "proxies that were measured in the same patients."
+            )
+        return sample, has.both
 
     def _means(self, weight: np.ndarray, population: str, outcomes: Outcomes | None) -> Means:
         columns = outcomes.pseudo_outcome if outcomes else self.pseudo_outcome_[:, None]

@@ -5,7 +5,7 @@ import pandas as pd
 import pytest
 from scipy.special import expit
 
-from nccsf import NCCSF, EstimationWarning
+from nccsf import NCCSF, EstimationWarning, ProximalTwoStage
 from nccsf.bridges.moment.gaps import _fill
 from nccsf.bridges.moment.start import Loan
 from nccsf.errors import InputError
@@ -43,6 +43,20 @@ def test_gaps_leave_no_confounding(gaps, loadings):
     average = fit(data).average_effect()
     # With no correction at all the estimate would be about 0.8.
     assert abs(average.estimate) < 3 * average.std_error < 0.25
+
+
+@pytest.mark.parametrize("gaps", ["at random", "by arm"])
+def test_two_stage_least_squares_is_that_of_the_patients_with_proxies(gaps):
+    data, u, rng = records(3000)
+    kept = rng.random(3000) > GAPS[gaps](data, u)
+    complete = ProximalTwoStage("mean", random_state=0).fit(**{k: v[kept] for k, v in data.items()})
+    data["outcome_proxies"][~kept] = data["treatment_proxies"][~kept] = np.nan
+    model = ProximalTwoStage("mean", random_state=0).fit(**data)
+    found, expected = model.average_effect(), complete.average_effect()
+    assert found.estimate == pytest.approx(expected.estimate, abs=0.01)
+    assert found.std_error == pytest.approx(expected.std_error, rel=0.02)
+    with pytest.raises(InputError, match="None of these patients has both"):
+        model.average_effect(~kept)
 
 
 @pytest.mark.parametrize("as_text", [False, True])
