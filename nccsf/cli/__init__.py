@@ -21,6 +21,10 @@ def main(arguments: Sequence[str] | None = None) -> None:
     # A scheduler's stop then unwinds as Ctrl-C does, which removes scratch copies of patient rows.
     earlier = signal.signal(signal.SIGTERM, signal.default_int_handler)
     try:
+        if arguments is None:
+            from nccsf.study.steps.job import tune_process
+
+            tune_process()
         from nccsf.cli.commands import app
 
         app(arguments, prog_name="nccsf")

@@ -12,6 +12,8 @@ from nccsf.nuisance.design import Design
 
 # Beyond this many columns, conjugate gradients are cheaper than forming the Hessian.
 MANY_COLUMNS = 200
+# From this many columns, a Hessian costs more than the extra steps that updating an old one takes.
+_COSTLY_HESSIAN = 30
 
 
 @dataclass(frozen=True)
@@ -27,6 +29,8 @@ Information = np.ndarray | Callable[[], np.ndarray] | Curvature
 Derivatives = Callable[[np.ndarray], tuple[float, np.ndarray, Information]]
 # The same as a function of each row's linear predictor, and not of the coefficients.
 Likelihood = Callable[[np.ndarray], tuple[float, np.ndarray, Curvature]]
+# From a slope to its Newton step.
+Solver = Callable[[np.ndarray], np.ndarray]
 
 
 def hessian_free(likelihood: Likelihood, design: Design) -> Derivatives:
@@ -43,8 +47,7 @@ def hessian_free(likelihood: Likelihood, design: Design) -> Derivatives:
     return derivatives
 
 
-def _solver(information: Information, penalty: np.ndarray) -> Callable[[np.ndarray], np.ndarray]:
-    """From a slope to its Newton step."""
+def _solver(information: Information, penalty: np.ndarray) -> Solver:
     if isinstance(information, Curvature):
         return partial(_conjugate_gradients, information, penalty)
     matrix = information() if callable(information) else information
@@ -67,6 +70,18 @@ def _conjugate_gradients(
     return unit * cg(operator, unit * slope, rtol=0.02, maxiter=200)[0]
 
 
+def _updated(solve: Solver, step: np.ndarray, fall: np.ndarray) -> Solver:
+    """`solve` after the BFGS update for a `step` along which the slope had this `fall`."""
+    bend = step @ fall
+
+    def solved(slope: np.ndarray) -> np.ndarray:
+        along = step @ slope / bend
+        rest = solve(slope - along * fall)
+        return rest + step * (along - fall @ rest / bend)
+
+    return solved if bend > 0 else solve
+
+
 def maximise(
     derivatives: Derivatives,
     penalty: np.ndarray,
@@ -82,24 +97,32 @@ def maximise(
     coefficients = np.zeros(len(penalty)) if start is None else start
     value, gradient, information = derivatives(coefficients)
     value -= penalty @ coefficients**2 / 2
-    solve = None
+    costly = callable(information) and len(penalty) >= _COSTLY_HESSIAN
+    solve, gain, slope = None, np.inf, gradient - penalty * coefficients
     for _ in range(100):
-        slope = gradient - penalty * coefficients
+        old = solve(slope) if solve and callable(information) else None
         # This near the maximum, the last Hessian is as good as a new one.
-        if solve and callable(information) and slope @ (step := solve(slope)) < tolerance / 100:
-            return coefficients + step
-        solve = _solver(information, penalty)
-        step = solve(slope)
-        if slope @ step < tolerance:
-            return coefficients + step
+        if old is not None and slope @ old < tolerance / (1e4 if costly else 100):
+            return coefficients + old
+        if costly and old is not None and slope @ old < gain / 8:
+            step = old
+        else:
+            solve = _solver(information, penalty)
+            step = solve(slope)
+            if slope @ step < tolerance:
+                return coefficients + step
+        gain = slope @ step
         for _ in range(40):
             trial = coefficients + step
             likelihood, gradient, information = derivatives(trial)
             trial_value = likelihood - penalty @ trial**2 / 2
-            if trial_value >= value:
+            if trial_value >= value or gain < tolerance:
                 break
             step /= 2
         else:
             break
-        coefficients, value = trial, trial_value
+        coefficients, value, before = trial, trial_value, slope
+        slope = gradient - penalty * coefficients
+        if costly and solve:
+            solve = _updated(solve, step, before - slope)
     return coefficients

@@ -4,6 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from nccsf.nuisance.passes import extent, mean_square
 from nccsf.nuisance.taming import Taming
 
 # No training row lies further than this from the centre of a scaled column.
@@ -32,23 +33,20 @@ class Standardiser:
             x, weight = x[weight > 0], weight[weight > 0]
         taming = Taming.fit(x, weight) if tame else None
         x = taming(x) if taming else x
-        missing = np.isnan(x)
-        flagged = np.flatnonzero(missing.any(axis=0))
-        fill = np.zeros(x.shape[1])
+        fill = centre = weight @ x / weight.sum()
+        flagged = np.flatnonzero(np.isnan(centre))
         if len(flagged):
+            missing, fill = np.isnan(x), np.zeros(x.shape[1])
             seen = weight @ ~missing
             np.divide(weight @ np.where(missing, 0, x), seen, out=fill, where=seen > 0)
             x = _complete(x, fill, flagged)
-        else:
-            fill = weight @ x / weight.sum()
-        low, high = x.min(axis=0), x.max(axis=0)
+            centre = weight @ x / weight.sum()
+        low, high, between = extent(x)
         kept = np.flatnonzero(high - low > 1e-12 * np.maximum(abs(low), abs(high)))
-        centre = weight @ x / weight.sum()
-        spread = np.sqrt(weight @ (x - centre) ** 2 / weight.sum())
+        spread = np.sqrt(mean_square(x, centre, weight))
         if tame:
             spread = np.maximum(spread, np.maximum(high - centre, centre - low) / _FURTHEST)
-        two_valued = ((x == low) | (x == high)).all(axis=0)
-        scale = np.where(two_valued, (high - low) / 2, spread)
+        scale = np.where(between, spread, (high - low) / 2)
         return cls(fill, flagged, kept, centre[kept], scale[kept], taming)
 
     @property

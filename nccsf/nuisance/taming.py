@@ -4,6 +4,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from nccsf.nuisance.passes import extent, squeezed
+
 # A side's reach is the distance from the median within which this share of that side lies.
 _WITHIN_REACH = 0.8
 # In reaches. For a normal column the fence is 3.2 standard deviations out, and the bound 4.5.
@@ -25,10 +27,10 @@ class Taming:
     @classmethod
     def fit(cls, x: np.ndarray, weight: np.ndarray) -> "Taming":
         """From rows of positive weight. Missing values are passed over."""
-        low, high = np.fmin.reduce(x), np.fmax.reduce(x)
+        low, high, between = extent(x)
         found = np.array([low, high - low, high - low])
-        for column in np.flatnonzero(((x > low) & (x < high)).any(axis=0)):
-            found[:, column] = _median_and_reaches(x[:, column], weight)
+        for column, values in zip(np.flatnonzero(between), x.T[between], strict=True):
+            found[:, column] = _median_and_reaches(values, weight)
         return cls(*found)
 
     @classmethod
@@ -39,14 +41,7 @@ class Taming:
 
     def __call__(self, x: np.ndarray) -> np.ndarray:
         low, high = self.median - FENCE * self.below, self.median + FENCE * self.above
-        rows, columns = np.divmod(np.flatnonzero((x < low) | (x > high)), max(x.shape[1], 1))
-        if not len(rows):
-            return x
-        values, tamed = x[rows, columns], x.astype(float)
-        fence = np.clip(values, low[columns], high[columns])
-        reach = np.where(values > fence, self.above[columns], self.below[columns])
-        tamed[rows, columns] = fence + reach * ((values - fence) / (reach + abs(values - fence)))
-        return tamed
+        return squeezed(x, np.array([low, high, self.below, self.above]))
 
 
 def _median_and_reaches(values: np.ndarray, weight: np.ndarray) -> tuple[float, float, float]:

@@ -3,7 +3,11 @@ from nccsf.files import write_text
 from nccsf.study.steps.job import job
 
 with job(snakemake):
+    import numpy as np
+
     from nccsf.forest import compile_kernels
+    from nccsf.nuisance.standardise import standardised
 
     compile_kernels()
+    standardised(np.arange(8.0)[:, None], np.ones(8))
     write_text(snakemake.output.marker, "")

@@ -9,7 +9,7 @@ from concurrent.futures import as_completed
 from contextlib import contextmanager
 from typing import TypeVar
 
-from nccsf.study.steps.job import BLAS_VARIABLES
+from nccsf.study.steps.job import BLAS_VARIABLES, tune_process
 
 Result = TypeVar("Result")
 
@@ -66,4 +66,5 @@ def _end_with(parent: int) -> None:
             time.sleep(0.5)
         os._exit(1)
 
+    tune_process()
     threading.Thread(target=watch, daemon=True).start()

@@ -1,5 +1,7 @@
 """What surrounds every job: its thread limit, its log, its progress and its errors."""
 
+import ctypes
+import gc
 import os
 import sys
 import time
@@ -16,6 +18,8 @@ from nccsf.study.pipeline import live_jobs
 Progress = Callable[[str], None]
 SECONDS_BETWEEN_PROGRESS = 10
 BLAS_VARIABLES = ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS")
+# From glibc's malloc.h.
+_TRIM_THRESHOLD, _MMAP_THRESHOLD = -1, -3
 
 
 def silently(message: str) -> None:
@@ -35,6 +39,18 @@ def occasionally(show: Progress) -> Progress:
     return progress
 
 
+def tune_process() -> None:
+    """For a process that is ours alone: less time spent on freeing memory and fetching it again.
+
+    By default glibc returns each large array to the system, and Python looks for cycles hundreds
+    of times while the libraries are imported.
+    """
+    gc.set_threshold(100_000)
+    if sys.platform == "linux" and (mallopt := getattr(ctypes.CDLL(None), "mallopt", None)):
+        mallopt(_MMAP_THRESHOLD, 32 * 2**20)
+        mallopt(_TRIM_THRESHOLD, 128 * 2**20)
+
+
 @contextmanager
 def job(snakemake: Any) -> Iterator[Progress]:
     """Run a rule's script with its output in its log; yields a function that shows progress.
@@ -44,6 +60,7 @@ def job(snakemake: Any) -> Iterator[Progress]:
     # BLAS adds up in an order that depends on its thread count, so it always gets one.
     os.environ.update(dict.fromkeys(BLAS_VARIABLES, "1"))
     os.environ["NUMBA_NUM_THREADS"] = str(snakemake.threads)
+    tune_process()
     wildcards = snakemake.wildcards
     title = " ".join(filter(None, [snakemake.rule, wildcards.get("study"), wildcards.get("batch")]))
     terminal = os.dup(sys.stderr.fileno())
@@ -67,6 +84,8 @@ def job(snakemake: Any) -> Iterator[Progress]:
                 os.dup2(log.fileno(), stream.fileno())
         with threadpool_limits(1):
             yield progress
+        # Spares the exit a search for cycles among everything that was imported.
+        gc.freeze()
     except Exception as error:
         expected = isinstance(error, InputError | OSError)
         message = f"\nError in {title}: {error}\n" if expected else traceback.format_exc()
