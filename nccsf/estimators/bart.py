@@ -11,7 +11,8 @@ from sklearn.utils.validation import check_is_fitted
 from nccsf.bridges.scores import Estimate, critical_value
 from nccsf.errors import warn
 from nccsf.estimators.bart_draws import PERIOD, TreeDraws
-from nccsf.estimators.base import EffectEstimator, single_threaded_blas
+from nccsf.estimators.base import EffectEstimator
+from nccsf.estimators.threads import single_threaded_blas
 from nccsf.nuisance.pseudo_outcome import row_blocks
 from nccsf.nuisance.sample import Features, Sample
 from nccsf.nuisance.standardise import Standardiser

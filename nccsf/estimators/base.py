@@ -18,10 +18,9 @@ from nccsf.estimators.absolute import absolute_table
 from nccsf.estimators.curves import anchored, checked_times, curve_table
 from nccsf.estimators.pooling import pooled_estimate, pooled_mean
 from nccsf.estimators.registry import METHODS, POPULATIONS
-from nccsf.estimators.settings import check_settings, is_known_propensity
+from nccsf.estimators.settings import check_settings, draw_seed, is_known_propensity
 from nccsf.estimators.summary import Summary, summarise
-from nccsf.estimators.threads import single_threaded_blas as single_threaded_blas
-from nccsf.estimators.threads import thread_count
+from nccsf.estimators.threads import single_threaded_blas, thread_count
 from nccsf.estimators.validation import (
     COLUMNS,
     Layout,
@@ -300,8 +299,8 @@ class EffectEstimator(BaseEstimator):
     def _fit_checked(
         self, sample: Sample, layout: Layout, propensity: np.ndarray | None, uses: Uses = uses_
     ) -> Self:
-        self.uses_ = uses
-        self.seed_, self.sample_, self.known_propensity_ = self._draw_seed(), sample, propensity
+        self.uses_, self.seed_ = uses, draw_seed(self.random_state)
+        self.sample_, self.known_propensity_ = sample, propensity
         self.scores_: Scores | None = None
         with single_threaded_blas():
             self._fit_repeats(sample)
@@ -387,12 +386,6 @@ class EffectEstimator(BaseEstimator):
     @property
     def _clip(self) -> float:
         return max(self.propensity_clip, 1e-6) if self.known_propensity_ is None else 1e-6
-
-    def _draw_seed(self) -> int:
-        state: Any = self.random_state
-        if isinstance(state, np.random.RandomState):
-            state = state.randint(2**31)
-        return int(np.random.default_rng(state).integers(2**30))
 
     def _check_settings(self) -> None:
         """Refuse parameters that make no sense; subclasses add their own."""

@@ -13,10 +13,10 @@ from nccsf.bridges.means import Means, Outcomes
 from nccsf.bridges.regression import ForestSurface, RegressionFit
 from nccsf.bridges.scores import Estimate
 from nccsf.errors import InputError
-from nccsf.estimators.base import single_threaded_blas
 from nccsf.estimators.cross_fitted import CrossFitted
 from nccsf.estimators.settings import nuisance_models
 from nccsf.estimators.support import warn_of_poor_overlap
+from nccsf.estimators.threads import single_threaded_blas
 from nccsf.nuisance.clipping import safe_tail
 from nccsf.nuisance.learners import ENGINES, Learners
 from nccsf.nuisance.sample import Features, Sample

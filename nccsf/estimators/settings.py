@@ -47,6 +47,13 @@ def check_count(name: str, value: Any, least: int) -> None:
         raise InputError(f"{name} must be a whole number of at least {least}; got {value!r}.")
 
 
+def draw_seed(state: Any) -> int:
+    """The seed of one fit, from any `random_state` that scikit-learn or NumPy would take."""
+    if isinstance(state, np.random.RandomState):
+        state = state.randint(2**31)
+    return int(np.random.default_rng(state).integers(2**30))
+
+
 def is_known_propensity(name: str, value: Any) -> bool:
     """Numbers in place of a propensity model are taken as ``fit`` takes its `propensity`."""
     numbers = isinstance(value, Real | list | tuple) or hasattr(value, "__array__")

@@ -6,7 +6,8 @@ from typing import Any
 import numpy as np
 
 from nccsf.errors import InputError
-from nccsf.estimators.base import EffectEstimator, single_threaded_blas
+from nccsf.estimators.base import EffectEstimator
+from nccsf.estimators.threads import single_threaded_blas
 from nccsf.inference.summaries import scores_of, training_column
 from nccsf.nuisance.clipping import clip_tails
 from nccsf.nuisance.standardise import Standardiser

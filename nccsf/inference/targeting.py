@@ -7,7 +7,8 @@ import numpy as np
 import pandas as pd
 from scipy.special import xlogy
 
-from nccsf.estimators.base import EffectEstimator, single_threaded_blas
+from nccsf.estimators.base import EffectEstimator
+from nccsf.estimators.threads import single_threaded_blas
 from nccsf.inference.intervals import upper_tail, wald
 from nccsf.inference.projection import calibration
 from nccsf.inference.ranking import Ranking, given_ranking, held_out_ranking

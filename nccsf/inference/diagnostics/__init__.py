@@ -4,8 +4,9 @@ from collections.abc import Collection
 
 from sklearn.utils.validation import check_is_fitted
 
-from nccsf.estimators.base import EffectEstimator, single_threaded_blas
+from nccsf.estimators.base import EffectEstimator
 from nccsf.estimators.nccsf import NCCSF
+from nccsf.estimators.threads import single_threaded_blas
 from nccsf.inference.diagnostics.checks import Check
 from nccsf.inference.diagnostics.influence import (
     flexible_fit_checks,

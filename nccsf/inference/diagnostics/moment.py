@@ -13,7 +13,7 @@ from nccsf.bridges.moment.gaps import Availability, complete_proxies
 from nccsf.bridges.moment.proxies import ProxyResiduals
 from nccsf.bridges.moment.sieve import covariate_sieve
 from nccsf.bridges.moment.thresholds import MANY_BORROW
-from nccsf.estimators.base import single_threaded_blas
+from nccsf.estimators.threads import single_threaded_blas
 from nccsf.inference.diagnostics.checks import Check, Status, verdict
 from nccsf.nuisance.clusters import cluster_totals
 from nccsf.nuisance.sample import Sample, own_arm

@@ -7,7 +7,8 @@ import pandas as pd
 from scipy import special
 from sklearn.utils.validation import check_is_fitted
 
-from nccsf.estimators.base import EffectEstimator, single_threaded_blas
+from nccsf.estimators.base import EffectEstimator
+from nccsf.estimators.threads import single_threaded_blas
 from nccsf.inference.columns import column_origins
 from nccsf.inference.diagnostics.checks import Check, verdict
 from nccsf.inference.least_squares import orthonormal_columns

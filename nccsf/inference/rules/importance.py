@@ -13,7 +13,8 @@ import pandas as pd
 from sklearn.utils.validation import check_is_fitted
 
 from nccsf.errors import InputError
-from nccsf.estimators.base import EffectEstimator, single_threaded_blas
+from nccsf.estimators.base import EffectEstimator
+from nccsf.estimators.threads import single_threaded_blas
 from nccsf.inference.rules.splits import Columns
 from nccsf.schema import suggestion
 

@@ -7,8 +7,9 @@ import pandas as pd
 from scipy import special
 from sklearn.utils.validation import check_is_fitted
 
-from nccsf.estimators.base import EffectEstimator, single_threaded_blas
+from nccsf.estimators.base import EffectEstimator
 from nccsf.estimators.encoding import _MISSING_LEVEL, _labels, as_frame
+from nccsf.estimators.threads import single_threaded_blas
 
 _COMBINATION = "an unusual combination of values"
 

@@ -10,7 +10,8 @@ from sklearn.base import clone
 
 from nccsf.bridges.scores import critical_value
 from nccsf.errors import InputError
-from nccsf.estimators.base import EffectEstimator, single_threaded_blas
+from nccsf.estimators.base import EffectEstimator
+from nccsf.estimators.threads import single_threaded_blas
 from nccsf.estimators.validation import COLUMNS, ROLES
 from nccsf.inference.projection import calibration_test
 from nccsf.inference.rules.gains import group_effect, rule_gains
