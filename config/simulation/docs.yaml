@@ -22,7 +22,7 @@ plan:
       cases: [C01, C03, C05]
       settings: [S06]
       targets: [rmst]
-      replicates: 25
+      replicates: 40
       trees: 8
     - {<<: *coverage, settings: [S03], replicates: 100}
     - {<<: *coverage, settings: [S15], replicates: 50}
@@ -43,10 +43,10 @@ plan:
     - {<<: *size, methods: [nccsf], replicates: 50}
     - {methods: [nccsf, nccsf_moment], cases: [crossing], settings: [S03], targets: [rmst], replicates: 30}
   records:
-    - &records {methods: [nccsf_moment], settings: [S03], targets: [rmst], replicates: 100, trees: 8}
+    - &records {methods: [nccsf_moment], settings: [S03], targets: [rmst], replicates: 200, trees: 8}
   competing:
-    - &competing {<<: *records, targets: [incidence], replicates: 200}
+    - &competing {<<: *records, targets: [incidence]}
     - {<<: *competing, methods: [nccsf], replicates: 40}
   curves:
-    - &curves {<<: *records, settings: [S02], targets: [survival], replicates: 200}
+    - &curves {<<: *records, settings: [S02], targets: [survival]}
     - {<<: *curves, methods: [nccsf], replicates: 40}

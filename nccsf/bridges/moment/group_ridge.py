@@ -41,6 +41,7 @@ class GroupRidge:
         moment = design.T @ (precision * y)
         sizes = np.maximum(np.bincount(groups), 1)
         scepticism = special.chdtri(sizes, significance) / sizes
+        scepticism *= _excess_noise(design, y, precision, groups)
         prior = np.where(groups == 0, _DIFFUSE, 0.1)
         for _ in range(25 if groups.any() else 1):
             covariance = linalg.inv(gram + np.diag(1 / prior))
@@ -57,3 +58,15 @@ class GroupRidge:
     def held_out(self, terms: np.ndarray) -> np.ndarray:
         """Predictions for the training rows, each without its own cluster."""
         return terms @ self.coefficients - np.sum(terms * self.shifts, axis=1)
+
+
+def _excess_noise(
+    design: np.ndarray, y: np.ndarray, precision: np.ndarray, groups: np.ndarray
+) -> np.ndarray:
+    """How much more each group's scores vary than `precision` says, if they do.
+
+    Where the noise is greatest on the rows that a group rests on, it would pass for a signal.
+    """
+    stated = np.bincount(groups, precision @ design**2)
+    found = np.bincount(groups, (precision * y) ** 2 @ design**2)
+    return np.maximum(found / np.maximum(stated, 1e-100), 1)

@@ -137,7 +137,8 @@ def _screen(
     design: np.ndarray, missed: np.ndarray, precision: np.ndarray, groups: np.ndarray
 ) -> tuple[np.ndarray, np.ndarray]:
     """The terms to fit and their groups. Those that stand out from noise get a group apart."""
-    z = np.abs(design.T @ (precision * missed)) / np.sqrt(precision @ design**2 + 1e-12)
+    variance = np.maximum(precision @ design**2, (precision * missed) ** 2 @ design**2)
+    z = np.abs(design.T @ (precision * missed)) / np.sqrt(variance + 1e-12)
     stands_out = (groups > 1) & (z > np.sqrt(2 * np.log(len(z))) + 0.75)
     kept = np.sort(np.argsort(np.where(groups > 1, -z, -np.inf), kind="stable")[:MAX_TERMS])
     return kept, np.where(stands_out, groups.max() + 1, groups)[kept]
