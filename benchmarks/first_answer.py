@@ -1,0 +1,72 @@
+"""The time of the README's commands, beside that of another checkout.
+
+    git worktree add ../earlier ec969d7
+    python benchmarks/first_answer.py ../earlier
+
+Both checkouts run in this environment, with their kernels compiled beforehand. ``workflow`` is
+what ``make run`` runs, and reads ``NCCSF_DATA``.
+"""
+
+import argparse
+import os
+import resource
+import subprocess
+import sys
+import tempfile
+import time
+from pathlib import Path
+
+HERE = Path(__file__).resolve().parents[1]
+WARM_UP = """
+from nccsf import NCCSF, forest, simulation
+forest.compile_kernels()
+simulation.cui_design(n=300).fit(NCCSF(horizon=1, n_estimators=4))
+"""
+COMMANDS = {
+    "fit": "nccsf.cli fit {folder}/rhc.csv --time time --event event --treatment treated "
+    "--target rmst --horizon 180 --time-unit days --outcome-proxies ph1,hema1 "
+    "--treatment-proxies pafi1,paco21 --out {folder}/out",
+    "workflow": "snakemake --cores all --config results_dir={folder}/out",
+}
+
+
+def timed(checkout: Path, *arguments: str) -> tuple[float, float]:
+    """Wall and processor seconds of Python with these arguments, its children included."""
+    environment = os.environ | {"PYTHONPATH": str(checkout)}
+    wall, cpu = time.perf_counter(), sum(resource.getrusage(resource.RUSAGE_CHILDREN)[:2])
+    command = [sys.executable, *arguments]
+    done = subprocess.run(command, cwd=checkout, env=environment, capture_output=True, text=True)
+    if done.returncode:
+        sys.exit(done.stderr)
+    return time.perf_counter() - wall, sum(resource.getrusage(resource.RUSAGE_CHILDREN)[:2]) - cpu
+
+
+def measure(checkout: Path, command: str, scratch: Path) -> tuple[float, float]:
+    folder = Path(tempfile.mkdtemp(dir=scratch))
+    timed(checkout, "-c", WARM_UP)
+    timed(checkout, "-m", "nccsf.cli", "example", str(folder / "rhc.csv"))
+    return timed(checkout, "-m", *(word.format(folder=folder) for word in command.split()))
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
+    parser.add_argument("other", type=Path, help="a checkout to compare with")
+    parser.add_argument("--commands", nargs="+", choices=list(COMMANDS), default=list(COMMANDS))
+    parser.add_argument("--keep", type=Path, help="a folder in which to leave the results")
+    options = parser.parse_args()
+    if not (options.other / "nccsf").is_dir():
+        sys.exit(f"{options.other} is not a checkout of nccsf.")
+    print(
+        "| Command | Time | CPU time | Other: time | CPU time | Ratio |\n|---" + "|---:" * 5 + "|"
+    )
+    with tempfile.TemporaryDirectory() as temporary:
+        scratch = (options.keep or Path(temporary)).resolve()
+        scratch.mkdir(parents=True, exist_ok=True)
+        for name in options.commands:
+            runs = [measure(at, COMMANDS[name], scratch) for at in (HERE, options.other.resolve())]
+            cells = " | ".join(f"{seconds:.0f} s" for run in runs for seconds in run)
+            print(f"| {name} | {cells} | {runs[1][0] / runs[0][0]:.2f} |", flush=True)
+
+
+if __name__ == "__main__":
+    main()
