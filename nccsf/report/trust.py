@@ -9,7 +9,7 @@ from nccsf.report.effects import Effects, estimated_targets
 from nccsf.report.findings import Finding, findings
 from nccsf.report.methods import PUBLISHED_ALGORITHM, method_label
 from nccsf.report.page import Block, Bullets, Callout, Details, Lead, Verdict, Verdicts
-from nccsf.report.words import counted, listed
+from nccsf.report.words import counted, listed, sentence_case
 from nccsf.results.folder import Results, select
 
 MOST_WARNINGS = 5
@@ -131,7 +131,7 @@ def _unwarned(effects: Effects, topic: str, passed: list[Finding]) -> Verdict:
         finding, more = _first_sentence(min(speakers, key=lambda f: f.value).message)
         if topic == kinds.PROXIES and effects.main_method == PUBLISHED_ALGORITHM:
             more = "Even good proxies leave bias in the published algorithm: prefer nccsf_moment."
-        return Verdict(topic, "ok", finding, more or _WHEN_PASSED[topic])
+        return Verdict(topic, "ok", sentence_case(finding), more or _WHEN_PASSED[topic])
     if topic == kinds.MISSING and len(effects.results.tables["baseline"]):
         return _gaps(effects)
     if varied := [what for check, what in _VARIED.items() if any(f.check == check for f in passed)]:

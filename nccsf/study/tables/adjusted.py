@@ -75,7 +75,10 @@ def adjusted_tables(
             few = observed.tells_of_few(cause=causes.index(row["cause"]) + 1)
             rows["causes"].append(fitted.key | _without(row, ARMS * few))
         if fitted.split == study.main:
-            rows["curves"] += _curves(fitted, observed, km, edges)
+            # The Kaplan–Meier table shows this very curve, so its times give nothing more away.
+            same = target.kind.censored and not (target.kind.competing or target.event)
+            shown = km["time"].to_numpy() if same else edges
+            rows["curves"] += _curves(fitted, observed, km, shown)
             if target.name == study.targets[0].name:
                 rows["balance"] += [fitted.key | row for row in own.get("balance", ())]
     rows["causes"] = _once_each(rows["causes"], fits)
