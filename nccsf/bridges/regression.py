@@ -118,7 +118,8 @@ class RegressionFit(Bridge):
         found = BridgeValues(*values)
         if setup.uses.scores:
             return cls(bent_scores(setup, found), found)
-        return cls(aipw_scores(sample, corrected.pseudo_outcome, *values, setup.clip), found)
+        parts = found.propensity, found.control, found.treated
+        return cls(aipw_scores(sample, corrected.pseudo_outcome, *parts, setup.clip), found)
 
     def means(
         self,

@@ -100,7 +100,7 @@ def maximise(
     costly = callable(information) and len(penalty) >= _COSTLY_HESSIAN
     solve, gain, slope = None, np.inf, gradient - penalty * coefficients
     for _ in range(100):
-        old = solve(slope) if solve and callable(information) else None
+        old = solve(slope) if solve is not None and callable(information) else None
         # This near the maximum, the last Hessian is as good as a new one.
         if old is not None and slope @ old < tolerance / (1e4 if costly else 100):
             return coefficients + old
@@ -123,6 +123,6 @@ def maximise(
             break
         coefficients, value, before = trial, trial_value, slope
         slope = gradient - penalty * coefficients
-        if costly and solve:
+        if costly and solve is not None:
             solve = _updated(solve, step, before - slope)
     return coefficients

@@ -143,7 +143,7 @@ def risk_times(times: np.ndarray, end: float) -> np.ndarray:
     choices = [np.array(MaxNLocator(bins).tick_values(0, end)) for bins in (6, 5, 4, 7)]
     for wanted in sorted(choices, key=lambda ticks: not np.isclose(ticks, end).any()):
         known = times[np.isclose(times[:, None], wanted).any(axis=1)]
-        if len(known) >= max(np.sum(wanted[1:] <= end), 3):
+        if len(known) >= max(int(np.sum(wanted[1:] <= end)), 3):
             return known
     chosen = list(times[:1])
     for time in times[1:]:

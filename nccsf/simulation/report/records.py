@@ -4,7 +4,7 @@ from typing import Any
 
 import pandas as pd
 
-from nccsf.report.page import Bullets, Section
+from nccsf.report.page import Block, Bullets, Section
 from nccsf.simulation.designs.records import RECORDS
 from nccsf.simulation.metrics import CURVE_POINTS
 from nccsf.simulation.monte_carlo import summarise
@@ -47,7 +47,7 @@ def records_section(results: pd.DataFrame, out: Output) -> Section:
         "leaves confounding in."
     )
     caption = "The average effect and its 95% interval under each flaw."
-    blocks = [
+    blocks: list[Block] = [
         "Designs of our own, each with a hidden confounder, a treatment that lowers the hazard, "
         "and one flaw of hospital records. The horizon is 4.",
         Bullets(

@@ -162,12 +162,12 @@ def _size_goals(rows: pd.DataFrame, target: str) -> Iterator[Goal]:
 
 
 def _records_goals(rows: pd.DataFrame, target: str) -> Iterator[Goal]:
-    for measure, metric, words, limits in (
+    for measure, metric, words, (low, high) in (
         ("average", "coverage", "Coverage", (_LEAST_COVERAGE, np.inf)),
         ("bridge_checks", "warned", "Warnings on valid proxies", (-np.inf, SIGNIFICANCE)),
     ):
         measured = _mean(rows[rows["measure"] == measure], metric)
-        yield Goal(f"{words}, flaws of real records", target, *limits, *measured, 200)
+        yield Goal(f"{words}, flaws of real records", target, low, high, *measured, 200)
 
 
 def _competing_goals(rows: pd.DataFrame, target: str) -> Iterator[Goal]:

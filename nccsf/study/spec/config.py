@@ -12,6 +12,7 @@ from nccsf.estimators.registry import METHODS, make_estimator
 from nccsf.resources import bundled_root
 from nccsf.schema import parse, read_yaml, suggestion
 from nccsf.study.pipeline.hashing import files_hash
+from nccsf.study.spec.parts import Target
 from nccsf.study.spec.settings import DEFAULTS, MethodName, Settings, distinct, layered
 from nccsf.study.spec.study import Study
 
@@ -101,7 +102,7 @@ def resolved(name: str, study: Study, preset: Preset, config: Config) -> Study:
 
 def _with_methods(study: Study, methods: tuple[str, ...]) -> Study:
     """A later target that is meant for other methods goes."""
-    targets = []
+    targets: list[Target] = []
     for target in study.targets:
         own = tuple(name for name in target.methods if name in methods)
         if own or not target.methods or not targets:
