@@ -58,7 +58,7 @@ def adjusted_curves(effects: Effects) -> Drawing | None:
     # Where follow-up stops at the horizon nobody is left after it, however many reached it.
     ticks = ticks[(ticks < end) | known.filter(like="at_risk").loc[ticks].any(axis=1).to_numpy()]
     at_risk = {arm: known[f"at_risk_{arm}"][ticks] for arm in arm_names(effects.results)}
-    draw_at_risk(table, effects.results, at_risk, 18)
+    draw_at_risk(table, effects.results, at_risk, 20)
     legend_below(figure, entries)
 
     caption = (
