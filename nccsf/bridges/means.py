@@ -7,7 +7,7 @@ from typing import Self
 import numpy as np
 
 from nccsf.bridges.scores import Scores
-from nccsf.errors import InputError
+from nccsf.nuisance.clusters import cluster_sizes, effective_clusters, leverage_factors
 from nccsf.nuisance.sample import Sample
 
 EFFECT, CONTROL, TREATED = range(3)
@@ -61,18 +61,14 @@ class Means:
         return cls.of(rows[..., None], np.ones(len(weight)), weight, scores.cluster)
 
     @property
-    def n_clusters(self) -> int:
-        count = int(np.count_nonzero(np.bincount(self.cluster, self.weight)))
-        if count < 2:
-            raise InputError(
-                "A standard error needs at least two patients or clusters in the subset."
-            )
-        return count
+    def n_clusters(self) -> float:
+        return effective_clusters(self.weight, self.cluster)
 
     def errors(self, row: int) -> np.ndarray:
         """Each cluster's share of the error; ``errors.T @ errors`` is the covariance."""
         totals = [np.bincount(self.cluster, column) for column in self.influence[row].T]
-        return np.column_stack(totals) * np.sqrt(self.n_clusters / (self.n_clusters - 1))
+        factors = leverage_factors(cluster_sizes(self.weight, self.cluster))
+        return np.column_stack(totals) * factors[:, None]
 
 
 def population_weights(

@@ -6,7 +6,7 @@ import numpy as np
 from scipy import special
 
 from nccsf.errors import InputError
-from nccsf.nuisance.clusters import cluster_totals
+from nccsf.nuisance.clusters import cluster_totals, effective_clusters
 from nccsf.nuisance.sample import Sample
 
 
@@ -88,7 +88,7 @@ def aipw_scores(
     return Scores(treated - control, control, sample.weight, sample.cluster, parts)
 
 
-def critical_value(level: float, n_clusters: int) -> float:
+def critical_value(level: float, n_clusters: float) -> float:
     """Student's two-sided quantile, which matters when clusters are few."""
     if not 0 < level < 1:
         raise InputError(f"level must lie between 0 and 1, such as 0.95; got {level!r}.")
@@ -102,5 +102,5 @@ def mean_estimate(
     totals = cluster_totals(values[:, None], weight, cluster)
     estimate = float(np.average(values, weights=weight))
     std_error = float(np.sqrt(np.sum(totals**2)))
-    margin = critical_value(level, len(totals)) * std_error
+    margin = critical_value(level, effective_clusters(weight, cluster)) * std_error
     return Estimate(estimate, std_error, estimate - margin, estimate + margin)

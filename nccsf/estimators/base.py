@@ -28,6 +28,7 @@ from nccsf.estimators.validation import (
     checked_sample,
     subset_weight,
 )
+from nccsf.nuisance.clusters import effective_clusters
 from nccsf.nuisance.condense import Condenser, condense
 from nccsf.nuisance.sample import Features, Sample
 from nccsf.targets import TARGETS
@@ -177,8 +178,8 @@ class EffectEstimator(BaseEstimator):
             if population != "all":
                 return pooled_mean(self._all_means(weight, population), EFFECT, level)
             found = [fit._average_effect(weight, level) for fit in self._fits]
-        n_clusters = np.count_nonzero(np.bincount(self.sample_.cluster, weight))
-        return pooled_estimate(found, level, int(n_clusters)) if self.repeats_ else found[0]
+        n_clusters = effective_clusters(weight, self.sample_.cluster)
+        return pooled_estimate(found, level, n_clusters) if self.repeats_ else found[0]
 
     def absolute_effects(
         self,

@@ -26,7 +26,7 @@ def pool(repeats: np.ndarray, critical: float) -> np.ndarray:
     return np.array([centre, std_error, centre - below, centre + above])
 
 
-def pooled_estimate(repeats: Sequence[Estimate], level: float, n_clusters: int) -> Estimate:
+def pooled_estimate(repeats: Sequence[Estimate], level: float, n_clusters: float) -> Estimate:
     rows = np.array([(each.estimate, each.std_error, each.lower, each.upper) for each in repeats])
     estimate, std_error, lower, upper = map(float, pool(rows, critical_value(level, n_clusters)))
     kind = next((each.interval for each in repeats if each.interval != "wald"), "wald")

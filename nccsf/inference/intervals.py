@@ -86,13 +86,13 @@ def p_value_from_limits(effect: Estimate, level: float) -> float:
     return float(2 * special.ndtr(abs(effect.estimate) / margin * special.ndtri((1 - level) / 2)))
 
 
-def wald(estimate: float, std_error: float, n_clusters: int, level: float) -> Estimate:
+def wald(estimate: float, std_error: float, n_clusters: float, level: float) -> Estimate:
     margin = critical_value(level, n_clusters) * std_error
     lower, upper = float(estimate - margin), float(estimate + margin)
     return Estimate(float(estimate), float(std_error), lower, upper)
 
 
-def upper_tail(estimate: float, std_error: float, n_clusters: int) -> float:
+def upper_tail(estimate: float, std_error: float, n_clusters: float) -> float:
     """The one-sided p-value against a true value above zero."""
     if estimate == 0 and std_error == 0:
         return 1.0

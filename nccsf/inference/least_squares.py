@@ -4,12 +4,13 @@ import numpy as np
 from scipy import linalg
 
 from nccsf.errors import InputError
+from nccsf.nuisance.clusters import effective_clusters
 
 
 def robust_slopes(
     x: np.ndarray, y: np.ndarray, weight: np.ndarray, cluster: np.ndarray
-) -> tuple[np.ndarray, np.ndarray, int]:
-    """Weighted least squares with an intercept: slopes, standard errors and the cluster count.
+) -> tuple[np.ndarray, np.ndarray, float]:
+    """Weighted least squares with an intercept: slopes, errors and the effective clusters.
 
     The errors are the leave-one-cluster-out jackknife's (HC3 without clusters). The plain
     sandwich is too small for a rare level, or for few clusters.
@@ -43,7 +44,7 @@ def robust_slopes(
     spread[leaning > 1e-6 * np.linalg.norm(to_slopes, axis=1)] = np.inf
     slopes, errors = np.full((2, x.shape[1]), np.nan)
     slopes[columns], errors[columns] = to_slopes @ coordinates, spread
-    return slopes, errors, len(sizes)
+    return slopes, errors, effective_clusters(weight, cluster)
 
 
 def orthonormal_columns(design: np.ndarray) -> tuple[np.ndarray, list[int]]:

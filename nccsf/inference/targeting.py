@@ -13,7 +13,7 @@ from nccsf.inference.intervals import upper_tail, wald
 from nccsf.inference.projection import calibration
 from nccsf.inference.ranking import Ranking, given_ranking, held_out_ranking
 from nccsf.inference.summaries import mean_prediction, scores_of
-from nccsf.nuisance.clusters import cluster_totals
+from nccsf.nuisance.clusters import cluster_totals, effective_clusters
 
 FRACTIONS = np.arange(1, 21) / 20
 _RESAMPLES = 200
@@ -67,12 +67,13 @@ def _rank_weighted(model: EffectEstimator, ranking: Ranking, level: float) -> Ra
     scores, rng = scores_of(model), np.random.default_rng([model.seed_, 2])
     total = sum(scores.weight[rows].sum() for rows in ranking.groups)
     areas, variances, curves = np.zeros(2), np.zeros(2), np.zeros((1 + _RESAMPLES, len(FRACTIONS)))
-    n_clusters = 0
+    ranked = np.concatenate(ranking.groups)
+    n_clusters = effective_clusters(scores.weight[ranked], scores.cluster[ranked])
     for rows in ranking.groups:
         _, place = np.unique(-ranking.priority[rows], return_inverse=True)
         labels, cluster = np.unique(scores.cluster[rows], return_inverse=True)
         effect, weight = scores.effect[rows], scores.weight[rows]
-        n_clusters, share = n_clusters + len(labels), weight.sum() / total
+        share = weight.sum() / total
         if not place.any():
             continue
         found, influence = _areas(effect, weight, place)

@@ -7,7 +7,7 @@ import numpy as np
 from nccsf.bridges.moment.bridges import MomentBridges
 from nccsf.bridges.moment.equations import Equations
 from nccsf.bridges.scores import Estimate, critical_value, mean_estimate
-from nccsf.nuisance.clusters import cluster_totals
+from nccsf.nuisance.clusters import cluster_totals, effective_clusters
 
 
 def robust_mean(
@@ -32,7 +32,7 @@ def anderson_rubin(
     equations: Equations, estimand: int, weight: np.ndarray, penalty: float, level: float
 ) -> tuple[float, float]:
     """`robust_limits` at a confidence `level`."""
-    n_clusters = int(np.count_nonzero(np.bincount(equations.cluster, weight)))
+    n_clusters = effective_clusters(weight, equations.cluster)
     return robust_limits(equations, estimand, weight, penalty, critical_value(level, n_clusters))
 
 
