@@ -23,7 +23,8 @@ from nccsf.study.spec.study import Study
 ROOT = Path(__file__).resolve().parents[1]
 BLOCK = re.compile(r"^( *)```(\w*)[^\n]*\n(.*?)^\1```", re.DOTALL | re.MULTILINE)
 SET_UP = re.compile(
-    r"(\w+=\S+ )*(make\b|git clone|pip |python3? -m (venv|pip)|\. |source |cd nccsf\b|\.ci/)"
+    r"(\w+=\S+ )*"
+    r"(make\b|git (clone|worktree)|pip |python3? -m (venv|pip)|\. |source |cd nccsf\b|\.ci/)"
 )
 TINY_PRESET = (
     "trees: 8\nreplicates: 0\nbatch_fits: true\nestimator: {nuisance_trees: 2, n_folds: 2}\n"
