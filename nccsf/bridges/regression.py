@@ -44,7 +44,9 @@ class RegressionBridges:
         sample, learners, floor = setup.sample, setup.learners, setup.floor
         features, weight = sample.features.take(rows), sample.weight[rows]
         treatment = sample.treatment[rows]
-        outcome = survival.weighted_outcome(sample, rows, floor) if survival else sample.time[rows]
+        outcome = setup.corrected.truncated[rows]
+        if survival and sample.entry is None:
+            outcome = survival.weighted_outcome(sample, rows, floor)
         outcome = clip_tails(outcome, weight, setup.tail)
         raw = features.everything
         # The survival models were fitted on these rows too.

@@ -18,7 +18,7 @@ from nccsf.report.methods import method_label
 from nccsf.results.csv_files import write_csv
 from nccsf.study.pipeline.placing import check_destination
 from nccsf.study.steps import validate
-from nccsf.study.steps.predict import NO_ARM, UNLIKE, new_patients, predictions
+from nccsf.study.steps.predict import NO_ARM, UNLIKE, at_landmark, new_patients, predictions
 from nccsf.study.steps.refit import Choice, Reopened, reopen
 from nccsf.study.tables.benefit import study_rule
 
@@ -27,6 +27,7 @@ def run_predict(results: Path, file: Path, out: Path, flags: Flags) -> None:
     _check_replaceable(out)
     source = _reopened(results, file, flags)
     cohort = new_patients(source, file, _given(source, flags), parts.split(flags["ids"]))
+    cohort = at_landmark(source, cohort, flags.get("landmark"))
     _say(*in_words(cohort))
     with estimation_warnings() as raised:
         model = source.model(flags["threads"])
@@ -65,7 +66,7 @@ def run_validate(
     check_destination(out)
     source = _reopened(results, file, flags)
     named = {
-        role: None if role in ("clusters", "weights") and name == "none" else name
+        role: None if role in ("clusters", "weights", "entry") and name == "none" else name
         for role, name in roles.items()
         if name is not None
     }

@@ -30,6 +30,7 @@ def _panel(title: str) -> Any:
 
 _role = _panel("Columns (lists take commas, or the flag again)")
 _study = _panel("The study")
+_zero = _panel("Time zero: treatment that starts later, and delayed entry")
 _work = _panel("Computing")
 _coding = _panel("Rows, and the coding of treatment and follow-up")
 _file = _panel("Reading the file")
@@ -64,7 +65,7 @@ def _options(
 def fit(
     file: Annotated[Path, typer.Argument(help="CSV, TSV, Excel, Parquet, Stata, SAS, SPSS or R.")],
     out: Out,
-    treatment: Annotated[str, _role("Who was treated.", "COLUMN")],
+    treatment: Annotated[str | None, _role("Who was treated.", "COLUMN")] = None,
     time: Annotated[str | None, _role(
         "Follow-up time (of several columns, the first with a value), or for --target mean the "
         "outcome.", "COLUMN", "--time", "--outcome"
@@ -164,6 +165,22 @@ def fit(
         "Outcomes that treatment cannot affect: a yes or no, or TIME:EVENT.", "OUTCOMES",
         "--negative-control", "--negative-controls",
     )] = None,
+    treatment_time: Annotated[str | None, _zero(
+        "When treatment started: a time or a date, empty for never.", "COLUMN"
+    )] = None,
+    landmarks: Annotated[Many, _zero(
+        "When to compare those who have started with those who have not yet; suggested if left "
+        "out.", "TIMES", "--landmarks", "--landmark"
+    )] = None,
+    entry: Annotated[str | None, _zero(
+        "When observation began (delayed entry), or each start and stop row's start.", "COLUMN"
+    )] = None,
+    event_free_at: Annotated[float | None, _zero(
+        "With --entry: estimate for those who are event-free at this time.", "TIME"
+    )] = None,
+    drop_never_at_risk: Annotated[bool, _zero(
+        "Leave out rows that leave no later than they enter.", None, "--drop-never-at-risk"
+    )] = False,
 ) -> None:
     # fmt: on
     """Estimate a treatment's effect from a table, and write a report."""

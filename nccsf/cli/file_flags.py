@@ -6,10 +6,11 @@ READING = (
 )
 CODING = (
     *("treated", "control", "event_value", "censored_value", "start_date", "end_date"),
-    *("date_format", "drop_incomplete", "dismiss"),
+    *("date_format", "drop_incomplete", "drop_never_at_risk", "dismiss"),
 )
 SCREENING = (
     *("file", "out", "treatment", "time", "event", "covariates", "exclude", "keep", "clusters"),
     *("weights", "ids", "target", "cause", "horizon", "time_unit", "suppress_up_to", "seed"),
+    *("entry", "event_free_at", "treatment_time", "landmarks"),
     *(*CODING, *READING, "numeric", "categorical", "case_sensitive"),
 )

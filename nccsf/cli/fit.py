@@ -9,12 +9,13 @@ import pandas as pd
 from nccsf import cohorts
 from nccsf.cli import flags as parts
 from nccsf.cli.flags import Flags
-from nccsf.cli.overview import check_proxies, overview
+from nccsf.cli.overview import check_proxies, overview, risk_set_warnings
 from nccsf.cohorts.checks.covariates import IDENTIFIER
 from nccsf.cohorts.checks.review import in_words, reviewed
 from nccsf.cohorts.coding.roles import SOURCE_ROW
 from nccsf.cohorts.coding.status import cause_code
 from nccsf.cohorts.coding.values import Labelled
+from nccsf.cohorts.cohort import PATIENT, STARTED
 from nccsf.cohorts.sources.tables import cohort_of_cells
 from nccsf.cohorts.units import time_unit
 from nccsf.core.errors import InputError
@@ -29,7 +30,10 @@ from nccsf.study import Study
 from nccsf.study.steps.extract import why_too_small
 
 _ORIGIN = "nccsf fit"
-_ONE_COLUMN = ("treatment", "event", "clusters", "weights", "propensity", "start_date")
+_ONE_COLUMN = (
+    *("treatment", "event", "clusters", "weights", "propensity", "start_date"),
+    *("entry", "treatment_time"),
+)
 _ROLE_LISTS = (
     *("time", "outcome_proxies", "treatment_proxies", "covariates", "end_date", "ids", "exclude"),
 )
@@ -38,7 +42,7 @@ _OTHER_LISTS = ("keep", "numeric", "categorical", "case_sensitive", "post_treatm
 _AS_GIVEN = (
     *("sheet", "encoding", "delimiter", "header_row", "fill_short_rows", "decimal", "missing"),
     *("detection_limit", "treated", "control", "event_value", "censored_value", "date_format"),
-    "drop_incomplete",
+    *("drop_incomplete", "drop_never_at_risk"),
     "where",
 )
 
@@ -53,7 +57,7 @@ def prepare(flags: Flags) -> tuple[Study, str]:
 def read_file(flags: Flags) -> tuple[dict[str, Any], Table, cohorts.CohortSpec]:
     """The keys of the cohort section that name no column, the file's cells, and its layout."""
     _check_outcome_flags(flags)
-    section = {key: flags[key] for key in _AS_GIVEN if flags[key] is not None} | {
+    section = {key: flags[key] for key in _AS_GIVEN if flags.get(key) is not None} | {
         "file": str(flags["file"].expanduser().absolute()),
         "skip_rows": parts.split(flags["skip_rows"]),
         "rename": parts.renames(flags["rename"]),
@@ -78,23 +82,29 @@ def study_of(
     roles = _roles(named, header, TARGETS[flags["target"]].competing)
     roles = replace(roles, causes=tuple(filter(None, [flags["cause"]])))
     roles = replace(
-        roles, negative_controls=tuple((it.get("time"), it["event"]) for it in controls)
+        roles,
+        negative_controls=tuple((it.get("time"), it["event"]) for it in controls),
+        landmarks=parts.times(flags.get("landmarks"), "--landmarks"),
+        event_free_at=flags.get("event_free_at"),
     )
     cohort = cohort_of_cells(cells, spec, roles)
     proxies = named["outcome_proxies"] + named["treatment_proxies"]
     offered = _offered(spec, cohort.frame, roles, named)
     cohort = reviewed(spec, cohort, roles, offered + proxies)
+    risk_set_warnings(cohort, roles, flags["horizon"] or 0.0)
     _check_variables(cohort, proxies)
     content = _content(flags, spec, cohort, roles, named, offered, rules) | _estimation(flags)
     content |= {"propensity": roles.propensity or chance, "negative_control_outcomes": controls}
+    content |= {"landmarks": cohort.landmarks, "event_free_at": roles.event_free_at}
     content |= {"targets": [_target(flags, cohort, cells.codes)]}
     study = parse(Study, {key: it for key, it in content.items() if it is not None}, _ORIGIN)
     if reason := why_too_small(cohort.frame, study.columns):
         raise InputError("\n".join([reason, *in_words(cohort)]))
     if (flags["horizon"] or -math.inf) > (longest := cohort.frame[roles.time].max()):
         raise InputError(
-            f"--horizon {flags['horizon']:g} is past all follow-up: the longest time is "
-            f"{longest:g}. Choose an earlier horizon, in the units of time."
+            f"--horizon {flags['horizon']:g} is past all follow-up: the longest time"
+            f"{' after a landmark' * bool(cohort.landmarks)} is {longest:g}. Choose an earlier "
+            "horizon, in the units of time."
         )
     return study, cohort
 
@@ -107,6 +117,13 @@ def _check_outcome_flags(flags: Flags) -> None:
         raise InputError("--cause goes with --target incidence or --target time_lost.")
     if dated == bool(flags["time"]) or bool(flags["start_date"]) != bool(flags["end_date"]):
         raise InputError("Give the follow-up as --time, or else as --start-date and --end-date.")
+    if not (flags["treatment"] or flags.get("treatment_time")):
+        raise InputError("Say who was treated with --treatment, or when with --treatment-time.")
+    if flags.get("event_free_at") is not None and not flags.get("entry"):
+        raise InputError("--event-free-at goes with --entry.")
+    for key in ("entry", "treatment_time", "landmarks"):
+        if flags.get(key) and not TARGETS[target].censored:
+            raise InputError(f"--target mean has no time scale, and takes no {parts.flag(key)}.")
     for key in ("event", "horizon"):
         if TARGETS[target].censored and flags[key] is None:
             raise InputError(
@@ -120,7 +137,7 @@ def _named_columns(
     flags: Flags, header: list[str], controls: list[dict[str, str]]
 ) -> dict[str, list[str]]:
     """For each flag that names columns, those columns as the file spells them."""
-    given = {key: [] if flags[key] is None else [flags[key]] for key in _ONE_COLUMN}
+    given = {key: [] if flags.get(key) is None else [flags[key]] for key in _ONE_COLUMN}
     given |= {key: parts.split(flags[key], header) for key in _ROLE_LISTS + _OTHER_LISTS}
     named = {
         key: list(dict.fromkeys(find_column(name, header, parts.flag(key)) for name in names))
@@ -170,7 +187,7 @@ def _roles(named: dict[str, list[str]], header: list[str], competing: bool) -> c
     one = {key: next(iter(named[key]), None) for key in _ONE_COLUMN}
     time = named["time"][0] if len(named["time"]) == 1 else _new_name("follow_up", header)
     return cohorts.Roles(
-        named["treatment"][0],
+        one["treatment"] or STARTED,
         time,
         one["event"],
         one["clusters"],
@@ -178,6 +195,8 @@ def _roles(named: dict[str, list[str]], header: list[str], competing: bool) -> c
         one["propensity"],
         ids=tuple(named["ids"]),
         competing=tuple(named["event"]) if competing else (),
+        entry=one["entry"],
+        treatment_time=one["treatment_time"],
     )
 
 
@@ -209,10 +228,11 @@ def _check_variables(cohort: cohorts.Cohort, proxies: list[str]) -> None:
 def _ids(cohort: cohorts.Cohort, roles: cohorts.Roles) -> list[str]:
     """What labels a row: its position, and the given columns or else the first identifier."""
     repeating = {caution.variable for caution in cohort.cautions}
+    patients = cohort.frame.drop_duplicates(PATIENT) if cohort.landmarks else cohort.frame
     found = [
         name
         for name, reason in cohort.unusable.items()
-        if reason == IDENTIFIER and (name in repeating or cohort.frame[name].dropna().is_unique)
+        if reason == IDENTIFIER and (name in repeating or patients[name].dropna().is_unique)
     ]
     return [SOURCE_ROW] * (SOURCE_ROW in cohort.frame) + list(roles.ids or found[:1])
 
@@ -227,8 +247,9 @@ def _content(
     rules: list[tuple[str, str, str]],
 ) -> dict[str, Any]:
     split = {key: named[key] for key in ("outcome_proxies", "treatment_proxies")}
+    treatment = "starting treatment" if roles.derives_treatment else roles.treatment
     return {
-        "title": flags["title"] or f"Effect of {roles.treatment} on {roles.event or roles.time}",
+        "title": flags["title"] or f"Effect of {treatment} on {roles.event or roles.time}",
         "cohort": spec,
         "columns": {
             "time": roles.time,
@@ -238,6 +259,8 @@ def _content(
             "cluster": roles.clusters,
             "weight": roles.weights,
             "id": _ids(cohort, roles),
+            "entry": roles.entry,
+            "treatment_time": roles.treatment_time,
         },
         "arms": cohort.arms and dict(zip(("treated", "control"), cohort.arms, strict=True)),
         "outcome": flags["outcome_label"],

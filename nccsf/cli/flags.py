@@ -52,6 +52,17 @@ def chance(value: str | None, known: Iterable[str]) -> float | None:
     return float(probability)
 
 
+def times(values: Iterable[str] | None, flag: str) -> tuple[float, ...]:
+    """Such as ``30,60,90``, in increasing order."""
+    found = [number(text, ".") for text in split(values)]
+    valid = sorted({it for it in found if it is not None and 0 <= it < float("inf")})
+    if len(valid) < len(found):
+        raise InputError(
+            f"{flag} takes different times of 0 or more, as in 30,60,90; got {split(values)}."
+        )
+    return tuple(valid)
+
+
 def renames(values: Iterable[str] | None) -> dict[int, str]:
     pairs = {}
     for value in values or ():

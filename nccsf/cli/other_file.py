@@ -43,12 +43,15 @@ def predict(
     results: StudyFolder,
     file: File,
     out: Annotated[Path, typer.Option(help="The CSV file to write.", metavar="FILE")],
+    landmark: Annotated[
+        float | None, _flag(_MODEL, "Of landmark trials, which; the first by default.", "TIME")
+    ] = None,
     **flags: Any,
 ) -> None:
     """Give each patient of a new file an effect, its limits and a recommended arm."""
     from nccsf.cli.applying import run_predict
 
-    run_predict(results, file, out, flags)
+    run_predict(results, file, out, flags | {"landmark": landmark})
 
 
 def validate(
@@ -67,13 +70,18 @@ def validate(
         str | None, _flag(_ROLES, "Rows that belong together.", "COLUMN|none")
     ] = None,
     weights: Annotated[str | None, _flag(_ROLES, "Sampling weights.", "COLUMN|none")] = None,
+    entry: Annotated[str | None, _flag(_ROLES, "When observation began.", "COLUMN|none")] = None,
+    treatment_time: Annotated[
+        str | None, _flag(_ROLES, "When treatment started.", "COLUMN")
+    ] = None,
     **flags: Any,
 ) -> None:
     """Judge a study's model and treatment rule on another cohort, and write a report."""
     from nccsf.cli.applying import run_validate
 
     roles = {"treatment": treatment, "time": time, "event": event}
-    roles |= {"clusters": clusters, "weights": weights}
+    roles |= {"clusters": clusters, "weights": weights, "entry": entry}
+    roles |= {"treatment_time": treatment_time}
     run_validate(results, file, out, roles, flags | {"time_unit": time_unit})
 
 

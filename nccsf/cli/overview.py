@@ -1,16 +1,22 @@
 """What a study makes of its cohort, in words, before anything is fitted."""
 
+import math
 from collections.abc import Iterable
+from functools import partial
 
 import pandas as pd
 
 from nccsf import cohorts
 from nccsf.cohorts.checks.covariates import select
 from nccsf.cohorts.checks.review import in_words
+from nccsf.cohorts.coding.intervals import JOINED
 from nccsf.cohorts.coding.status import cause_code
+from nccsf.cohorts.cohort import LANDMARK
+from nccsf.cohorts.trials import patients_in
 from nccsf.cohorts.units import time_unit
 from nccsf.core.missing import means_missing
 from nccsf.estimators.checks.constant_proxies import require_varying
+from nccsf.estimators.checks.entry import thin_risk_sets
 from nccsf.estimators.registry import METHODS
 from nccsf.study import Study
 from nccsf.study.spec.parts import Target
@@ -39,7 +45,7 @@ def overview(study: Study, cohort: cohorts.Cohort) -> str:
     covariates = [name for name in study.covariates(study.main) if name in cohort.variables]
     proxies = split.outcome_proxies + split.treatment_proxies
 
-    treated = int(frame[columns.treatment].sum())
+    count, treated = partial(patients_in, cohort.frame), frame[columns.treatment] == 1
     arms = [f" ({name})" for name in cohort.arms] if cohort.arms else ["", ""]
     unknown = {name: _missing_levels(frame[name]) for name in proxies}
     frame = frame.assign(**{it: frame[it].mask(frame[it].isin(unknown[it])) for it in proxies})
@@ -47,10 +53,16 @@ def overview(study: Study, cohort: cohorts.Cohort) -> str:
     source = "file" if study.cohort.file else "source"
     unit = study.time_unit or time_unit(study.cohort, columns.time)
     chance = f"{study.propensity:.4g}" if isinstance(study.propensity, float) else study.propensity
+    joined = bool(cohort.landmarks) or JOINED in set(cohort.flow["step"])
     lines = {
-        "Rows": f"{len(frame):,} of the {source}'s {cohort.flow['n'].iloc[0]:,}",
-        "Treatment": f"{columns.treatment}: {treated:,} treated{arms[0]}, "
-        f"{len(frame) - treated:,} control{arms[1]}",
+        "Rows": f"{count():,}{' patients, from' if joined else ' of'} the {source}'s "
+        f"{cohort.flow['n'].iloc[0]:,}{' rows' * joined}",
+        "Treatment": f"{columns.treatment_time or columns.treatment}: {count(treated):,} treated"
+        f"{arms[0]}, {count(~treated):,} control{arms[1]}",
+        "Landmarks": _trials(cohort, treated),
+        "Entry": columns.entry
+        and not cohort.landmarks
+        and f"{columns.entry}: {count(cohort.frame[columns.entry] > 0):,} enter after time zero",
         "Time": columns.event and columns.time + f" ({unit})" * (unit not in ("", columns.time)),
         "Outcome": None if columns.event else columns.time,
         "Event": columns.event and _events(frame[columns.event], cohort),
@@ -70,7 +82,26 @@ def overview(study: Study, cohort: cohorts.Cohort) -> str:
         for name, levels in unknown.items()
         if levels
     ]
-    return "\n".join(roles + in_words(cohort))
+    thin = risk_set_warnings(cohort, study.roles, max(it.horizon or 0 for it in study.targets))
+    return "\n".join(roles + in_words(cohort) + thin)
+
+
+def _trials(cohort: cohorts.Cohort, treated: pd.Series) -> str:
+    if not cohort.landmarks:
+        return ""
+    arms = treated.groupby(cohort.frame[LANDMARK], sort=False)
+    return "; ".join(f"{at}: {it.sum():,} started, {(~it).sum():,} not yet" for at, it in arms)
+
+
+def risk_set_warnings(cohort: cohorts.Cohort, roles: cohorts.Roles, horizon: float) -> list[str]:
+    """What the fits would say, or stop for, so that a dry run does too."""
+    origin = roles.event_free_at or 0.0
+    if not (roles.entry and cohort.frame[roles.entry].any() and origin < horizon < math.inf):
+        return []
+    names = roles.entry, roles.time, roles.event, roles.treatment
+    entry, time, event, treatment = (cohort.frame[name].to_numpy(float) for name in names)
+    message = thin_risk_sets(entry, time, event != 0, treatment, origin=origin, horizon=horizon)
+    return [f"Warning: {message}"] * bool(message)
 
 
 def _target(target: Target, study: Study, cohort: cohorts.Cohort) -> str:
@@ -87,9 +118,10 @@ def _missing_levels(proxy: pd.Series) -> list[str]:
 
 
 def _events(status: pd.Series, cohort: cohorts.Cohort) -> str:
+    count = partial(patients_in, cohort.frame)
     causes = enumerate(cohort.causes.get(str(status.name), ()), 1)
-    each = "; ".join(f"cause {cause}: {(status == code).sum():,}" for code, cause in causes)
-    return f"{status.name}: {(status != 0).sum():,} events{each and f' ({each})'}"
+    each = "; ".join(f"cause {cause}: {count(status == code):,}" for code, cause in causes)
+    return f"{status.name}: {count(status != 0):,} events{each and f' ({each})'}"
 
 
 def _described(frame: pd.DataFrame, names: Iterable[str]) -> str:

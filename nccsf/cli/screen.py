@@ -11,6 +11,7 @@ from nccsf.cli.overview import labelled
 from nccsf.cohorts.checks.covariates import select
 from nccsf.cohorts.checks.review import in_words
 from nccsf.cohorts.coding.status import cause_code
+from nccsf.cohorts.trials import trial_arguments
 from nccsf.core.errors import InputError, estimation_warnings
 from nccsf.core.words import counted, listed
 from nccsf.data.names import find_column, folded
@@ -102,11 +103,12 @@ def _screened(
 ) -> inference.ProxyScreen:
     columns, target, frame = study.columns, study.targets[0], cohort.frame
     roles = {"event": columns.event, "clusters": columns.cluster, "sample_weight": columns.weight}
+    roles["entry"] = columns.entry
     causes = cohort.causes.get(columns.event or "")
     return inference.screen_proxies(
         select(frame, candidates),
-        select(frame, covariates),
-        frame[columns.time],
+        **trial_arguments(frame, select(frame, covariates)),
+        time=frame[columns.time],
         treatment=frame[columns.treatment],
         **{role: frame[name] for role, name in roles.items() if name},
         target=target.target,

@@ -18,6 +18,16 @@ DESIGN_DOUBTS = {
     "time_unit": "Follow-up may be in another unit",
 }
 
+# Added when rows are left out, so that per-patient effects can be matched to the input.
+SOURCE_ROW = "source_row"
+#: A reason why a column is unusable.
+IDENTIFIER = "looks like an identifier"
+#: The name of the treatment if only its time is given.
+STARTED = "treatment_started"
+#: Landmark trials add these columns: the trial, the patient, and the time from the landmark to
+#: the start of treatment.
+LANDMARK, PATIENT, STARTS_AFTER = TRIAL_COLUMNS = ("landmark", "_patient", "_starts_after")
+
 
 def design_doubts(checks: Iterable[str]) -> list[str]:
     """The titles of those of `checks` that put the design in doubt, the gravest first."""
@@ -32,7 +42,7 @@ class Roles:
     `statuses` are further event columns that single targets name. `competing` says which of
     those and `event` hold causes, and `causes` are the values that targets name as theirs. `ids`
     only label rows, so they may have another role too. `negative_controls` holds the time, if any,
-    and the event of each such outcome.
+    and the event of each such outcome. `entry` and `treatment_time` count from time zero.
     """
 
     treatment: str
@@ -46,6 +56,15 @@ class Roles:
     competing: tuple[str, ...] = ()
     causes: tuple[str, ...] = ()
     negative_controls: tuple[tuple[str | None, str], ...] = ()
+    entry: str | None = None
+    treatment_time: str | None = None
+    landmarks: tuple[float, ...] = ()
+    event_free_at: float | None = None
+
+    @property
+    def derives_treatment(self) -> bool:
+        """Whether the input has no treatment column, but only its time."""
+        return bool(self.treatment_time) and self.treatment == STARTED
 
     def named(self) -> dict[str, str]:
         """Role -> column, for the roles that have one."""
@@ -109,6 +128,12 @@ class Cohort:
     yes_no: tuple[str, ...] = ()
     # The horizon of the effects in `truth`.
     truth_horizon: float | None = None
+    # When each patient started treatment, if that may be after time zero; NaN for never.
+    starts: "pd.Series | None" = None
+    # With `starts`, the start and stop rows that the patients were joined from, if any.
+    history: "pd.DataFrame | None" = None
+    # Once the rows are those of landmark trials, which have no `starts` or `history`.
+    landmarks: tuple[float, ...] = ()
 
 
 @dataclass(frozen=True)

@@ -42,6 +42,7 @@ class CohortSpec(ReadOptions):
     date_format: Literal["dmy", "mdy", "ymd", "serial"] | None = None
     date_unit: Literal["hours", "days", "weeks", "months", "years"] = "days"
     drop_incomplete: bool = False
+    drop_never_at_risk: bool = False
     keep: Texts = ()
     dismiss: Texts = ()
 

@@ -4,7 +4,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from nccsf.core.risk_sets import baseline_hazard
+from nccsf.core.risk_sets import baseline_hazard, first_at_risk
 from nccsf.core.targets import TARGETS
 
 EXACT_GRID_LIMIT = 512
@@ -40,6 +40,8 @@ class FollowUp:
     censored : follow-up ended before the horizon without the event.
     outcome : the target's outcome, such as min(T, horizon) or 1{T > horizon}; 0 where censored.
     causes : the code of each event's cause, or None if there is only one.
+    first : the first cell in which each patient is at risk, or None if all are from the start.
+        For one who enters at the horizon or later, it is one past the last.
     """
 
     grid: np.ndarray
@@ -49,6 +51,7 @@ class FollowUp:
     outcome: np.ndarray
     target: str
     causes: np.ndarray | None = None
+    first: np.ndarray | None = None
 
     @classmethod
     def up_to(
@@ -58,6 +61,7 @@ class FollowUp:
         event: np.ndarray,
         target: str,
         causes: np.ndarray | None = None,
+        entry: np.ndarray | None = None,
     ) -> "FollowUp":
         grid = time_grid(time, horizon)
         end = np.minimum(time, horizon)
@@ -71,7 +75,14 @@ class FollowUp:
         # On a thinned grid, rounding every censoring up would credit event-free time never seen.
         nearest = np.searchsorted((grid[:-2] + grid[1:-1]) / 2, end)
         cell = np.where(censored, nearest, np.searchsorted(grid, end))
-        return cls(grid, cell, happened, censored, outcome, target, causes)
+        first = None
+        if entry is not None:
+            first = first_at_risk(entry, grid)
+            if len(grid) <= len(np.unique(time[time < horizon])):
+                # In a cell of a thinned grid, those who enter late in it count from the next.
+                first += entry > np.r_[np.inf, (grid[:-2] + grid[1:-1]) / 2, np.inf, np.inf][first]
+            first = np.where(entry < horizon, np.minimum(first, cell), first)
+        return cls(grid, cell, happened, censored, outcome, target, causes, first)
 
     def __len__(self) -> int:
         return len(self.cell)
@@ -91,9 +102,22 @@ class FollowUp:
         """Integer times that put each cell's events (2k) ahead of its censorings (2k + 1)."""
         return 2 * self.cell + ~self.event
 
+    @property
+    def entry_order(self) -> np.ndarray | None:
+        """`first` on the scale of `order`."""
+        return None if self.first is None else 2 * self.first
+
     def at_risk(self, cells: np.ndarray | int) -> np.ndarray:
         """Whether each patient (the rows) is at risk of an event in each of `cells`."""
-        return np.greater_equal.outer(self.cell, cells)
+        followed = np.greater_equal.outer(self.cell, cells)
+        return followed if self.first is None else followed & np.less_equal.outer(self.first, cells)
+
+    def accrued(self, cumulative_hazard: np.ndarray, *, of_censoring: bool) -> np.ndarray:
+        """The part of a cumulative hazard on the grid that each patient was open to."""
+        # Censoring comes after the events of its cell, so those patients were not open to it.
+        before = np.append(0.0, cumulative_hazard)
+        reached = before[self.cell + 1 - (self.event & of_censoring)]
+        return reached if self.first is None else reached - before[self.first]
 
     def take(self, rows: np.ndarray | slice) -> "FollowUp":
         return replace(
@@ -103,6 +127,7 @@ class FollowUp:
             censored=self.censored[rows],
             outcome=self.outcome[rows],
             causes=None if self.causes is None else self.causes[rows],
+            first=None if self.first is None else self.first[rows],
         )
 
     def single_cause(self, weight: np.ndarray) -> "FollowUp":
@@ -115,11 +140,12 @@ class FollowUp:
         if not len(others):
             return self
         others, size = others[np.argsort(self.cell[others], kind="stable")], 2 * len(self.grid)
-        jumps = baseline_hazard(self.order, self.censored, weight, np.ones(len(self)), size)
+        alike = np.ones(len(self))
+        jumps = baseline_hazard(self.order, self.censored, weight, alike, size, self.entry_order)
         hazard = np.append(0.0, np.cumsum(jumps)[1::2])
         # Multiples of the golden ratio cover (0, 1) evenly in any stretch, and need no seed.
         waits = -np.log(np.arange(1, len(others) + 1) * (np.sqrt(5) - 1) / 2 % 1)
         lost = np.searchsorted(hazard, hazard[self.cell[others]] + waits) - 1
         cell, censored = self.cell.copy(), self.censored.copy()
         cell[others], censored[others] = np.minimum(lost, len(self.grid) - 1), lost < len(self.grid)
-        return FollowUp(self.grid, cell, self.counted, censored, self.outcome, self.target)
+        return replace(self, cell=cell, event=self.counted, censored=censored, causes=None)

@@ -98,7 +98,7 @@ class Features:
 
 @dataclass(frozen=True)
 class Sample:
-    """One row a patient.
+    """One row a patient, or one for each trial that they are in.
 
     Attributes
     ----------
@@ -109,6 +109,10 @@ class Sample:
     cluster : codes from 0; each row is its own cluster unless the user gave clusters.
     causes : 0 if censored, 1 for the cause asked for, and 2 upwards for those that compete with
         it; None if there is one kind of event. `event` is true for every cause.
+    entry : when each patient came under observation, on the scale of `time`; None if all did at 0.
+    seen : with `entry`, once it is estimated: the chance of staying event-free until then.
+        `weight` has been divided by it, so that it stands for those who were never seen too.
+    patient : codes from 0, where a patient has several rows; None if each row is a patient.
     """
 
     features: Features
@@ -120,9 +124,21 @@ class Sample:
     target: str
     horizon: float | None
     causes: np.ndarray | None = None
+    entry: np.ndarray | None = None
+    seen: np.ndarray | None = None
+    patient: np.ndarray | None = None
 
     def __len__(self) -> int:
         return len(self.time)
+
+    def count(self, rows: np.ndarray) -> int:
+        """The number of patients in the rows of a mask."""
+        return count_patients(rows, self.patient)
+
+    @property
+    def most_rows(self) -> int:
+        """The most rows that one patient has."""
+        return 1 if self.patient is None else int(np.bincount(self.patient).max())
 
     @property
     def estimand(self) -> Estimand:
@@ -133,7 +149,17 @@ class Sample:
         """Follow-up cut at the horizon; only for the censored targets."""
         if self.horizon is None:
             raise ValueError("an uncensored outcome has no follow-up")
-        return FollowUp.up_to(self.horizon, self.time, self.event, self.target, self.causes)
+        ended = self.time, self.event, self.target, self.causes
+        return FollowUp.up_to(self.horizon, *ended, self.entry)
+
+    @cached_property
+    def sampling_weight(self) -> np.ndarray:
+        """`weight` as it was before the division by `seen`. Models of a hazard need no more."""
+        return self.weight if self.seen is None else scaled_weights(self.weight * self.seen)
+
+    def as_seen(self) -> "Sample":
+        """The sample standing for itself alone."""
+        return replace(self, weight=self.sampling_weight, seen=None)
 
     @cached_property
     def single_cause(self) -> FollowUp:
@@ -165,6 +191,15 @@ class Sample:
 
     def without_roles(self) -> "Sample":
         return replace(self, features=self.features.without_roles())
+
+
+def count_patients(rows: np.ndarray, patient: np.ndarray | None) -> int:
+    return int(np.count_nonzero(rows)) if patient is None else len(np.unique(patient[rows]))
+
+
+def scaled_weights(weight: np.ndarray) -> np.ndarray:
+    weight = weight / weight.max()
+    return weight / weight[weight > 0].mean()
 
 
 def own_arm(treatment: np.ndarray, arms: Arms) -> np.ndarray:

@@ -20,6 +20,7 @@ from nccsf.core.sample import Features, Sample
 from nccsf.core.targets import TARGETS
 from nccsf.estimators.absolute import absolute_table
 from nccsf.estimators.checks.constant_proxies import check_constant_proxies
+from nccsf.estimators.checks.entry import check_takes_entry
 from nccsf.estimators.checks.inputs import (
     COLUMNS,
     Layout,
@@ -35,8 +36,16 @@ from nccsf.estimators.registry import METHODS, POPULATIONS
 from nccsf.estimators.summary import Summary, summarise
 from nccsf.estimators.threads import single_threaded_blas, thread_count
 from nccsf.nuisance.condense import Condenser, condense
+from nccsf.nuisance.survival.entry import weighted_for_entry
 
-_FLAGS = ("per_patient", "uses_proxy_roles", "doubly_robust", "targets", "populations")
+_FLAGS = (
+    "per_patient",
+    "uses_proxy_roles",
+    "doubly_robust",
+    "targets",
+    "populations",
+    "delayed_entry",
+)
 
 
 @dataclass(eq=False, repr=False)
@@ -52,6 +61,7 @@ class EffectEstimator(BaseEstimator):
     per_patient: ClassVar[bool] = True
     uses_proxy_roles: ClassVar[bool] = False
     doubly_robust: ClassVar[bool] = True
+    delayed_entry: ClassVar[bool] = False
     targets: ClassVar[tuple[str, ...]] = tuple(
         name for name in TARGETS if not TARGETS[name].competing
     )
@@ -61,6 +71,7 @@ class EffectEstimator(BaseEstimator):
     horizon: float | None = None
     _: KW_ONLY
     cause: Any = None
+    event_free_at: float | None = None
     condense: bool = True
     random_state: int | None = None
     n_jobs: int | None = None
@@ -91,6 +102,8 @@ class EffectEstimator(BaseEstimator):
         clusters: Any = None,
         sample_weight: Any = None,
         propensity: Any = None,
+        entry: Any = None,
+        patients: Any = None,
     ) -> Self:
         """Fit the model.
 
@@ -116,6 +129,13 @@ class EffectEstimator(BaseEstimator):
             Sampling weights. Only their ratios matter.
         propensity : number or array, optional
             The chance of treatment where it is known, as in a trial. It replaces the model of it.
+        entry : array, optional
+            When each patient came under observation, on the scale of `time` (delayed entry, or
+            left truncation). Estimates are then for everybody, those who had the event before they
+            could enter included.
+        patients : array, optional
+            Whose row each is, where a patient has several, as in stacked landmark trials. They are
+            the `clusters` unless those are given, and counts are then of patients.
         """
         # A refit that fails must not leave the earlier fit answering for the new data.
         for name in [name for name in vars(self) if name.endswith("_")]:
@@ -130,6 +150,8 @@ class EffectEstimator(BaseEstimator):
             "clusters": clusters,
             "sample_weight": sample_weight,
             "propensity": propensity,
+            "entry": entry,
+            "patients": patients,
         }
         return self.fit_checked(*self.check_input(data))
 
@@ -301,8 +323,10 @@ class EffectEstimator(BaseEstimator):
         self._check_settings()
         tables = (data["X"], data.get("outcome_proxies"), data.get("treatment_proxies"))
         columns = {name: data.get(name) for name in COLUMNS}
-        settings = self.target, self.horizon, self.cause, self.condense
+        settings = self.target, self.horizon, self.cause, self.condense, self.event_free_at
         sample, layout = checked_sample(tables, columns, *settings)
+        if sample.entry is not None:
+            check_takes_entry(self)
         known, model = data.get("propensity"), getattr(self, "propensity_model", None)
         if known is not None and model is not None:
             raise InputError("Give a known propensity or a propensity_model, and not both.")
@@ -316,9 +340,10 @@ class EffectEstimator(BaseEstimator):
     ) -> Self:
         """`fit` on what `check_input` gave, so that many resamples can share one check."""
         self.uses_, self.seed_ = uses, draw_seed(self.random_state)
-        self.sample_, self.known_propensity_ = sample, propensity
+        self.known_propensity_ = propensity
         self.scores_: Scores | None = None
         with single_threaded_blas():
+            self.sample_ = sample = weighted_for_entry(sample, self.seed_)
             self._fit_repeats(sample)
         self.oob_effect_: np.ndarray = sample.bounded_effect(self.oob_effect_)
         self.scores_ = self.scores_ if uses.scores else None

@@ -10,7 +10,7 @@ import numpy as np
 from scipy import special
 
 from nccsf.core.estimate import Estimate
-from nccsf.core.sample import Sample
+from nccsf.core.sample import Sample, count_patients
 
 #: With more patients than this on each side of the outcome, the normal approximation stands alone.
 FEW = 10
@@ -84,16 +84,22 @@ def event_counts(
         ended = sample.event[used] & (time <= horizon)
         event = ended if sample.causes is None else ended & (sample.causes[used] == cause)
         known = ended | (time >= horizon)
+        if sample.entry is not None:
+            known &= sample.entry[used] < horizon
     counts = []
     for arm in (0, 1):
         rows = known & (sample.treatment[used] == arm)
         own, has = weight[used][rows], event[rows]
         size = float(own.sum() ** 2 / (own @ own)) if rows.any() else 0.0
+        own_patients = None if sample.patient is None else sample.patient[used][rows]
+        with_event, without = (count_patients(it, own_patients) for it in (has, ~has))
+        if own_patients is not None and rows.any():
+            size *= len(np.unique(own_patients)) / len(own)
         events = size * float(np.average(has, weights=own)) if has.any() else 0.0
-        span, step, few = 1.0, 1.0, min(has.sum(), (~has).sum()) <= FEW
+        span, step, few = 1.0, 1.0, min(with_event, without) <= FEW
         if horizon is not None and target.is_time and at is None:
             # The next event may come at once, and so lose more time than any that was seen.
-            span, few = horizon, has.sum() <= FEW
+            span, few = horizon, with_event <= FEW
             step = float(np.append(horizon - time[rows][has], horizon).mean())
         base, step = (span, -step) if target.benefit > 0 else (0.0, step)
         counts.append(Counts(events, size, bool(few), base, step))

@@ -41,6 +41,9 @@ class NCCSF(ResidualForest):
         In the units of time. Not for ``target="mean"``.
     cause : number or str, optional
         With competing risks, the value of ``event`` that is counted.
+    event_free_at : float, optional
+        Estimate for those who are event-free at this time, as where few are at risk before it.
+        Times and the horizon keep their scale, and rows that end by then get no weight.
     bridge : {"regression", "moment"}
         The published algorithm, or bridges that solve their moment equations. Only the second
         removes hidden confounding beyond what adjusting for the proxies does.

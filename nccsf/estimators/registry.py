@@ -9,6 +9,7 @@ POPULATIONS = ("all", "treated", "overlap")
 _ONE_CAUSE = tuple(name for name, target in TARGETS.items() if not target.competing)
 _PREDICTS_ONLY: dict[str, Any] = {
     "doubly_robust": False,
+    "delayed_entry": False,
     "targets": _ONE_CAUSE,
     "populations": ("all",),
 }
@@ -36,6 +37,7 @@ class Method:
     colour: str = ""
     marker: str = ""
     description: str = ""
+    delayed_entry: bool = True
 
 
 # fmt: off
@@ -69,10 +71,16 @@ METHODS = {
         description="augmented inverse probability weighting"),
     "tmle": Method(
         "baselines.tmle", "TMLE", per_patient=False, label="TMLE", colour="#882255", marker="h",
-        targets=_ONE_CAUSE, description="targeted maximum likelihood estimation"),
+        targets=_ONE_CAUSE, delayed_entry=False,
+        description="targeted maximum likelihood estimation"),
     "proximal_2sls": Method(
         "baselines.proximal_2sls", "ProximalTwoStage", per_patient=False, uses_proxy_roles=True,
         label="Proximal 2SLS", colour="#44AA99", marker="d", populations=("all",),
         description="linear proximal two-stage least squares"),
 }
 # fmt: on
+
+
+def cannot_take_entry(method: str) -> str:
+    able = [name for name, record in METHODS.items() if record.delayed_entry]
+    return f"{method} cannot allow for delayed entry. Those that can are {', '.join(able)}."

@@ -54,15 +54,21 @@ def summarise(model: Any, level: float) -> Summary:
     used, target = sample.weight > 0, sample.estimand
     of = f" of cause {model.causes_[0]}" if model.causes_ else ""
     when = f" at {sample.horizon:g}" if target.censored else ""
+    treated = sample.count(used & (sample.treatment == 1))
     facts = {
         "Target": target.label + of + when,
-        "Patients": f"{used.sum():,} ({int(sample.treatment[used].sum()):,} treated)",
+        "Patients": f"{sample.count(used):,} ({treated:,} treated)",
     }
+    if sample.patient is not None:
+        facts["Rows"] = f"{used.sum():,}"
+    if sample.entry is not None:
+        facts["Delayed entry"] = f"{np.count_nonzero(sample.entry[used]):,} enter after time 0"
     if sample.shared_clusters is not None:
         facts["Clusters"] = f"{len(np.unique(sample.cluster[used])):,}"
     if target.censored:
-        events, censored = sample.follow_up.counted[used], sample.follow_up.censored[used]
-        facts["By the horizon"] = f"{events.sum():,} events, {censored.sum():,} censored"
+        ends = sample.follow_up.counted, sample.follow_up.censored
+        events, censored = (sample.count(rows & used) for rows in ends)
+        facts["By the horizon"] = f"{events:,} events, {censored:,} censored"
     facts["Columns"] = "covariates {}, outcome proxies {}, treatment proxies {}".format(
         *(len(encoder.columns) for encoder in model.layout_.encoders)
     )

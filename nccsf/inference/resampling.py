@@ -139,7 +139,8 @@ def _checked(estimator: EffectEstimator, data: Mapping[str, Any]) -> tuple[Any, 
 
 def _of_rows(checked: tuple[Any, ...], rows: np.ndarray) -> tuple[Any, ...]:
     sample, layout, propensity = checked
-    columns = {name: getattr(sample, name) for name in ("time", "event", "treatment", "causes")}
+    names = "time", "event", "treatment", "causes", "entry", "patient"
+    columns = {name: getattr(sample, name) for name in names}
     sample = replace(
         sample,
         features=sample.features.take(rows),

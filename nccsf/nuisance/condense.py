@@ -190,7 +190,7 @@ def _responses(sample: Sample, fold: np.ndarray) -> dict[str, Response]:
         "censoring": follow_up.censored,
     }
     return {
-        name: partial(PartialLikelihood, follow_up.order, ended)
+        name: partial(PartialLikelihood, follow_up.order, ended, first=follow_up.entry_order)
         for name, ended in ways.items()
         if len(np.unique(fold[ended & (sample.weight > 0)])) > 1
     }

@@ -129,12 +129,12 @@ class Learners:
     ) -> CoxModel:
         """A Cox model for the time at which follow-up `ended` (in the event, or by censoring)."""
         solver = partial(native_cox, start=start) if self.engine == "native" else lifelines_cox
-        order = follow_up.order
+        order, first = follow_up.order, follow_up.entry_order
         coefficients = np.zeros(x.shape[1])
         if x.shape[1] and ended.any():
-            coefficients = solver(x, order, ended, weight, COX_PENALTY)
+            coefficients = solver(x, order, ended, weight, COX_PENALTY, first=first)
         risk = np.exp(CoxModel(coefficients, np.empty(0)).score(x))
-        jumps = baseline_hazard(order, ended, weight, risk, 2 * len(follow_up.grid))
+        jumps = baseline_hazard(order, ended, weight, risk, 2 * len(follow_up.grid), first)
         return CoxModel(coefficients, np.cumsum(jumps)[1::2])
 
     def _curves(

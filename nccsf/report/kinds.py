@@ -7,7 +7,7 @@ from nccsf.cohorts.cohort import DESIGN_DOUBTS
 PROXIES, OVERLAP, FOLLOW_UP = "Proxy strength", "Overlap", "Follow-up"
 MISSING, STABILITY, NEGATIVE_CONTROLS = "Missing values", "Stability", "Negative controls"
 #: The data can contradict these, and can never confirm them.
-VALIDITY, CENSORING = "Proxy validity", "Censoring"
+VALIDITY, CENSORING, ENTRY = "Proxy validity", "Censoring", "Delayed entry"
 #: Raised on reading the data, before anything is fitted.
 DATA = "Data"
 #: Likewise, and so grave that the study has no verdict.
@@ -64,6 +64,8 @@ KINDS = (
     ),
     Kind("Some proxy values are missing", MISSING, ("missing_proxies",)),
     POOR_OVERLAP,
+    Kind("Few are at risk early on", ENTRY, ("thin_risk_sets",)),
+    Kind("A few patients stand for many who were never seen", ENTRY, ("entry_weights",)),
     UNREACHABLE,
     HEAVY_CENSORING,
     Kind("Censoring may depend on the hidden confounder", CENSORING, ("informative_censoring",)),

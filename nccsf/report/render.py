@@ -8,6 +8,7 @@ from nccsf.report.effects import Effects, estimated_targets, synthetic_banner
 from nccsf.report.figures import Drawing, balance, cohort, curves, estimates
 from nccsf.report.figures.gallery import Gallery
 from nccsf.report.figures.style import figure_style
+from nccsf.report.figures.timeline import timeline
 from nccsf.report.published import published_for
 from nccsf.report.sections import (
     absolute,
@@ -16,6 +17,7 @@ from nccsf.report.sections import (
     effect_tables,
     methods_text,
     summary,
+    time_zero,
     trust,
     who_benefits,
 )
@@ -50,6 +52,7 @@ def render_study(folder: Path, companion: Path | None = None) -> Path:
     with figure_style():
         sections = [
             Section("", _opening(results, targets, gallery)),
+            Section("Landmark trials", _landmarks(results, targets, gallery)),
             Section("Can this be trusted?", trust.section(results), TRUST_ANCHOR),
             Section(assumptions.TITLE, assumptions.section(targets, gallery), assumptions.ANCHOR),
             Section("Effects", _effects(results, targets, other, gallery)),
@@ -78,6 +81,15 @@ def _opening(results: Results, targets: list[Effects], gallery: Gallery) -> list
     if who := f"{population} {summary.cohort(results)}".strip():
         blocks.append(Aside(who))
     return blocks
+
+
+def _landmarks(results: Results, targets: list[Effects], gallery: Gallery) -> list[Block]:
+    if not results.study.landmarks:
+        return []
+    blocks = [" ".join(time_zero.design(results.study)), *gallery.show(timeline(results.study))]
+    for effects in targets:
+        blocks += filled(time_zero.landmarks_table(effects))
+    return blocks + (_main_then_rest(targets, estimates.by_landmark, gallery) if targets else [])
 
 
 def _effects(

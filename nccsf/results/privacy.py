@@ -4,7 +4,7 @@ A count is small if it lies from 1 to `min_count`. A withheld number is an empty
 """
 
 import re
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from itertools import combinations
 from typing import Any
 
@@ -28,6 +28,19 @@ def is_small(counts: ArrayLike, min_count: int) -> np.ndarray:
 def splits_off_few(counts: ArrayLike, totals: ArrayLike, min_count: int) -> np.ndarray:
     """Whether a count is small, or what it leaves of its total is."""
     return is_small(counts, min_count) | is_small(np.subtract(totals, counts), min_count)
+
+
+def too_close(sizes: Iterable[float], min_count: int, known: Iterable[float] = ()) -> np.ndarray:
+    """Which nested `sizes` to withhold, so that the rest are equal or far from each other.
+
+    Earlier ones take precedence, after 0 and those that are `known`.
+    """
+    shown, hide = [0, *known], []
+    for size in sizes:
+        hide.append(is_small(np.abs(np.subtract(shown, size)), min_count).any())
+        if not hide[-1]:
+            shown.append(size)
+    return np.array(hide, dtype=bool)
 
 
 def count_text(count: int, min_count: int) -> str:
@@ -126,16 +139,8 @@ def _blank(table: pd.DataFrame, rows: ArrayLike) -> pd.DataFrame:
 
 
 def _flow(flow: pd.DataFrame, min_count: int) -> pd.DataFrame:
-    """Withhold steps until any two that remain are equal or far apart.
-
-    Later steps take precedence, because the size of the final cohort is in other tables too.
-    """
-    shown, hide = [0], []
-    for size in flow["n"][::-1]:
-        hide.append(is_small(np.abs(np.subtract(shown, size)), min_count).any())
-        if not hide[-1]:
-            shown.append(size)
-    return _blank(flow, hide[::-1])
+    """Later steps take precedence, because the size of the final cohort is in other tables too."""
+    return _blank(flow, too_close(flow["n"][::-1], min_count)[::-1])
 
 
 def _counts(tables: Mapping[str, pd.DataFrame], flow: pd.DataFrame, min_count: int) -> pd.DataFrame:

@@ -47,6 +47,8 @@ TABLES: dict[str, tuple[str, ...]] = {
     ),
     # A competing-risks target, for each cause in turn.
     "causes": (*FIT, "control", "treated", *ESTIMATE),
+    # Each landmark's trial: its patients, the controls among them who `start_later`, its effect.
+    "landmarks": (*FIT, "landmark", "n", "n_treated", "n_control", "start_later", *ESTIMATE),
     # Standardised differences before and after weighting to `population`.
     "balance": ("split", "method", "population", "variable", "before", "after"),
     # The effect in `subgroup` minus that in `reference`, which is "all", "rest" or a subgroup.
@@ -135,6 +137,7 @@ COUNT_COLUMNS = (
     *("n", "of", "events", "censored", "replicates", "failed"),
     *("at_risk", "at_risk_control", "at_risk_treated"),
     *("node", "missing", "blanket_shown", "least", "suspect"),
+    *("n_treated", "n_control", "start_later"),
 )
 
 
@@ -203,6 +206,10 @@ class StudyDescription(Schema):
         Those, beside the whole cohort, whose average effect was asked for.
     propensity
         The known probability of treatment, or its column; None if it was estimated.
+    landmarks, opened
+        The times of the landmark trials, and those from which each took starts of treatment.
+    entry, event_free_at
+        The column of delayed entry, and the time at which the estimates' population is event-free.
     settings
         The estimators' resolved parameters, such as ``n_estimators`` and ``random_state``.
     method_settings
@@ -246,6 +253,10 @@ class StudyDescription(Schema):
     propensity: float | str | None = None
     randomised: bool = False
     post_treatment: tuple[str, ...] = ()
+    landmarks: tuple[float, ...] = ()
+    opened: tuple[float, ...] = ()
+    entry: str | None = None
+    event_free_at: float | None = None
     settings: dict[str, Any] = Field(default_factory=dict)
     method_settings: dict[str, dict[str, Any]] = Field(default_factory=dict)
     level: float = 0.95

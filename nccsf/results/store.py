@@ -38,6 +38,7 @@ class Facts(TypedDict):
     inputs: dict[str, str]
     stopped: str | None
     withheld: NotRequired[str]
+    landmarks: NotRequired[Sequence[float]]
 
 
 def write_json(path: Path, content: object) -> None:

@@ -9,7 +9,7 @@ from nccsf.cohorts.checks.copies import ENOUGH, copies
 from nccsf.cohorts.checks.elapsed import elapsed_times
 from nccsf.cohorts.checks.time_zero import STSET, TimeRole, objections_to, times_within
 from nccsf.cohorts.coding.roles import SOURCE_ROW
-from nccsf.cohorts.cohort import Caution, Roles
+from nccsf.cohorts.cohort import IDENTIFIER, Caution, Roles
 from nccsf.cohorts.spec import CohortSpec
 from nccsf.core.errors import InputError
 from nccsf.data.limits import MAX_LEVELS
@@ -18,7 +18,6 @@ from nccsf.data.options import option
 from nccsf.data.parsing.dates import looks_like_dates
 
 _CLUSTERS = "--clusters COLUMN (YAML: columns.cluster)"
-IDENTIFIER = "looks like an identifier"
 
 
 def select(frame: pd.DataFrame, names: Iterable[str]) -> pd.DataFrame:

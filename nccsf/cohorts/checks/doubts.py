@@ -2,7 +2,7 @@
 
 import pandas as pd
 
-from nccsf.cohorts.checks import time_zero
+from nccsf.cohorts.checks import declared_times, time_zero
 from nccsf.cohorts.checks.competing import DEATH, competing_columns
 from nccsf.cohorts.checks.elapsed import elapsed_times
 from nccsf.cohorts.checks.repeats import INTERVALS, repeated_rows
@@ -14,11 +14,17 @@ from nccsf.data.names import folded
 
 
 def doubts(
-    every: pd.DataFrame, frame: pd.DataFrame, spec: CohortSpec, roles: Roles, stset: dict[str, str]
+    every: pd.DataFrame,
+    frame: pd.DataFrame,
+    spec: CohortSpec,
+    roles: Roles,
+    stset: dict[str, str],
+    starts: pd.Series | None = None,
 ) -> tuple[list[Caution], dict[str, str]]:
     """The doubts, and why each column that came after time zero is no covariate.
 
-    `every` has all the input's columns as they came, and `frame` the coded ones.
+    `every` has all the input's columns as they came, and `frame` the coded ones. `starts` are the
+    times at which treatment started, if the study allows for them.
     """
     cautions = [*selects_on_outcome(spec, roles), *repeated_rows(every, frame, spec, roles, stset)]
     if not roles.event:
@@ -38,6 +44,12 @@ def doubts(
         if it.name not in baseline or it.kind is time_zero.TimeRole.TREATMENT
     ]
     reasons = time_zero.objections_to(within)
+    if roles.entry:
+        reasons |= (copies := declared_times.copies_of_entry(times, frame, roles))
+        within = [it for it in within if it.name not in copies]
+    if starts is not None:
+        reasons = declared_times.marks_of_starting(every, starts, roles) | reasons
+    within = declared_times.still_in_doubt(within, frame, roles, in_trials=starts is not None)
     # The start of a patient's second row is no entry, and no start of treatment.
     if any(INTERVALS in caution.message for caution in cautions):
         return cautions, reasons

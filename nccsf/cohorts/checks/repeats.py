@@ -15,6 +15,7 @@ from nccsf.data.options import option
 from nccsf.data.table import cell_text
 
 CLUSTERS = "--clusters {} (YAML: columns.cluster)"
+ENTRY = "--entry {} (YAML: columns.entry)"
 NOT_ONE_PATIENT = "one row is not one patient"
 INTERVALS = "Its rows are intervals"
 _PERSON = r"u?subj(ect)?|patient|participant|person|individual|pat|pt|case|record|member"
@@ -39,7 +40,7 @@ def repeated_rows(
     endpoint = next(
         (name for name in others.columns if _holds_endpoints(others[name], event)), None
     )
-    name = _patient_column(others, frame[roles.treatment], spec, roles, stset.get("st_id"))
+    name = patient_column(others, frame[roles.treatment], spec, roles, stset.get("st_id"))
     if name is None:
         if endpoint:
             yield Caution("repeated_rows", endpoint, _choose(others[endpoint], "endpoints"))
@@ -47,11 +48,11 @@ def repeated_rows(
             yield Caution("repeated_rows", copy, _choose(others[copy], "copies of the cohort"))
         return
     patient = others[name]
-    if roles.event and (start := _start_column(others, patient, frame[roles.time])):
+    if roles.event and (start := start_column(others, patient, frame[roles.time])):
         problem = (
             f"{INTERVALS}, from {start!r} to {roles.time!r}, but each would count as a "
-            "patient followed from time 0. Make one row a patient, with the last time, its event, "
-            "and the treatment and covariates as they were at the start."
+            f"patient followed from time 0. To join them, give {ENTRY.format(start)} and --id "
+            f"{name}. A treatment that starts in a later row is then analysed at landmarks."
         )
     elif endpoint:
         problem = _choose(others[endpoint], "endpoints")
@@ -133,7 +134,7 @@ def _copy_column(others: pd.DataFrame, frame: pd.DataFrame, roles: Roles) -> str
     return None
 
 
-def _patient_column(
+def patient_column(
     others: pd.DataFrame, arm: pd.Series, spec: CohortSpec, roles: Roles, stset_id: str | None
 ) -> str | None:
     """The column that names the patient, if it repeats."""
@@ -185,11 +186,13 @@ def _share_constant(columns: pd.DataFrame, patient: pd.Series) -> float:
     return float((columns.groupby(patient).nunique().max() <= 1).mean())
 
 
-def _start_column(others: pd.DataFrame, patient: pd.Series, time: pd.Series) -> str | None:
+def start_column(
+    others: pd.DataFrame, patient: pd.Series, time: pd.Series, fewest: int = _FEWEST // 2
+) -> str | None:
     """The column that, in most of a patient's later rows, holds the time of the row before."""
     previous = time.sort_values(kind="stable").groupby(patient).shift().reindex(time.index)
     later = previous.notna() & (previous < time)
-    for name, column in others.items() if later.sum() >= _FEWEST / 2 else ():
+    for name, column in others.items() if later.sum() >= fewest else ():
         if is_numeric_dtype(column) and np.isclose(column[later], previous[later]).mean() > 0.8:
             return str(name)
     return None

@@ -9,14 +9,18 @@ from nccsf.cohorts.checks.endpoints import decisive_levels
 from nccsf.cohorts.checks.repeats import NOT_ONE_PATIENT, doubled_rows
 from nccsf.cohorts.cohort import DESIGN_DOUBTS, Cohort, Roles
 from nccsf.cohorts.spec import CohortSpec
+from nccsf.cohorts.trials import from_time_zero
 from nccsf.data.names import folded
 from nccsf.data.options import option
 
 
 def reviewed(spec: CohortSpec, cohort: Cohort, roles: Roles, variables: Iterable[str]) -> Cohort:
-    """The cohort with those of `variables` that can be used, and a caution for each doubt."""
+    """The cohort with those of `variables` that can be used, and a caution for each doubt.
+
+    If treatment starts after time zero, its rows are then those of the landmark trials.
+    """
     if spec.curated:
-        return replace(cohort, variables=tuple(variables))
+        return from_time_zero(replace(cohort, variables=tuple(variables)), roles)
     frame, chosen = cohort.frame, select(cohort.frame, variables)
     known = {folded(name): reason for name, reason in cohort.unusable.items()}
     found = {name: known[folded(name)] for name in chosen.columns if folded(name) in known}
@@ -35,7 +39,8 @@ def reviewed(spec: CohortSpec, cohort: Cohort, roles: Roles, variables: Iterable
         doubted = [name for name in kept if folded(name) not in insisted]
         cautions += decisive_levels(chosen[doubted], frame[roles.event])
     cohort = replace(cohort, cautions=(*cautions, *left_out))
-    return replace(settled(spec, cohort), variables=tuple(kept), unusable=unusable)
+    cohort = replace(settled(spec, cohort), variables=tuple(kept), unusable=unusable)
+    return from_time_zero(cohort, roles)
 
 
 def settled(spec: CohortSpec, cohort: Cohort) -> Cohort:

@@ -5,6 +5,7 @@ Who has one tells what it is: one arm, the start of treatment; everyone, entry; 
 """
 
 import re
+import shlex
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, replace
 from enum import Enum
@@ -17,6 +18,7 @@ from scipy import special
 from nccsf.cohorts.checks.copies import follows_time
 from nccsf.cohorts.checks.elapsed import NEARLY_ALL, Elapsed
 from nccsf.cohorts.checks.endpoints import BASELINE, OUTCOME
+from nccsf.cohorts.checks.repeats import ENTRY
 from nccsf.cohorts.cohort import Caution, Roles
 from nccsf.cohorts.units import DAYS, said, words
 from nccsf.data.options import option
@@ -140,7 +142,7 @@ def _bounded(time: Elapsed, end: np.ndarray, treated: np.ndarray) -> Elapsed | N
     if time.named and (" to " in name or not _PAST.search(name)):
         # That it is empty where follow-up ended early is evidence too. Of a time that one arm
         # has, it is enough that anyone's follow-up ended sooner.
-        enough = _UNLIKELY if _only_arm(time.values > 0, treated) is None else 1
+        enough = _UNLIKELY if only_arm(time.values > 0, treated) is None else 1
         if max(surprise(values, among, 0.1) for among in (own, everyone)) >= enough:
             return time
     if surprise(values, own, 0.02) >= _BEYOND_CHANCE:
@@ -164,7 +166,7 @@ def _repeats_time(time: Elapsed, frame: pd.DataFrame, roles: Roles) -> bool:
     return bool(inside.sum() < 5 or numbers_rows or follows_time(time.values, frame, roles))
 
 
-def _only_arm(rows: np.ndarray, treated: np.ndarray) -> bool | None:
+def only_arm(rows: np.ndarray, treated: np.ndarray) -> bool | None:
     """The arm that holds all but a few `rows`, if that is not chance; True is the treated."""
     for arm in True, False:
         own, other = (rows & (treated == arm)).sum(), (rows & (treated != arm)).sum()
@@ -193,7 +195,7 @@ def _by_who_has_it(
     of_treatment = any(len(it) > 2 and it in name for it in words(roles.treatment))
     vague = not _NO_CONTENT.sub("", name).strip()
     marks = tuple(_marks(every, time.name, rows, roles))
-    arm = _only_arm(rows, treated)
+    arm = only_arm(rows, treated)
     if arm is not None:
         own = treated == arm
         dated = known if known[~own].mean() < 0.5 else rows
@@ -270,19 +272,21 @@ def doubts(found: list[Within], frame: pd.DataFrame) -> Iterator[Caution]:
             f"Column {time.name!r} looks like the start of treatment: it lies after time zero, and "
             f"{time.who}. Those patients had to stay free of the event until then, and that "
             "immortal time is credited to their arm, so a useless treatment can look life-saving. "
-            "Count time from a landmark, with the arms as they stood then.",
+            "To count time from landmarks, with the arms as they stood at each, give "
+            f"--treatment-time {shlex.quote(time.name)} (YAML: columns.treatment_time) and, if you "
+            "wish, --landmarks.",
             f"{time.rows.sum():,} of {len(frame):,} rows start after time zero.",
         )
     for time in [it for it in entries if it.name == "_t0"] or entries:
-        cure = "Measure the time from entry, if treatment was settled by then"
+        cure = f"Give {ENTRY.format(shlex.quote(time.name))}"
         if time.at_zero:
             cure += f", or keep the rows that start at 0 with {option('where', f'{time.name}=0')}"
         yield Caution(
             "late_entry",
             time.name,
-            f"Column {time.name!r} looks like the time of entry, and rows enter late. Delayed "
-            "entry is not supported: every row counts as at risk from time 0, so survival comes "
-            f"out too high. {cure}.",
+            f"Column {time.name!r} looks like the time of entry, and rows enter late. Unless "
+            "it is named as that, every row counts as at risk from time 0, so survival comes out "
+            f"too high. {cure}.",
             f"{time.rows.sum():,} of {len(frame):,} rows enter late.",
         )
     for time in (it for it in found if it.kind is TimeRole.UNKNOWN):

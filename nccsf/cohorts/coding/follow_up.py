@@ -11,8 +11,8 @@ from nccsf.cohorts.units import DAYS, words
 from nccsf.core.errors import InputError
 from nccsf.data.names import find_column, folded, listed
 from nccsf.data.options import option
-from nccsf.data.parsing.dates import days_between
-from nccsf.data.table import first_row
+from nccsf.data.parsing.dates import days_between, looks_like_dates
+from nccsf.data.table import Table, first_row
 
 SEVERAL_TIMES = "--time {} (YAML: time_columns)"
 # Fewer rows than this can fall on one side by chance.
@@ -44,6 +44,29 @@ def with_follow_up(
     frame = frame.drop(columns=[start, *ends])
     frame[time] = days if spec.date_unit == "days" else days / DAYS[spec.date_unit]
     return frame, [f"Follow-up is the {spec.date_unit} from {start!r} to {until}."]
+
+
+def since_time_zero(
+    table: Table, name: str, spec: CohortSpec, role: str, *, early: bool = False
+) -> pd.Series:
+    """A further time, in the unit of follow-up. Where dates give that, this may be a date too.
+
+    Only if `early` may such a date be before time zero.
+    """
+    cells = table.frame[find_column(name, table.frame.columns, f"the {role}")]
+    if cells.isna().all():
+        return pd.Series(float("nan"), cells.index)
+    numeric = is_numeric_dtype(cells)
+    if spec.start_date and (not numeric or spec.date_format == "serial" or cells.median() >= 1e7):
+        start = table.frame[find_column(spec.start_date, table.frame.columns, "the start date")]
+        days = days_between(start, [cells], spec.date_format, table.epoch, signed=early)
+        return days / DAYS[spec.date_unit]
+    if not numeric and looks_like_dates(cells):
+        raise InputError(
+            f"Column {cells.name!r} (the {role}) holds dates, so the date of time zero is needed "
+            f"too: give the follow-up as {option('start_date')} and {option('end_date')}."
+        )
+    return as_numbers(cells.dropna(), role, signed=False).astype(float).reindex(cells.index)
 
 
 def _ends(frame: pd.DataFrame, spec: CohortSpec) -> list[str]:

@@ -2,21 +2,19 @@
 
 import shlex
 from collections.abc import Iterator
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 import pandas as pd
 from pandas.api.types import is_numeric_dtype
 
-from nccsf.cohorts.coding.follow_up import as_numbers, unfollowed
+from nccsf.cohorts.coding.follow_up import since_time_zero, unfollowed
 from nccsf.cohorts.coding.status import event_status
 from nccsf.cohorts.coding.values import Labelled
 from nccsf.cohorts.cohort import Caution, Roles
 from nccsf.cohorts.spec import CohortSpec
-from nccsf.cohorts.units import DAYS
 from nccsf.core.errors import InputError
 from nccsf.data.names import find_column
 from nccsf.data.options import option
-from nccsf.data.parsing.dates import days_between
 from nccsf.data.table import Table, first_row
 
 _ROLE = "negative control outcome"
@@ -42,8 +40,9 @@ def coded_controls(
         found.columns[event] = status = _status(column, found, spec)
         found.read.add(column.name)
         if time is not None and time != roles.time:
-            found.columns[time] = times = _times(table, time, frame.index, spec)
             found.read.add(str(_cells(table, time).name))
+            own = replace(table, frame=table.frame.loc[frame.index])
+            found.columns[time] = times = since_time_zero(own, time, spec, f"time of a {_ROLE}")
             found.cautions += _checked_times(times.rename(time), status)
     return found
 
@@ -74,15 +73,6 @@ def _status(column: Labelled, found: CodedControls, spec: CohortSpec) -> pd.Seri
     found.meanings.append(status.meaning.replace("is censored", "is none") + gaps)
     found.cautions += status.cautions
     return status.values.where(known)
-
-
-def _times(table: Table, name: str, rows: pd.Index, spec: CohortSpec) -> pd.Series:
-    """Where follow-up is given by dates, this may be a date too."""
-    cells = _cells(table, name)[rows]
-    if spec.start_date and (not is_numeric_dtype(cells) or spec.date_format == "serial"):
-        start = _cells(table, spec.start_date)[rows]
-        return days_between(start, [cells], spec.date_format, table.epoch) / DAYS[spec.date_unit]
-    return as_numbers(cells.dropna(), f"time of a {_ROLE}", signed=False).reindex(rows)
 
 
 def _checked_times(time: pd.Series, status: pd.Series) -> Iterator[Caution]:

@@ -34,6 +34,7 @@ _ANY_FILE = (
     "date_format",
     "date_unit",
     "drop_incomplete",
+    "drop_never_at_risk",
     "keep",
     "dismiss",
 )
@@ -151,6 +152,8 @@ def _role_columns(spec: CohortSpec, header: list[str], roles: Roles | None) -> l
     sources = [*filter(None, [spec.start_date]), *spec.end_date, *spec.time_columns]
     if sources:
         del named["time"]
+    if roles.derives_treatment:
+        del named["treatment"]
     found = [find_column(name, header, f"the {role}") for role, name in named.items()]
     return found + [find_column(name, header, "the follow-up") for name in sources]
 

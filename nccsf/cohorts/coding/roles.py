@@ -6,7 +6,7 @@ import pandas as pd
 
 from nccsf.cohorts.checks.doubts import doubts
 from nccsf.cohorts.checks.incomplete import unlike_the_rest
-from nccsf.cohorts.coding import follow_up
+from nccsf.cohorts.coding import follow_up, timing
 from nccsf.cohorts.coding.negative_controls import coded_controls
 from nccsf.cohorts.coding.row_filter import Steps
 from nccsf.cohorts.coding.rows import Attrition
@@ -14,7 +14,7 @@ from nccsf.cohorts.coding.sides import TREATMENT, sides_of
 from nccsf.cohorts.coding.status import CodedStatus, binary_outcome, cause_status, event_status
 from nccsf.cohorts.coding.unread import with_unread
 from nccsf.cohorts.coding.values import Labelled, matching
-from nccsf.cohorts.cohort import Caution, Cohort, Roles
+from nccsf.cohorts.cohort import SOURCE_ROW, Caution, Cohort, Roles
 from nccsf.cohorts.spec import CohortSpec
 from nccsf.core.errors import InputError
 from nccsf.data.names import find_column, folded
@@ -25,9 +25,6 @@ from nccsf.data.table import Table, cell_text, first_row
 
 __all__ = ["SOURCE_ROW", "coded", "matching"]
 
-# Added when rows are left out, so that per-patient effects can be matched to the input.
-SOURCE_ROW = "source_row"
-
 
 def coded(
     table: Table, steps: Steps, spec: CohortSpec, roles: Roles, cells: Table | None = None
@@ -37,6 +34,7 @@ def coded(
     `cells` is the whole input, if `table` lacks some of its rows or columns.
     """
     table = _with_named_values(table, cells, spec, roles) if cells else table
+    table = timing.with_times(table, spec, roles)
     frame, notes = follow_up.with_follow_up(table.frame, spec, roles.time, table.epoch)
     found = {
         role: find_column(name, frame.columns, f"the {role}")
@@ -54,12 +52,14 @@ def coded(
 
     treatment = column[roles.treatment]
     rows.require(treatment, "treatment", spec)
-    arm = sides_of(treatment, TREATMENT, spec.treated, spec.control, rows.kept)
+    arm = treatment.cells
+    if not roles.derives_treatment:
+        arm = sides_of(treatment, TREATMENT, spec.treated, spec.control, rows.kept)
     rows.leave_out(arm.isna(), "In one of the two arms compared", "of other arms")
     for role, name in roles.named().items():
         if name in roles.events:
             rows.require_status(column[name], role, spec, name in roles.competing)
-        else:
+        elif role != "treatment_time":
             rows.require(column[name], role, spec, column.get(roles.event or ""))
     statuses = _statuses(column, spec, roles, rows.kept)
 
@@ -68,18 +68,24 @@ def coded(
     for name, coding in statuses.items():
         frame[name] = coding.values[rows.kept].astype("int64")
     _make_numbers(frame, roles)
+    every = with_unread(table, cells, spec) if cells and not spec.curated else table.frame
+    timed = timing.Timed(frame)
+    if roles.entry or roles.treatment_time or roles.landmarks:
+        timed = timing.timed(frame, every, spec, roles, rows, table.stset.get("st_id"))
+    frame = timed.frame
     controls = coded_controls(table, frame, spec, roles)
     # The checks of the design would take their times for events within follow-up.
     apart = list(controls.read - {found["time"]})
     frame, cautions = frame.drop(columns=apart, errors="ignore"), controls.cautions
-    unusable = _marked_as_outcome(table) if roles.event else {}
+    unusable = (_marked_as_outcome(table) if roles.event else {}) | timed.unusable
+    cautions += timed.cautions
     if not spec.curated:
         outcome = statuses.get(roles.event or roles.time)
         ended = outcome.values if outcome else None
         cautions += unlike_the_rest(rows.incomplete, rows.kept, arm, ended)
-        every = (with_unread(table, cells, spec) if cells else table.frame).loc[frame.index]
+        every = every.loc[frame.index].drop(columns=[*apart, *timed.unusable])
         cautions += [caution for each in statuses.values() for caution in each.cautions]
-        more, late = doubts(every.drop(columns=apart), frame, spec, roles, table.stset)
+        more, late = doubts(every, frame, spec, roles, table.stset, timed.starts)
         cautions, unusable = cautions + more, late | unusable
         _require_events(frame, column, roles, cautions)
     source = (cells or table).frame.index
@@ -92,7 +98,9 @@ def coded(
         (*rows.notes, *(each.note for each in statuses.values() if each.note)),
         arms=_arm_names(treatment.cells, treated, control),
         meanings=(
-            _arms_meaning(treatment, treated, control),
+            f"In {roles.treatment_time!r}, no time within follow-up means never started."
+            if roles.derives_treatment
+            else _arms_meaning(treatment, treated, control),
             *(each.meaning for each in statuses.values()),
             *controls.meanings,
         ),
@@ -101,6 +109,8 @@ def coded(
         unusable=unusable,
         codes=table.codes,
         yes_no=tuple(table.spellings),
+        starts=timed.starts,
+        history=timed.history,
     )
 
 

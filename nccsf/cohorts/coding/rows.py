@@ -47,6 +47,9 @@ class Attrition:
         if role == "time":
             both = ("--end-date {}" if spec.start_date else SEVERAL_TIMES).format("FIRST,SECOND")
             cure = f"If such rows have their time in another column, give {both}. "
+        elif role == "entry" and not spec.start_date:
+            rule = shlex.quote(f"{column.name}:=0")
+            cure = f"If they were observed from time zero, give {option('replace', rule)}. "
         if status and absent.any():
             lost = absent[self.kept].groupby(status.cells[self.kept]).agg(["mean", "size"])
             one_kind = bool(((lost["mean"] > 0.9) & (lost["size"] > 1)).any())

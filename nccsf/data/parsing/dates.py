@@ -31,11 +31,17 @@ def looks_like_dates(column: pd.Series) -> bool:
 
 
 def days_between(
-    start: pd.Series, ends: list[pd.Series], date_format: str | None, epoch: str = ""
+    start: pd.Series,
+    ends: list[pd.Series],
+    date_format: str | None,
+    epoch: str = "",
+    *,
+    signed: bool = False,
 ) -> pd.Series:
     """Days from `start` to the first of `ends` that has a date; NaN where there is none.
 
-    `epoch` is the date from which the file's program counts days, if that is known.
+    `epoch` is the date from which the file's program counts days, if that is known. Unless the days
+    are `signed`, an end before its start is an error.
     """
     columns = [start, *ends]
     counts = [it for it in columns if _holds_counts(it, date_format)]
@@ -52,7 +58,7 @@ def days_between(
     days = ((end - first) * 86_400).round(3) / 86_400
     if mixed and not 0 <= days.quantile(0.01) < _BETWEEN_EPOCHS:
         raise _mixed(dated[0], counts[0], f"They do not count from {epoch}. Store both as dates.")
-    if (days < 0).any():
+    if (days < 0).any() and not signed:
         raise InputError(
             f"In {first_row(days < 0)}, the date in {' or '.join(repr(e.name) for e in ends)} is "
             f"before that in {start.name!r}. Correct it, or check {option('date_format')}."

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -12,6 +13,7 @@ from nccsf.estimators.baselines.rsf import ranked_times
 from nccsf.forest import RegressionForest, SurvivalForest
 from nccsf.nuisance.folds import assign_folds, fold_rows
 from nccsf.nuisance.learners import Learners
+from nccsf.nuisance.survival.cross_fitting import correct_for_censoring, pseudo_curves
 from nccsf.nuisance.survival.models import cross_fit_models
 from nccsf.nuisance.survival.pseudo_outcome import (
     StateProbabilities,
@@ -27,6 +29,7 @@ REGRESSION_NODE, SURVIVAL_NODE = 5, 15
 MIN_SHARE = 0.05
 BLOCK_ROWS = 1024
 N_FOLDS = 5
+ENTRY_FLOOR = 0.05
 
 
 @dataclass(frozen=True)
@@ -57,6 +60,8 @@ class ForestNuisances:
         as in ``grf``'s restricted mean, which does not use the curve at that time.
         """
         sample = self.sample
+        if sample.entry is not None:
+            return self._after_entry(functionals)
         found = [np.empty((3, len(sample), len(functional.times))) for functional in functionals]
         followed = np.empty(len(sample))
         for rows, arm, both_states, censoring in self._curves(cut):
@@ -67,6 +72,16 @@ class ForestNuisances:
                 values[0, rows] = functional.pseudo_outcome(time, seen, both_states[arm], weights)
                 values[1:, rows] = [functional.expected(states) for states in both_states]
         return [Outcomes(*values) for values in found], followed
+
+    def _after_entry(
+        self, functionals: Sequence[TargetFunctional]
+    ) -> tuple[list[Outcomes], np.ndarray]:
+        """Survival forests know no delayed entry, so NC-CSF's Cox models stand in for them."""
+        sample, fold = self.sample, assign_folds(self.sample, N_FOLDS, self.learners.seed)
+        corrected = correct_for_censoring(sample, fold, self.learners, False, ENTRY_FLOOR)
+        at = partial(pseudo_curves, sample, fold, corrected, floor=ENTRY_FLOOR)
+        found = [at(it.times, target=it.target.name, cause=it.causes[0]) for it in functionals]
+        return [Outcomes(**vars(each)) for each in found], corrected.censoring_survival
 
     def _curves(
         self, cut: bool

@@ -10,15 +10,16 @@ import pandas as pd
 
 from nccsf.core.clusters import t_statistics
 from nccsf.core.errors import InputError, warn
-from nccsf.core.sample import Features, Sample
+from nccsf.core.sample import Features, Sample, scaled_weights
 from nccsf.core.targets import TARGETS
+from nccsf.estimators.checks.entry import check_risk_sets, with_entry
 from nccsf.estimators.checks.support import warn_of_few_events
 from nccsf.preprocess.encoding import Encoder, coded_causes, has_names
 from nccsf.preprocess.frames import as_frame, as_pandas
 from nccsf.preprocess.wide_columns import WideColumns
 
 ROLES = ("X", "outcome_proxies", "treatment_proxies")
-COLUMNS = ("time", "event", "treatment", "clusters", "sample_weight")
+COLUMNS = ("time", "event", "treatment", "clusters", "sample_weight", "entry", "patients")
 MIN_ARM_SIZE = 5
 
 
@@ -61,6 +62,7 @@ def checked_sample(
     horizon: Any,
     cause: Any = None,
     condense: bool = True,
+    event_free_at: Any = None,
 ) -> tuple[Sample, Layout]:
     """Check (X, W, Z) and the per-patient arguments of `fit`, which `columns` holds by name."""
     _check_target(target, horizon, columns["event"])
@@ -84,18 +86,25 @@ def checked_sample(
         raise InputError(f"cause is for target='incidence' or 'time_lost', and not {target!r}.")
     elif horizon is not None:
         event = _binary(columns["event"], "event", n_rows)
+    cluster, patient = _clusters(columns["clusters"], columns.get("patients"), n_rows)
     sample = Sample(
         features=features,
         time=time,
         event=event == 1,
         treatment=_binary(columns["treatment"], "treatment", n_rows),
         weight=_weights(columns["sample_weight"], n_rows),
-        cluster=_clusters(columns["clusters"], n_rows),
+        cluster=cluster,
         target=target,
         horizon=None if horizon is None else float(horizon),
         causes=causes,
+        patient=patient,
     )
+    entry = columns.get("entry")
+    if entry is not None or event_free_at is not None:
+        entry = np.zeros(n_rows) if entry is None else checked_numbers(entry, "entry", n_rows)
+        sample = with_entry(sample, entry, event_free_at)
     _check_roles_by_value(_supported(sample), layout)
+    check_risk_sets(sample, event_free_at or 0.0)
     warn_of_few_events(sample)
     return sample, layout
 
@@ -239,14 +248,21 @@ def _weights(values: Any, n_rows: int) -> np.ndarray:
     _refuse(weight < 0, "sample_weight is negative")
     if not weight.any():
         raise InputError("sample_weight is zero for every row.")
-    weight = weight / weight.max()
-    return weight / weight[weight > 0].mean()
+    return scaled_weights(weight)
 
 
-def _clusters(values: Any, n_rows: int) -> np.ndarray:
-    if values is None:
-        return np.arange(n_rows)
-    return pd.factorize(_column(values, "clusters", n_rows))[0].astype(np.intp)
+def _clusters(clusters: Any, patients: Any, n_rows: int) -> tuple[np.ndarray, np.ndarray | None]:
+    """The codes of the clusters, which are the patients by default, and those of the patients."""
+    cluster, patient = (
+        None if it is None else pd.factorize(_column(it, name, n_rows))[0].astype(np.intp)
+        for name, it in (("clusters", clusters), ("patients", patients))
+    )
+    if cluster is None:
+        return np.arange(n_rows) if patient is None else patient, patient
+    if patient is not None:
+        first = np.unique(patient, return_index=True)[1]
+        _refuse(cluster != cluster[first][patient], "clusters part a patient's rows")
+    return cluster, patient
 
 
 def _check_arms(sample: Sample) -> None:
@@ -285,8 +301,8 @@ def _check_roles_by_name(frames: list[pd.DataFrame], columns: dict[str, Any]) ->
     named = {role: list(f.columns) for role, f in zip(ROLES, frames, strict=True) if has_names(f)}
     # A Series keeps its name through arithmetic, so these are only compared with the tables:
     # `days` and `days < 365` may be the time and the event.
-    for role in ("time", "event", "treatment"):
-        column = as_pandas(columns[role])
+    for role in ("time", "event", "treatment", "entry"):
+        column = as_pandas(columns.get(role))
         if isinstance(column, pd.Series) and isinstance(column.name, str):
             named[role] = [column.name]
     for first, second in combinations(named, 2):
@@ -300,6 +316,8 @@ def _check_roles_by_name(frames: list[pd.DataFrame], columns: dict[str, Any]) ->
 def _check_roles_by_value(sample: Sample, layout: Layout) -> None:
     roles = [encoder.argument for encoder in layout.encoders for _ in encoder.names]
     seen = {hash(sample.time.tobytes()): ("time", "time")}
+    if sample.entry is not None:
+        seen[hash(sample.entry.tobytes())] = ("entry", "entry")
     for role, (name, column) in zip(roles, sample.features.given_columns(), strict=True):
         other_role, other = seen.setdefault(hash(column.tobytes()), (role, name))
         # Two rare indicators can coincide by chance.

@@ -124,8 +124,7 @@ def _censoring(sample: Sample, proxies: np.ndarray) -> ProxyFinding:
         if not own.censored.any():
             continue
         cox = Learners().cox(x[rows], own, own.censored, weight)
-        # Within a cell, events come before censorings.
-        reached = np.append(0, cox.cumulative_hazard)[own.cell + ~own.event]
+        reached = own.accrued(cox.cumulative_hazard, of_censoring=True)
         expected = np.exp(cox.score(x[rows])) * reached
         centred = proxies[rows] - np.average(proxies[rows], weights=weight * expected)
         scores[rows, arm] = centred * (own.censored - expected)

@@ -6,6 +6,7 @@ from nccsf.core.errors import warn
 from nccsf.core.sample import Sample
 from nccsf.estimators.few_events import FEW, event_counts
 from nccsf.nuisance.survival.cross_fitting import CorrectedOutcome, kaplan_meier
+from nccsf.nuisance.survival.entry import Observation, entries
 from nccsf.nuisance.survival.positivity import OutOfReach, out_of_reach
 
 EXTREME_PROPENSITY = 0.02
@@ -77,5 +78,10 @@ def unreachable_finding(found: OutOfReach) -> str:
 
 def followed_to_horizon(sample: Sample, arm: int) -> float:
     rows = (sample.treatment == arm) & (sample.weight > 0)
-    follow_up = sample.follow_up.take(rows)
-    return float(kaplan_meier(follow_up, follow_up.censored, sample.weight[rows])[-1])
+    follow_up, weight = sample.follow_up.take(rows), sample.weight[rows]
+    censoring = kaplan_meier(follow_up, follow_up.censored, weight)
+    if sample.entry is None:
+        return float(censoring[-1])
+    entering = entries(follow_up)
+    waiting = kaplan_meier(entering, entering.event, weight)
+    return float(Observation.of(waiting[None], censoring[None]).relative(-1)[0])

@@ -91,6 +91,17 @@ def censoring_checks(model: EffectEstimator) -> list[Check]:
                 f"The estimate leans on the event model and not on what was observed. {advice}",
             )
         )
+    if sample.seen is not None:
+        checks.append(
+            _weights_check(
+                "entry_weights",
+                "",
+                sample.sampling_weight,
+                sample.seen,
+                "Weighted to stand for those who were never seen too, the patients",
+                "Estimate for those who are event-free at a later time, with event_free_at.",
+            )
+        )
     return checks + _reach_checks(model)
 
 

@@ -39,7 +39,8 @@ def rule_gains(
     and ``blanket_shown`` says whether that effect's limits agree.
     """
     weight = model.sample_.weight * judged
-    shared = {"n": np.count_nonzero(weight), "share_treated": np.average(treat, weights=weight)}
+    share = np.average(treat, weights=weight)
+    shared = {"n": model.sample_.count(weight > 0), "share_treated": share}
     average = _linear(model.average_effect(level=level), sign, -cost)
     blanket = {
         "blanket": ARM_NAMES[bool(average.estimate > 0)],

@@ -185,7 +185,7 @@ def treatment_rule(
     gain = (scores.weight * (sign * scores.effect - cost))[learning]
     least = min_samples_leaf
     if least is None:
-        least = max(FEWEST_IN_A_LEAF, round(SMALLEST_SHARE * len(gain)))
+        least = max(FEWEST_IN_A_LEAF * sample.most_rows, round(SMALLEST_SHARE * len(gain)))
     check_count(least, "min_samples_leaf")
 
     offered = np.full((len(gain), x.shape[1]), np.nan, order="F")
@@ -224,7 +224,7 @@ def judged_nodes(
     """The tree's table, with the size and effect of each leaf among `model`'s `judged` rows."""
     judged = judged & (model.sample_.weight > 0)
     leaves = pd.DataFrame(
-        {"node": number, "n": np.count_nonzero(rows & judged)}
+        {"node": number, "n": model.sample_.count(rows & judged)}
         | asdict(group_effect(model, rows & judged, level))
         for number, node, rows in tree.walk(x)
         if not node.split

@@ -81,12 +81,12 @@ def external_validation(
     other = _for_scores(model).fit(**data)
     weight, priority = other.sample_.weight, _by_covariates(other, predictions)
 
-    count = max(1, min(n_groups, int(np.count_nonzero(weight)) // _FEWEST_IN_A_GROUP))
+    count = max(1, min(n_groups, other.sample_.count(weight > 0) // _FEWEST_IN_A_GROUP))
     cuts = np.quantile(priority[weight > 0], np.arange(1, count) / count, method="lower")
     place = np.searchsorted(cuts, priority)
     groups = [(place == number) & (weight > 0) for number in np.unique(place[weight > 0])]
     calibration = pd.DataFrame(
-        {"group": number, "n": np.count_nonzero(rows)}
+        {"group": number, "n": other.sample_.count(rows)}
         | {"predicted": np.average(predictions, weights=weight * rows)}
         | asdict(group_effect(other, rows, level))
         for number, rows in enumerate([weight > 0, *groups])

@@ -11,6 +11,7 @@ from scipy import special
 
 from nccsf.core.clusters import effective_clusters
 from nccsf.core.errors import InputError
+from nccsf.core.risk_sets import never_at_risk
 from nccsf.core.sample import Sample
 from nccsf.core.words import counted, p_text
 from nccsf.estimators.base import EffectEstimator
@@ -27,6 +28,7 @@ from nccsf.inference.sensitivity.risk_ratios import (
     risk_ratio,
 )
 from nccsf.inference.summaries import scores_of
+from nccsf.nuisance.survival.entry import weighted_for_entry
 from nccsf.preprocess.frames import as_frame
 
 SIGNIFICANCE = 0.05
@@ -132,10 +134,17 @@ def _checked(model: NCCSF, name: str, given: Any, horizon: Any) -> dict[str, Any
         raise InputError(
             f"The negative control {name!r} needs a positive horizon; got {horizon!r}."
         )
+    sample = model.sample_
+    # Those who were never seen have no such outcome, so it is judged in those who were.
+    entry = sample.entry if is_timed else None
+    if entry is not None:
+        known &= ~never_at_risk(entry, time)
     return {
+        "entry": entry * known if entry is not None and entry[known].any() else None,
+        "seen": None,
         "time": np.where(known, time, 0.0),
         "event": (event == 1) | (not is_timed),
-        "weight": model.sample_.weight * known,
+        "weight": sample.sampling_weight * known,
         "target": "survival" if is_timed else "mean",
         "horizon": float(horizon) if is_timed else None,
     }
@@ -157,15 +166,17 @@ def _column(model: NCCSF, name: str, values: Any) -> np.ndarray:
 def _with(fields: dict[str, Any], sample: Sample) -> Sample:
     if fields["horizon"] is None and len(np.unique(fields["time"][fields["weight"] > 0])) < 2:
         raise InputError("It is the same for every patient.")
-    return reweighted(replace(sample, causes=None, **fields), fields["weight"])
+    sample = reweighted(replace(sample, causes=None, **fields), fields["weight"])
+    return weighted_for_entry(sample, seed=0)
 
 
 def _ratios(fit: NCCSF, level: float) -> list[RiskRatio]:
     sample = fit.sample_
-    ratio = partial(risk_ratio, sample, adverse=int(not sample.estimand.censored), level=level)
-    own = ratio(scores_of(fit), effect=fit.average_effect(level=level))
-    adjusted = [ratio(adjusted_scores(fit))] if moment_of(fit).bridges else []
-    return [ratio(crude_scores(sample)), *adjusted, own]
+    ratio = partial(risk_ratio, adverse=int(not sample.estimand.censored), level=level)
+    own = ratio(sample, scores_of(fit), effect=fit.average_effect(level=level))
+    adjusted = [ratio(sample, adjusted_scores(fit))] if moment_of(fit).bridges else []
+    seen = sample.as_seen()
+    return [ratio(seen, crude_scores(seen)), *adjusted, own]
 
 
 def _check(ratios: dict[str, RiskRatio], sample: Sample) -> Check:

@@ -8,7 +8,7 @@ from scipy import special
 from nccsf.bridges.scores import Scores, aipw_scores
 from nccsf.core.clusters import cluster_totals
 from nccsf.core.estimate import Estimate, mean_estimate
-from nccsf.core.risk_sets import at_risk
+from nccsf.core.risk_sets import first_at_risk, risk_set_totals
 from nccsf.core.sample import Sample
 from nccsf.estimators.few_events import event_counts, widened
 from nccsf.estimators.nccsf import NCCSF
@@ -77,16 +77,18 @@ def crude_scores(sample: Sample) -> Scores:
 
 def _kaplan_meier(sample: Sample, weight: np.ndarray) -> tuple[float, np.ndarray]:
     """Survival at the horizon, and its derivative in each patient's weight."""
-    step = np.unique(sample.time, return_inverse=True)[1]
+    steps, step = np.unique(sample.time, return_inverse=True)
+    first = None if sample.entry is None else first_at_risk(sample.entry, steps)
     event = sample.follow_up.event
-    followed, events = at_risk(np.bincount(step, weight)), np.bincount(step, weight * event)
+    followed = risk_set_totals(weight, step, first, len(steps))
+    events = np.bincount(step, weight * event)
     hazard = np.divide(events, followed, out=np.zeros(len(events)), where=events > 0)
     left = followed - events
     per_survivor = np.divide(1, left, out=np.zeros(len(left)), where=left > 1e-9)
     survival = float(np.prod(1 - hazard))
-    return survival, survival * (
-        np.cumsum(hazard * per_survivor)[step] - event * per_survivor[step]
-    )
+    accrued = np.append(0.0, np.cumsum(hazard * per_survivor))
+    expected = accrued[step + 1] - (0.0 if first is None else accrued[first])
+    return survival, survival * (expected - event * per_survivor[step])
 
 
 def adjusted_scores(model: NCCSF) -> Scores:

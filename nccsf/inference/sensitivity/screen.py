@@ -20,6 +20,7 @@ from nccsf.nuisance.condense import condense
 from nccsf.nuisance.folds import assign_folds
 from nccsf.nuisance.learners import Learners
 from nccsf.nuisance.survival.cross_fitting import correct_for_censoring
+from nccsf.nuisance.survival.entry import weighted_for_entry
 from nccsf.preprocess.encoding import Encoder, has_names
 from nccsf.preprocess.frames import as_frame
 from nccsf.preprocess.standardise import standardised
@@ -70,6 +71,8 @@ def screen_proxies(
     cause: Any = None,
     clusters: Any = None,
     sample_weight: Any = None,
+    entry: Any = None,
+    patients: Any = None,
     top: int = 10,
     rare: int = 10,
     random_state: int = 0,
@@ -96,13 +99,15 @@ def screen_proxies(
         raise InputError(f"Column {both[0]!r} is in both X and candidates; take it out of X.")
     settings = NCCSF(target, horizon, cause=cause)
     data = {"X": X, "time": time, "treatment": treatment, "event": event, "clusters": clusters}
-    sample, layout, _ = settings.check_input(data | {"sample_weight": sample_weight})
+    data |= {"sample_weight": sample_weight, "entry": entry, "patients": patients}
+    sample, layout, _ = settings.check_input(data)
     if len(layout.aligned(frame, "candidates")) != len(sample):
         raise InputError(f"candidates has {len(frame)} rows, but X has {len(sample)}.")
     encoder = Encoder.fit(frame, "candidates", gaps=True)
     with single_threaded_blas():
+        sample = weighted_for_entry(sample, random_state)
         basis, anchors = _given_covariates(sample, settings, random_state)
-        columns = Candidates.of(frame, encoder, sample.weight, basis, rare)
+        columns = Candidates.of(frame, encoder, sample.weight, basis, rare * sample.most_rows)
         if len(set(columns.variables[columns.is_new])) < 2:
             raise InputError(
                 "At least two candidates are needed that are no function of the covariates, and "

@@ -12,6 +12,7 @@ from nccsf.core.targets import TARGETS
 from nccsf.nuisance.glm.logistic import fit_logistic
 from nccsf.nuisance.glm.nonlinear_terms import with_terms
 from nccsf.nuisance.learners import LOGISTIC_PENALTY, Learners
+from nccsf.nuisance.survival.entry import Observation
 from nccsf.nuisance.survival.influence import EventModelInfluence
 from nccsf.nuisance.survival.models import SurvivalModels, cross_fit_models
 from nccsf.nuisance.survival.pseudo_outcome import (
@@ -19,6 +20,7 @@ from nccsf.nuisance.survival.pseudo_outcome import (
     redistribute,
     row_blocks,
     survival_before,
+    weighted_martingale,
 )
 
 _LEAST_PROPENSITY = 0.02
@@ -33,7 +35,8 @@ class CorrectedOutcome:
     pseudo_outcome : Γ; the outcome itself where there is no censoring model.
     truncated : Γ with its IPCW weights truncated sooner: less noisy, and more reliant on the
         event model.
-    censoring_survival : S_C(Y−), before the floor.
+    censoring_survival : S_C(Y−), before the floor. With delayed entry, this and `reach` are the
+        chance of being under observation, as a share of the patient's greatest.
     expected : the columns r_0 and r_1, or no columns for an uncensored outcome.
     models : one a fold, or none for an uncensored outcome.
     reach : S_C(h−), the chance of being followed to the horizon; None for an uncensored outcome.
@@ -72,8 +75,9 @@ def correct_for_censoring(
     """Cross-fit the censoring and event models, and form Γ for every row.
 
     If `flexible`, the models may have non-linear terms, and Γ carries the event model's error.
+    With delayed entry, for which the published models have no place, they always do.
     """
-    n_rows = len(sample)
+    n_rows, flexible = len(sample), flexible or sample.entry is not None
     if not sample.estimand.censored:
         return CorrectedOutcome(
             sample.time, sample.time, np.ones(n_rows), np.empty((n_rows, 0)), ()
@@ -151,7 +155,7 @@ class _Pass:
         self.pseudo, self.expected = np.empty((len(floors), *shape)), np.empty((2, *shape))
         self.followed, self.reach = np.empty((2, len(sample)))
         self.model_influence = np.zeros(shape)
-        with_influence = with_influence and bool(sample.follow_up.censored.any())
+        with_influence &= sample.entry is not None or bool(sample.follow_up.censored.any())
         if with_influence:
             self._prepare_influence()
         for arm in (0, 1):
@@ -182,6 +186,8 @@ class _Pass:
         # Averages weight each arm by its inverse propensity, of which a rough one will do here.
         chance = fit_logistic(x, treatment, self.sample.weight, 10 * LOGISTIC_PENALTY).predict(x)
         self.chance = np.maximum(np.where(treatment == 1, chance, 1 - chance), _LEAST_PROPENSITY)
+        if (seen := self.sample.seen) is not None:
+            self.chance *= seen
 
     def _redistribute(
         self,
@@ -195,19 +201,28 @@ class _Pass:
         states, censoring = models.states(x, arm), models.censoring_in(arm).curves(x)
         self.expected[arm, rows] = functional.expected(states)
         self.expected[1 - arm, rows] = functional.expected(models.states(x, 1 - arm))
-        self.followed[rows] = survival_before(censoring, follow_up.cell)
-        self.reach[rows] = censoring[:, -1]
-        time = self.sample.time[rows]
+        time, seen = self.sample.time[rows], self.sample.seen
+        if seen is None:
+            self.followed[rows] = survival_before(censoring, follow_up.cell)
+            self.reach[rows] = censoring[:, -1]
+        else:
+            observation = Observation.of(models.entry[arm].curves(x), censoring)
+            self.followed[rows] = observation.relative(follow_up.cell)
+            self.reach[rows] = observation.relative(-1)
         for number, floor in enumerate(floors):
-            if number and self.reach[rows].min() >= floor:
+            if seen is not None:
+                inverse = observation.inverse(follow_up, seen[rows], floor)
+                own, spread = weighted_martingale(follow_up, states, inverse)
+            elif number and self.reach[rows].min() >= floor:
                 self.pseudo[number, rows] = self.pseudo[0, rows]
                 continue
-            own, spread = redistribute(follow_up, states, censoring, floor)
+            else:
+                own, spread = redistribute(follow_up, states, censoring, floor)
             self.pseudo[number, rows] = functional.pseudo_outcome(
                 time, follow_up, states, (own, spread)
             )
             for term, design in self.terms if number == 0 else ():
-                weights = self.sample.weight[rows], 1 / self.chance[rows]
+                weights = self.sample.sampling_weight[rows], 1 / self.chance[rows]
                 term.add(design[rows], follow_up, states, spread, *weights)
 
     def _add_influence(self, arm: int) -> None:

@@ -40,7 +40,7 @@ class EventModelInfluence:
         weight: np.ndarray,
         represents: np.ndarray,
     ) -> None:
-        """`spread` is from `redistribute`, and `represents` is the inverse propensity."""
+        """`spread` is from `redistribute`. Averages weight a patient `represents` times more."""
         on_grid, counted = self.functional.on_grid, self.functional.counted(states)
         imputed = states.events[self.cause - 1] * spread * (weight * represents)[:, None]
         # A higher hazard adds events now, and takes them from the survivors' later ones.

@@ -1,6 +1,6 @@
 """The censoring and event models of one fold, and the choice among candidates for them."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import cast
 
 import numpy as np
@@ -9,6 +9,7 @@ from nccsf.core.follow_up import FollowUp
 from nccsf.core.sample import Sample
 from nccsf.nuisance.folds import fold_rows
 from nccsf.nuisance.learners import CoxModel, CurveModel, Learners
+from nccsf.nuisance.survival.entry import entry_models
 from nccsf.nuisance.survival.pseudo_outcome import (
     StateProbabilities,
     expected_outcome,
@@ -49,6 +50,7 @@ class SurvivalModels:
     ----------
     censoring : one model whose last column is the arm, or one for each arm.
     event, competing : the models of each arm for the first cause, and for each other cause.
+    entry : with delayed entry, each arm's model of its time.
     """
 
     standardise: Standardiser
@@ -58,6 +60,7 @@ class SurvivalModels:
     grid: np.ndarray
     target: str
     competing: tuple[ArmCurves, ...] = ()
+    entry: ArmCurves = ()
 
     @classmethod
     def fit(
@@ -143,10 +146,8 @@ def _ended(follow_up: FollowUp, cause: int) -> np.ndarray:
 
 
 def _cause_data(sample: Sample, rows: np.ndarray, x: np.ndarray, cause: int) -> CauseSpecificData:
-    follow_up = sample.follow_up.take(rows)
-    return CauseSpecificData(
-        x, sample.treatment[rows], follow_up, _ended(follow_up, cause), sample.weight[rows]
-    )
+    follow_up, weight = sample.follow_up.take(rows), sample.sampling_weight[rows]
+    return CauseSpecificData(x, sample.treatment[rows], follow_up, _ended(follow_up, cause), weight)
 
 
 def _published(
@@ -164,7 +165,7 @@ def cross_fit_models(
     """Each fold's models, fitted on the other folds.
 
     If `flexible`, censoring and each cause get the candidate with the least held-out loss,
-    unless the user chose its model.
+    unless the user chose its model. Delayed entry needs that.
     """
     splits = list(fold_rows(fold, sample.weight))
     if not flexible:
@@ -175,7 +176,7 @@ def cross_fit_models(
         _Selection(_cause_data(sample, used, everyone, cause), cause, learners, marginal)
         for cause in range(sample.n_causes + 1)
     ]
-    scalers = []
+    scalers, entries = [], list[ArmCurves]()
     for training, held_out in splits:
         standardise, x = _standardise(sample, training)
         held_out = held_out[sample.weight[held_out] > 0]
@@ -186,10 +187,11 @@ def cross_fit_models(
                 _cause_data(sample, held_out, unseen, cause),
             )
         scalers.append(standardise)
+        entries.append(entry_models(sample, training, x, learners))
     winners = zip(*(selection.winners() for selection in selections), strict=True)
     return tuple(
-        SurvivalModels._of(sample, scaler, marginal, list(models))
-        for scaler, models in zip(scalers, winners, strict=True)
+        replace(SurvivalModels._of(sample, scaler, marginal, list(models)), entry=entry)
+        for scaler, models, entry in zip(scalers, winners, entries, strict=True)
     )
 
 

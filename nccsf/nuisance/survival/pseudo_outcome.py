@@ -128,15 +128,27 @@ def redistribute(
     The floor is applied to the whole curve before the differences are taken, so the weights still
     sum to one.
     """
-    rows, cell = np.arange(len(follow_up)), follow_up.cell
-    inverse = np.ones((len(rows), len(follow_up.grid) + 1))
+    inverse = np.ones((len(follow_up), len(follow_up.grid) + 1))
     np.divide(1, np.maximum(censoring_survival, max(floor, 1e-12)), out=inverse[:, 1:])
+    return weighted_martingale(follow_up, states, inverse)
+
+
+def weighted_martingale(
+    follow_up: FollowUp, states: StateProbabilities, inverse: np.ndarray
+) -> tuple[np.ndarray, np.ndarray]:
+    """`redistribute`'s weights, for Γ = E[G] + Σ_t H(t) (G(t) − E[G | T > t]) dM(t).
+
+    G(t) is the outcome of an event at t, and M the event's martingale. `inverse`, which is
+    overwritten, holds H in each cell (0 before entry) and one more column.
+    """
+    rows, cell = np.arange(len(follow_up)), follow_up.cell
     own = inverse[rows, cell]
     steps = inverse[:, :-1] - inverse[:, 1:]
-    steps *= follow_up.at_risk(np.arange(len(follow_up.grid)))
+    steps *= np.greater_equal.outer(cell, np.arange(len(follow_up.grid)))
     steps[rows, cell] = own * follow_up.censored
     steps /= states.survival
-    inverse[:, 0] = 0
+    inverse[:, 0] = 1 - inverse[:, 0]
+    steps[:, 0] += inverse[:, 0]
     np.cumsum(steps, axis=1, out=inverse[:, 1:])
     return own, inverse[:, :-1]
 

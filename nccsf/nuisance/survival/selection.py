@@ -46,11 +46,8 @@ class CauseSpecificData:
 
     def expected(self, model: CoxModel) -> np.ndarray:
         """Each patient's cumulative hazard, capped so that one surprise cannot decide a choice."""
-        # Censoring comes after the events of its cell, so those patients were not open to it.
-        cell = self.follow_up.cell
-        if not (self.ended & self.follow_up.event).any():
-            cell = cell - self.follow_up.event
-        hazard = np.append(0.0, model.cumulative_hazard)[cell + 1]
+        of_censoring = not (self.ended & self.follow_up.event).any()
+        hazard = self.follow_up.accrued(model.cumulative_hazard, of_censoring=of_censoring)
         return np.minimum(hazard * np.exp(model.score(self.x)), 10)
 
 

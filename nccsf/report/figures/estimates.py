@@ -20,6 +20,7 @@ from nccsf.report.methods import PUBLISHED_ALGORITHM, PUBLISHED_COLOUR, look, ta
 from nccsf.report.published import comparison, published_for
 from nccsf.report.sections.absolute import cause_rows
 from nccsf.report.sections.effect_tables import published_label, subgroup_rows
+from nccsf.report.sections.time_zero import at_time
 from nccsf.results.csv_files import records
 from nccsf.results.folder import select
 from nccsf.results.schema import WHOLE_COHORT
@@ -149,6 +150,28 @@ def by_cause(effects: Effects) -> Drawing | None:
     name = effects.worded(effects.kind.phrase, event="each cause")
     caption = f"Effect on {name}. Right of zero is more of it with {treatment(effects.study)}."
     return _drawing(effects, "causes", rows, caption, name)
+
+
+def by_landmark(effects: Effects) -> Drawing | None:
+    style, study = look(effects.main_method), effects.study
+    trials = records(effects.main_rows("landmarks").dropna(subset="estimate"))
+    named = [(f"Trial at {at_time(study, row.landmark)}", row) for row in trials]
+    if len(named) < 2:
+        return None
+    rows = [
+        PlotRow(
+            label,
+            [Mark(row.estimate, row.lower, row.upper, style.colour, style.marker)],
+            text=effects.spoken_cell(row),
+            stressed=label == "Pooled",
+        )
+        for label, row in [*named, ("Pooled", effects.best(effects.main_method))]
+    ]
+    caption = (
+        f"Effect on {effects.name} in each trial. Later trials hold those who stayed event-free "
+        "and untreated for longer, so their effects may differ."
+    )
+    return _drawing(effects, "landmarks", rows, caption)
 
 
 def beside_companion(effects: Effects, other: Effects) -> Drawing:

@@ -7,7 +7,7 @@ from nccsf.report.effects import Effects, confidence, treatment
 from nccsf.report.figures.style import SavedFigure
 from nccsf.report.kinds import DESIGN
 from nccsf.report.methods import PUBLISHED_ALGORITHM, method_label
-from nccsf.report.sections import absolute, assumptions, summary, trust, variation_text
+from nccsf.report.sections import absolute, assumptions, summary, time_zero, trust, variation_text
 from nccsf.report.sections.cautions import cautions
 from nccsf.report.writers.html import Answer, Aside, Block, Callout, Lead, Quantity
 
@@ -30,6 +30,7 @@ def answer(effects: Effects, figure: SavedFigure | None, report: str = "") -> An
         effects.spoken_unit,
     )
     lines = [
+        ("Start now, or not yet." if study.landmarks else "Delayed entry.", time_zero.who(study)),
         ("Relative effect.", absolute.relative(effects)),
         ("Calibrated.", assumptions.calibrated(effects)),
         ("Competing events.", absolute.competing(effects)),

@@ -17,7 +17,7 @@ _CAPTIONS = {
     "overlap": "Estimated probabilities of treatment, by arm.",
     "toc": "Targeting operator characteristic curves.",
 }
-_CHOSEN = {"horizon", "value", "start", "end", "time", "fraction", "threshold"}
+_CHOSEN = {"horizon", "value", "start", "end", "time", "fraction", "threshold", "landmark"}
 _CHOSEN |= {"node", "missing", "blanket_shown", "least"}
 
 
@@ -76,6 +76,7 @@ def baseline_table(results: Results) -> DisplayTable:
     note = [
         "Mean (standard deviation) or count (percentage), before any adjustment or weighting.",
         "A standardised difference beyond 0.1 either way is commonly read as imbalance.",
+        "Each is as in their first trial in that arm." * (len(study.landmarks) > 1),
         privacy_note(results),
     ]
     late = [study.label(name) for name in study.post_treatment]

@@ -9,6 +9,7 @@ import pandas as pd
 from nccsf.core.words import counted, listed
 from nccsf.report.effects import estimated_targets, interval_label, summary_label, treatment
 from nccsf.report.methods import look, method_label, takes_roles
+from nccsf.report.sections import time_zero
 from nccsf.report.sections.cautions import FEW_REPLICATES
 from nccsf.report.sections.cohort_tables import privacy_note
 from nccsf.report.sections.estimator_text import fitting
@@ -43,6 +44,7 @@ def _design(results: Results) -> Iterator[str]:
         e.quantity + " (restricted mean survival time, RMST)" * ("RMST" in e.name) for e in targets
     )
     yield f"We estimated the effect of {treatment(study)}, against {study.control}, on {outcomes}."
+    yield from time_zero.design(study)
     methods = results.tables["effects"]["method"].unique()
     main, *others = described(results)
     yield f"The main method was {main}."

@@ -22,7 +22,7 @@ from nccsf.report.effects import (
 )
 from nccsf.report.kinds import DESIGN
 from nccsf.report.methods import PUBLISHED_ALGORITHM, method_label
-from nccsf.report.sections import absolute, assumptions
+from nccsf.report.sections import absolute, assumptions, time_zero
 from nccsf.report.sections.cautions import cautions
 from nccsf.results.csv_files import records
 from nccsf.results.folder import Results, read_results, select
@@ -41,6 +41,8 @@ def question(results: Results) -> str:
     if study.question or not study.targets:
         return study.question
     quantity = all_targets(results)[0].quantity
+    if study.landmarks:
+        return time_zero.question(study, quantity)
     return f"How does {treatment(study)}, compared with {study.control}, change {quantity}?"
 
 
@@ -48,7 +50,7 @@ def cohort(results: Results) -> str:
     study, arms = results.study, results.tables["arms"].set_index("arm")
     flow = results.tables["cohort_flow"]["n"]
     total = arms["n"].sum(skipna=False) if len(arms) else math.nan
-    if math.isnan(total) and len(flow):
+    if (math.isnan(total) or study.landmarks) and len(flow):
         total = flow.iloc[-1]
     if math.isnan(total):
         return f"The cohort holds {study.min_count} or fewer {study.unit}." if len(flow) else ""
@@ -64,6 +66,7 @@ def cohort(results: Results) -> str:
         event = f" ({any_event(study)})" if any_event(study) else ""
         text += f" The event{event} occurred in {numbers.count(arms['events']['treated'])} and "
         text += f"{numbers.count(arms['events']['control'])} of them during follow-up."
+    text += " A control in one trial may be treated in a later one." * (len(study.landmarks) > 1)
     return text + " Treatment was randomised." * study.randomised
 
 
@@ -266,4 +269,6 @@ def summary_text(folder: Path) -> str:
         if others := absolute.competing(effects):
             lines.append(f"Competing events. {others}")
         lines.append(f"By {introduced(effects.main_method).rstrip(',')}: {headline(effects)}")
+    if targets and not doubts:
+        lines.append(time_zero.who(results.study))
     return "\n".join(filter(None, [*lines, no_verdict(results)]))

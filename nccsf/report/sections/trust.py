@@ -73,16 +73,17 @@ def verdicts(effects: Effects) -> list[Verdict]:
         for caution in cautions(effects.results)
         if caution.topic == kinds.DESIGN
     ]
-    for topic in _TOPICS:
+    assumptions = (kinds.VALIDITY, kinds.CENSORING, kinds.ENTRY)
+    for topic in _TOPICS + (kinds.ENTRY,) * bool(effects.study.entry):
         if gravest := next((caution for caution in warned if caution.topic == topic), None):
             finding, advice = _first_sentence(gravest.text)
             if gravest.title == kinds.SPLIT_MATTERS.title and (split := _across_splits(effects)):
                 finding, advice = split, _BEST_JUSTIFIED
             advice = _remedy(effects, topic) or advice or "See the full list of checks."
-            assumed = topic in (kinds.VALIDITY, kinds.CENSORING, kinds.MISSING)
+            assumed = topic in (*assumptions, kinds.MISSING)
             rows.append(Verdict(topic, "warning", finding, advice, gravest.title, assumed))
         elif effects.results.doubts:
-            advice, assumed = "Settle the doubt about the design first.", topic in _TOPICS[-2:]
+            advice, assumed = "Settle the doubt about the design first.", topic in assumptions
             rows.append(Verdict(topic, "unchecked", _MOOT, advice, assumed=assumed))
         else:
             rows.append(_unwarned(effects, topic, [f for f in passed if f.kind.topic == topic]))

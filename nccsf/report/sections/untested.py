@@ -59,6 +59,15 @@ def _censoring(effects: Effects, passed: list[Finding]) -> Verdict:
     return _assumed(kinds.CENSORING, "untestable", finding, advice)
 
 
+def _entry(effects: Effects, passed: list[Finding]) -> Verdict:
+    finding = (
+        f"Those who enter late are taken to fare as like {effects.study.unit} who entered sooner "
+        "and lasted as long."
+    )
+    advice = "Consider whether illness that nobody recorded brought patients under observation."
+    return _assumed(kinds.ENTRY, "unchecked", finding, advice)
+
+
 def _negative_controls(effects: Effects, passed: list[Finding]) -> Verdict:
     row = partial(Verdict, kinds.NEGATIVE_CONTROLS)
     if passed:
@@ -106,5 +115,6 @@ def missing_values(effects: Effects, passed: list[Finding]) -> Verdict:
 VERDICTS: dict[str, Callable[[Effects, list[Finding]], Verdict]] = {
     kinds.VALIDITY: _validity,
     kinds.CENSORING: _censoring,
+    kinds.ENTRY: _entry,
     kinds.NEGATIVE_CONTROLS: _negative_controls,
 }

@@ -59,6 +59,8 @@ class Plan:
         """Why the study cannot run, if it cannot."""
         if not self.study.methods_for(self.study.targets[0]):
             return f"None of the methods ({', '.join(self.study.methods)}) applies to its target."
+        if reason := self.study.unfit_method():
+            return reason
         return self.source.unavailable(self.data_dir) if look_for_data else None
 
     @property
@@ -136,6 +138,8 @@ class Plan:
             **settings.estimator.model_dump(exclude_none=True),
             **settings.per_method.get(method, {}),
         }
+        if study.event_free_at:
+            parameters["event_free_at"] = study.event_free_at
         roles: dict[str, Any]
         if METHODS[method].uses_proxy_roles:
             batch, main_split = split, split == study.main

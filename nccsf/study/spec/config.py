@@ -140,7 +140,8 @@ def check_parameters(settings: Settings, origin: object) -> None:
     """Ask each estimator about its `per_method` parameters; it is imported only if it has some."""
     for method, parameters in settings.per_method.items():
         key = f"{origin}: per_method.{method}"
-        set_elsewhere = {"target", "horizon", "cause", "n_jobs", *METHODS[method].fixed}
+        set_elsewhere = {"target", "horizon", "cause", "event_free_at", "n_jobs"}
+        set_elsewhere |= set(METHODS[method].fixed)
         known = sorted(set(make_estimator(method).get_params(deep=False)) - set_elsewhere)
         for name in parameters:
             if name not in known:

@@ -5,6 +5,7 @@ from typing import Annotated, Any, Literal, Self
 
 from pydantic import AfterValidator, Field, model_validator
 
+from nccsf.cohorts.cohort import STARTED
 from nccsf.core import targets
 from nccsf.results.schema import WHOLE_COHORT
 from nccsf.schema import Schema
@@ -21,7 +22,8 @@ Cause = bool | int | float | str
 class Columns(Schema):
     """The cohort's columns by role. Whatever of `variables` a split does not name is a covariate.
 
-    `time` is the follow-up time, or the outcome itself for the target ``mean``.
+    `time` is the follow-up time, or the outcome itself for the target ``mean``. With
+    `treatment_time`, `treatment` may be left out.
     """
 
     time: str
@@ -31,11 +33,19 @@ class Columns(Schema):
     cluster: str | None = None
     weight: str | None = None
     id: Names = ()
+    entry: str | None = None
+    treatment_time: str | None = None
+
+    @model_validator(mode="before")
+    @classmethod
+    def _treatment_from_its_time(cls, given: Any) -> Any:
+        timed = isinstance(given, dict) and given.get("treatment_time")
+        return given | {"treatment": given.get("treatment") or STARTED} if timed else given
 
     @model_validator(mode="after")
     def _one_role_each(self) -> Self:
         roles = dict.fromkeys(self.variables, "variables")
-        for role in ("time", "event", "treatment", "weight"):
+        for role in ("time", "event", "treatment", "weight", "entry", "treatment_time"):
             column = getattr(self, role)
             if column is not None and roles.setdefault(column, role) != role:
                 raise ValueError(f"column {column!r} is both {role} and {roles[column]}")

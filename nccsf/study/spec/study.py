@@ -12,7 +12,7 @@ from nccsf.cohorts import CohortSpec, Roles
 from nccsf.cohorts.sources.mimic.inheritance import reconciled
 from nccsf.cohorts.units import time_unit, unit_in_name
 from nccsf.core.errors import InputError
-from nccsf.estimators.registry import METHODS, POPULATIONS
+from nccsf.estimators.registry import METHODS, POPULATIONS, cannot_take_entry
 from nccsf.resources import bundled_root
 from nccsf.results.schema import WHOLE_COHORT, main_method
 from nccsf.schema import Schema, parse, read_yaml, suggestion
@@ -21,6 +21,7 @@ from nccsf.study.spec.parts import (
     Columns,
     Methods,
     NegativeControl,
+    Number,
     Privacy,
     Profile,
     Published,
@@ -54,6 +55,11 @@ def _chance_or_column(value: Any) -> Any:
     return value
 
 
+def _one_or_more(value: Any) -> Any:
+    return value if isinstance(value, list | tuple) else [value]
+
+
+Time = Annotated[Number, Field(ge=0)]
 Name = Annotated[str, AfterValidator(_safe_name)]
 PopulationName = Annotated[str, one_of(POPULATIONS, "population")]
 
@@ -70,6 +76,10 @@ class Study(Schema):
     by_default: bool = True
     cohort: CohortSpec
     columns: Columns
+    landmarks: Annotated[
+        tuple[Time, ...], BeforeValidator(_one_or_more), AfterValidator(distinct)
+    ] = ()
+    event_free_at: Annotated[Number, Field(gt=0)] | None = None
     labels: dict[str, str] = Field(default_factory=dict)
     arms: ArmLabels = ArmLabels()
     outcome: str = ""
@@ -118,7 +128,14 @@ class Study(Schema):
             targets = self.targets[:1] if name == self.main_method else self.targets
             if not any(target.target in METHODS[name].targets for target in targets):
                 return cannot_estimate(name, targets[0])
+            if self.columns.entry and not self.in_trials and not METHODS[name].delayed_entry:
+                return cannot_take_entry(name)
         return None
+
+    @property
+    def in_trials(self) -> bool:
+        """Whether landmark trials are asked for. In those, everyone is followed from the start."""
+        return bool(self.landmarks or self.columns.treatment_time)
 
     @property
     def roles(self) -> Roles:
@@ -136,6 +153,10 @@ class Study(Schema):
             competing=tuple(sorted(set(filter(None, competing)))),
             causes=tuple(sorted({str(t.cause) for t in self.targets if t.cause is not None})),
             negative_controls=tuple((it.time, it.event) for it in self.negative_control_outcomes),
+            entry=columns.entry,
+            treatment_time=columns.treatment_time,
+            landmarks=self.landmarks,
+            event_free_at=self.event_free_at,
         )
 
     @property
@@ -181,6 +202,22 @@ class Study(Schema):
                 raise ValueError(f"targets: the event {name!r} has another role in columns")
         if roles.propensity and roles.propensity in (*taken, *roles.events):
             raise ValueError(f"propensity: {roles.propensity!r} has another role in columns")
+        return self
+
+    @model_validator(mode="after")
+    def _time_zero_fits_the_study(self) -> Self:
+        if (self.columns.entry or self.in_trials) and not self.columns.event:
+            raise ValueError("entry, treatment_time and landmarks are for a censored outcome")
+        if self.in_trials and (self.randomised or self.propensity is not None):
+            raise ValueError(
+                "who starts by a landmark is not randomised: leave out randomised and propensity, "
+                "or compare the arms as assigned, without landmarks"
+            )
+        if at := self.event_free_at:
+            if self.in_trials or not self.columns.entry:
+                raise ValueError("event_free_at goes with columns.entry, and not with landmarks")
+            if any(at >= (target.horizon or 0) for target in self.targets):
+                raise ValueError("event_free_at must come before every horizon, on the same scale")
         return self
 
     @model_validator(mode="after")
@@ -232,7 +269,8 @@ class Study(Schema):
         if WHOLE_COHORT in self.subgroups:
             raise ValueError(f"subgroups: the name {WHOLE_COHORT!r} means the whole cohort")
         for name, subgroup in self.subgroups.items():
-            if subgroup.column in (self.columns.time, self.columns.treatment, *self.roles.events):
+            later = self.columns.time, self.columns.treatment, self.columns.treatment_time
+            if subgroup.column in (*later, *self.roles.events):
                 raise ValueError(f"subgroups.{name} must be defined by a baseline column")
             # The report has one label a name, so the variable would be shown under this one.
             if name in variables and subgroup.label not in (None, self.labels.get(name)):

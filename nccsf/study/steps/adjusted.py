@@ -25,6 +25,7 @@ def tables_of(fit: Fit) -> dict[str, RowMaker]:
         "absolute_effects": (_absolute_effects, True),
         "populations": (_populations, True),
         "causes": (_causes, kind.competing),
+        "landmarks": (_landmarks, fit.main),
         "curves": (_curves, kind.censored and fit.main_split),
         # A method that cannot be weighted to a population has no propensity to weight by.
         "balance": (_balance, fit.main and len(METHODS[fit.method].populations) > 1),
@@ -59,6 +60,11 @@ def _populations(model: EffectEstimator, fit: Fit, task: FitTask, design: Design
 def _causes(model: EffectEstimator, fit: Fit, task: FitTask, design: Design) -> list[Row]:
     rows = sorted(_rows(model.cause_effects()), key=lambda row: int(row["cause"]))
     return [row | {"cause": design.causes[int(row["cause"]) - 1]} for row in rows]
+
+
+def _landmarks(model: EffectEstimator, fit: Fit, task: FitTask, design: Design) -> list[Row]:
+    trials = design.trials.items()
+    return [{"landmark": label} | asdict(model.average_effect(rows)) for label, rows in trials]
 
 
 def _curves(model: EffectEstimator, fit: Fit, task: FitTask, design: Design) -> list[Row]:

@@ -7,6 +7,8 @@ import numpy as np
 import pandas as pd
 
 from nccsf.cohorts.coding.status import cause_code
+from nccsf.cohorts.cohort import LANDMARK
+from nccsf.cohorts.trials import trial_arguments
 from nccsf.core.errors import InputError
 from nccsf.results.store import Facts
 from nccsf.study.spec.parts import Columns, Subgroup, Target
@@ -20,7 +22,8 @@ class Design:
     """`data` holds the arguments of ``fit``, and each of `profiles` those of ``effect``.
 
     `causes` are the data's words for the competing causes, with the target's own first. In the
-    event of `data` they are numbered from 1 in that order.
+    event of `data` they are numbered from 1 in that order. `trials` marks the rows of each
+    landmark.
     """
 
     data: dict[str, Any]
@@ -28,6 +31,7 @@ class Design:
     profiles: dict[str, dict[str, Any]]
     causes: tuple[str, ...] = ()
     negative_controls: dict[str, Any] = field(default_factory=dict)
+    trials: dict[str, np.ndarray] = field(default_factory=dict)
 
 
 def design_of(fit: Fit, batch: Batch, frame: pd.DataFrame, facts: Facts) -> Design:
@@ -39,6 +43,7 @@ def design_of(fit: Fit, batch: Batch, frame: pd.DataFrame, facts: Facts) -> Desi
         "treatment": columns.treatment,
         "clusters": columns.cluster,
         "sample_weight": columns.weight,
+        "entry": columns.entry,
     }
     data: dict[str, Any] = {argument: frame[name] for argument, name in arguments.items() if name}
     if columns.event:
@@ -56,7 +61,14 @@ def design_of(fit: Fit, batch: Batch, frame: pd.DataFrame, facts: Facts) -> Desi
         it.event: (frame[it.time], frame[it.event], it.horizon) if it.time else frame[it.event]
         for it in fit.negative_controls
     }
-    return Design(_by_role(fit, frame[variables]) | data, subgroups, profiles, causes, controls)
+    data |= _by_role(fit, frame[variables])
+    data |= trial_arguments(frame, data["X"])
+    if LANDMARK in data["X"] and "patients" in data:
+        for rows in profiles.values():
+            rows["X"] = rows["X"].assign(**{LANDMARK: frame[LANDMARK].iloc[0]})
+    labels = frame[LANDMARK].unique() if "patients" in data else ()
+    trials = {label: (frame[LANDMARK] == label).to_numpy() for label in labels}
+    return Design(data, subgroups, profiles, causes, controls, trials)
 
 
 def causes_of(target: Target, columns: Columns, facts: Facts) -> tuple[str, ...]:

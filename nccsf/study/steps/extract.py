@@ -9,6 +9,8 @@ from nccsf import cohorts
 from nccsf.cohorts.checks.covariates import select
 from nccsf.cohorts.checks.review import reviewed
 from nccsf.cohorts.coding.roles import SOURCE_ROW
+from nccsf.cohorts.cohort import LANDMARK, TRIAL_COLUMNS
+from nccsf.cohorts.trials import patients_in
 from nccsf.results.csv_files import rows_of
 from nccsf.results.store import Facts, read_json, write_pair
 from nccsf.study.spec.parts import Columns
@@ -35,6 +37,8 @@ def extract_cohort(
     columns, cohort = task.columns, reviewed_cohort(task, database, threads, memory_mb)
     position = [SOURCE_ROW] if SOURCE_ROW in cohort.frame else []
     names = [*position, *columns.id, *task.roles.named().values(), *columns.variables, *task.extra]
+    trial = [LANDMARK] * bool(cohort.landmarks)
+    names += TRIAL_COLUMNS * bool(cohort.landmarks)
     frame = select(cohort.frame, dict.fromkeys([*names, *task.roles.control_columns]))
     stopped = why_too_small(frame, columns)
     empty = [] if stopped else [name for name in cohort.variables if frame[name].isna().all()]
@@ -42,6 +46,7 @@ def extract_cohort(
         cohorts.Caution("left_out", "", f"{name} has no value in any row and was left out.")
         for name in empty
     )
+    labels = [*position, *columns.id, columns.cluster, *trial]
     facts: Facts = {
         "variables": [name for name in cohort.variables if name not in empty],
         "flow": rows_of(cohort.flow),
@@ -53,7 +58,8 @@ def extract_cohort(
         "causes": cohort.causes,
         "codes": cohort.codes,
         "yes_no": cohort.yes_no,
-        "identifiers": list(dict.fromkeys(filter(None, [*position, *columns.id, columns.cluster]))),
+        "identifiers": list(dict.fromkeys(filter(None, labels))),
+        "landmarks": cohort.landmarks,
         "stopped": stopped,
         "truth": {} if cohort.truth is None else cohort.truth.to_dict("list"),
         "truth_horizon": cohort.truth_horizon,
@@ -67,10 +73,10 @@ def why_too_small(frame: pd.DataFrame, columns: Columns) -> str | None:
     """Why nothing can be fitted, without giving away a small count; None if something can."""
     if frame.empty:
         return "No record meets the cohort's definition, so no model was fitted."
-    treated = int(frame[columns.treatment].sum())
-    if min(treated, len(frame) - treated) < FEWEST_IN_AN_ARM:
+    treated = frame[columns.treatment] == 1
+    if min(patients_in(frame, arm) for arm in (treated, ~treated)) < FEWEST_IN_AN_ARM:
         need = f"{FEWEST_IN_AN_ARM} records in each arm"
-    elif columns.event and (frame[columns.event] != 0).sum() < FEWEST_EVENTS:
+    elif columns.event and patients_in(frame, frame[columns.event] != 0) < FEWEST_EVENTS:
         need = f"{FEWEST_EVENTS} events"
     else:
         return None

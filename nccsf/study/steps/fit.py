@@ -155,7 +155,7 @@ def group_of(model: EffectEstimator, fit: Fit, mask: np.ndarray | None) -> Group
     if model.scores_ is not None:
         summaries["doubly_robust"] = model.average_effect(mask)
         control = inference.control_outcome(model, mask)
-    return Group(int(rows.sum()), summaries, control, event_counts(sample, sample.weight * rows))
+    return Group(sample.count(rows), summaries, control, event_counts(sample, sample.weight * rows))
 
 
 def _without_limits(estimate: float) -> Estimate:

@@ -5,6 +5,7 @@ from dataclasses import replace
 from typing import Any
 
 from nccsf import cohorts
+from nccsf.cohorts.coding.intervals import FROM
 from nccsf.cohorts.units import DAYS, known_unit, time_unit, unit_in_name
 from nccsf.core.errors import InputError
 from nccsf.data.names import folded
@@ -36,10 +37,10 @@ def in_study_unit(
         renamed = folded(roles.time) != folded(study.columns.time)
         theirs = known_unit(said or "") or (unit_in_name(roles.time) if renamed else "")
     if ours and theirs and ours != theirs:
-        time = time * DAYS[theirs] / DAYS[ours]
+        cohort = _converted(cohort, roles, DAYS[theirs], DAYS[ours])
+        time = cohort.frame[roles.time]
         note = f"Follow-up is in {theirs} here, and was converted to the study's {ours}."
-        frame = cohort.frame.assign(**{roles.time: time})
-        cohort = replace(cohort, frame=frame, notes=(*cohort.notes, note))
+        cohort = replace(cohort, notes=(*cohort.notes, note))
     # A study file that names no unit has days, so that word alone proves nothing.
     if theirs and (named or ours not in ("", "days")):
         return cohort
@@ -59,3 +60,16 @@ def in_study_unit(
     return replace(
         cohort, cautions=(*cohort.cautions, cohorts.Caution("time_unit", roles.time, message))
     )
+
+
+def _converted(
+    cohort: cohorts.Cohort, roles: cohorts.Roles, theirs: float, ours: float
+) -> cohorts.Cohort:
+    """With every time in a unit of `ours` days, from one of `theirs`."""
+    frame, starts, history = cohort.frame.copy(), cohort.starts, cohort.history
+    for name in filter(None, (roles.time, roles.entry)):
+        frame[name] = frame[name] * theirs / ours
+    if history is not None:
+        history = history.assign(**{FROM: history[FROM] * theirs / ours})
+    starts = None if starts is None else starts * theirs / ours
+    return replace(cohort, frame=frame, starts=starts, history=history)

@@ -1,6 +1,7 @@
 """Effects, limits and a recommended arm for each patient of another file."""
 
 from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -9,6 +10,8 @@ import pandas as pd
 
 from nccsf import cohorts, inference
 from nccsf.cohorts.coding.roles import SOURCE_ROW
+from nccsf.cohorts.cohort import LANDMARK
+from nccsf.cohorts.trials import landmark_label
 from nccsf.core.errors import InputError
 from nccsf.data.names import folded
 from nccsf.estimators.base import EffectEstimator
@@ -40,6 +43,22 @@ def new_patients(
         if folded(name) not in map(folded, cohort.frame):
             raise InputError(f"--id: {path.name} has no column {name!r}.")
     return cohort
+
+
+def at_landmark(source: Reopened, cohort: cohorts.Cohort, landmark: float | None) -> cohorts.Cohort:
+    """New patients as they would be in one of the study's trials, by default the first."""
+    labels = list(source.design.trials)
+    if landmark is not None and landmark_label(landmark) not in labels:
+        raise InputError(f"--landmark must be one of the study's: {', '.join(labels) or 'none'}.")
+    if not labels or (LANDMARK in cohort.frame and landmark is None):
+        return cohort
+    label = labels[0] if landmark is None else landmark_label(landmark)
+    note = (
+        f"Effects are those of having started by the landmark {label}, against not yet, for a "
+        f"patient who is still at risk then.{' Choose another with --landmark.' * bool(labels[1:])}"
+    )
+    frame = cohort.frame.assign(**{LANDMARK: label})
+    return replace(cohort, frame=frame, notes=(*cohort.notes, note))
 
 
 def row_labels(frame: pd.DataFrame, unused: Iterable[str], taken: Iterable[str]) -> pd.DataFrame:

@@ -9,6 +9,7 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
+from nccsf.cohorts.trials import patient_codes
 from nccsf.files import write_text
 from nccsf.inference import Replicate
 from nccsf.report.folder import write_study
@@ -21,10 +22,11 @@ from nccsf.study.spec.study import Study
 from nccsf.study.steps.design import causes_of, members
 from nccsf.study.steps.tasks import SummaryTask
 from nccsf.study.tables import benefit, describe, effects
-from nccsf.study.tables.adjusted import adjusted_tables
+from nccsf.study.tables.adjusted import adjusted_tables, entry_of
 from nccsf.study.tables.description import description_of
 from nccsf.study.tables.diagnostics import data_checks, diagnostics, main_check_rows
 from nccsf.study.tables.effects import Fitted
+from nccsf.study.tables.landmarks import landmark_rows
 from nccsf.study.tables.provenance import provenance
 from nccsf.study.tables.rare_events import RareEvents
 
@@ -50,6 +52,7 @@ def summarise(task: SummaryTask, folder: Path) -> None:
         "cohort_counts": facts["counts"],
         "diagnostics": (row for row, _ in checks),
         "checks": main_check_rows(fits, study, of_data),
+        "landmarks": landmark_rows(study, frame, facts, fits) if fits else (),
         "contrasts": effects.contrast_rows(fits),
         "profiles": effects.profile_rows(fits, study),
         "profile_differences": effects.profile_difference_rows(fits, study),
@@ -116,7 +119,7 @@ def _describe(
     patients: list[pd.DataFrame],
 ) -> dict[str, pd.DataFrame]:
     columns, min_count = study.columns, study.privacy.suppress_up_to
-    treatment = frame[columns.treatment].to_numpy()
+    treatment, patient = frame[columns.treatment].to_numpy(), patient_codes(frame)
     tables = describe.describe_cohort(
         frame[variables],
         treatment,
@@ -124,15 +127,19 @@ def _describe(
         event=frame[columns.event].to_numpy() if columns.event else None,
         horizon=max((t.horizon for t in study.targets if t.horizon), default=None),
         min_count=min_count,
+        entry=entry_of(study, frame),
+        patient=patient,
     )
+    once, first = (describe.once_an_arm(arm, patient) for arm in (treatment, 0 * treatment))
     distributions, overlaps = [], {}
     for fitted, rows in zip(fits, patients, strict=True):
         name = fitted.fit.name
         if name in rows:
-            counts = describe.effect_distribution(rows[name].to_numpy(), min_count)
+            counts = describe.effect_distribution(rows[name].to_numpy()[first], min_count)
             distributions.append(counts.assign(**fitted.key | {"horizon": _horizon(fitted)}))
         if f"{name}.propensity" in rows and (fitted.split not in overlaps or _leads(fitted, study)):
-            counts = describe.overlap(rows[f"{name}.propensity"].to_numpy(), treatment, min_count)
+            propensity = rows[f"{name}.propensity"].to_numpy()
+            counts = describe.overlap(propensity[once], treatment[once], min_count)
             overlaps[fitted.split] = counts.assign(split=fitted.split, method=fitted.fit.method)
     for table, parts in (("effect_distribution", distributions), ("overlap", overlaps.values())):
         if filled := [part for part in parts if len(part)]:

@@ -13,7 +13,8 @@ import nccsf
 from nccsf import cohorts, inference
 from nccsf.cohorts.checks.review import settled
 from nccsf.cohorts.coding.status import cause_code
-from nccsf.cohorts.cohort import DESIGN_DOUBTS
+from nccsf.cohorts.cohort import DESIGN_DOUBTS, LANDMARK, STARTED
+from nccsf.cohorts.trials import from_time_zero, patient_codes
 from nccsf.core.errors import InputError
 from nccsf.data.checksums import sha256
 from nccsf.data.names import folded
@@ -32,7 +33,7 @@ from nccsf.study.steps.follow_up_unit import in_study_unit
 from nccsf.study.steps.predict import UNLIKE, row_labels
 from nccsf.study.steps.refit import Reopened
 from nccsf.study.tables.benefit import rule_rows
-from nccsf.study.tables.describe import baseline_table
+from nccsf.study.tables.describe import baseline_table, once_an_arm
 from nccsf.study.tables.diagnostics import data_checks
 
 ValidationTables = dict[str, pd.DataFrame]
@@ -57,8 +58,14 @@ def other_cohort(
         raise InputError("The study's outcome is uncensored, so it takes no --event.")
     event = target.event or study.columns.event
     ours = replace(study.roles, event=event, propensity=None, ids=(), statuses=(), competing=())
-    ours = replace(ours, negative_controls=())
+    ours = replace(ours, negative_controls=(), landmarks=tuple(source.facts.get("landmarks", ())))
     roles = replace(ours, **named)  # type: ignore[arg-type]
+    if "treatment_time" in named and "treatment" not in named:
+        roles = replace(roles, treatment=STARTED)
+    if roles.treatment_time and not ours.landmarks:
+        raise InputError("The study has no landmarks, so it takes no --treatment-time.")
+    if roles.event_free_at and not roles.entry:
+        raise InputError("The study is of those event-free at a later time, so it needs --entry.")
     causes = {}
     if roles.event and event and event in source.facts["causes"]:
         roles = replace(roles, competing=(roles.event,))
@@ -71,6 +78,7 @@ def other_cohort(
     cohort = source.read(path, given, ids=study.columns.id, **more)
     if roles.event:
         cohort = in_study_unit(source, cohort, roles, given, time_unit)
+        cohort = from_time_zero(cohort, roles)
     for name, every in causes.items() if target.kind.competing else ():
         if not (cohort.frame[name] == cause_code(every, target.cause)).any():
             raise InputError(
@@ -82,7 +90,7 @@ def other_cohort(
 
     theirs = {"time": roles.time, "event": roles.event, "treatment": roles.treatment}
     columns = study.columns.model_copy(
-        update=theirs | {"cluster": roles.clusters, "weight": roles.weights}
+        update=theirs | {"cluster": roles.clusters, "weight": roles.weights, "entry": roles.entry}
     )
     if reason := why_too_small(cohort.frame, columns):
         raise InputError(f"{path.name}: {reason}")
@@ -90,6 +98,9 @@ def other_cohort(
     fit = source.fit.model_copy(update={"target": target.model_copy(update={"event": None})})
     facts = source.facts | {"causes": cohort.causes}
     data = design_of(fit, source.task.model_copy(update=plain), cohort.frame, facts).data
+    if LANDMARK in source.design.data["X"]:
+        data["X"] = data["X"].assign(**{LANDMARK: cohort.frame[LANDMARK]})
+    data["X"] = data["X"][list(source.design.data["X"])]
     return replace(cohort, cautions=cohort.cautions + _shared(source, cohort.frame)), data
 
 
@@ -153,12 +164,14 @@ def validation_tables(
     key["horizon"] = effects.horizon or np.nan
     own = {"calibration": found.calibration, "tests": found.tests, "toc": found.toc}
     if rule is not None and len(found.gains):
-        own |= {name: pd.DataFrame(rows) for name, rows in rule_rows(rule, found).items()}
+        of_rule = rule_rows(rule, found, max(len(source.design.trials), 1))
+        own |= {name: pd.DataFrame(rows) for name, rows in of_rule.items()}
     tables = {name: pd.DataFrame(key, table.index).join(table) for name, table in own.items()}
-    treated, total = data["treatment"].sum(), len(cohort.frame)
+    count, treated = found.refitted.sample_.count, found.refitted.sample_.treatment == 1
+    total = count(treated | ~treated)
     sizes = {
         "effects": pd.DataFrame({"subgroup": [WHOLE_COHORT], "n": [total]}),
-        "arms": pd.DataFrame({"n": [total - treated, treated]}),
+        "arms": pd.DataFrame({"n": [count(~treated), count(treated)]}),
     }
     tables |= {"cohort_flow": cohort.flow, "diagnostics": inference.checks_table(checks)}
     safe = {
@@ -166,7 +179,7 @@ def validation_tables(
     }
     if is_small(found.calibration["n"], min_count).any():
         safe["calibration"] = safe["calibration"][:1]
-    unlike = np.count_nonzero(found.unlike)
+    unlike = count(found.unlike != "")
     hidden = splits_off_few(unlike, total, min_count)
     safe["unlike_training"] = pd.DataFrame({"n": [np.nan if hidden else unlike]})
     return safe | {"differences": _differences(source, cohort.frame, data, min_count)}
@@ -187,7 +200,7 @@ def _differences(
                 name: own[role] == 1 if role == "event" else own[role]
                 for role, name in names.items()
             }
-        )
+        )[once_an_arm(np.zeros(len(rows), dtype=int), patient_codes(rows))]
         for rows, own in ((source.frame, source.design.data), (frame, data))
     ]
     is_other = np.repeat([False, True], [len(part) for part in parts])
@@ -217,7 +230,8 @@ def write_validation(
         for name, table in tables.items():
             write_table(table, staged / "tables" / f"{name}.csv")
         own = {"effect": found.predictions, UNLIKE: found.unlike}
-        unused = set(cohort.frame.columns) - set(source.study.columns.id)
+        labels = {*source.study.columns.id, *[LANDMARK] * bool(cohort.landmarks)}
+        unused = set(cohort.frame.columns) - labels
         write_text(staged / "patients" / ".gitignore", "*\n")
         rows = row_labels(cohort.frame, unused, own).assign(**own)
         write_csv(rows, staged / "patients" / "effects.csv")

@@ -10,7 +10,9 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from nccsf.core.risk_sets import hazards, number_beyond
+from nccsf.cohorts.trials import patient_codes
+from nccsf.core.risk_sets import hazards
+from nccsf.core.sample import count_patients
 from nccsf.results.csv_files import rows_of
 from nccsf.results.privacy import is_small, pool_bins, splits_off_few
 from nccsf.results.schema import ARMS, FIT, TABLES, WHOLE_COHORT, Row
@@ -18,7 +20,13 @@ from nccsf.results.store import Facts
 from nccsf.study.spec.parts import Target
 from nccsf.study.spec.study import Study
 from nccsf.study.steps.design import causes_of, members, status_of
-from nccsf.study.tables.describe import bin_counts, few_stand_out
+from nccsf.study.tables.describe import (
+    bin_counts,
+    few_stand_out,
+    numbers_at_risk,
+    once_an_arm,
+    with_patients,
+)
 from nccsf.study.tables.effects import Fitted
 
 _LIMITS = ("estimate", "std_error", "lower", "upper")
@@ -33,6 +41,11 @@ class Observed:
     treated: np.ndarray
     horizon: float | None
     min_count: int
+    entry: np.ndarray | None = None
+    patient: np.ndarray | None = None
+
+    def count(self, rows: np.ndarray) -> int:
+        return count_patients(rows, self.patient)
 
     @property
     def arms(self) -> tuple[np.ndarray, np.ndarray]:
@@ -44,7 +57,10 @@ class Observed:
         if self.status is None:
             return any(few_stand_out(self.time[arm], self.min_count) for arm in arms)
         events = self._events(cause)
-        return any(splits_off_few(events[arm].sum(), arm.sum(), self.min_count) for arm in arms)
+        return any(
+            splits_off_few(self.count(events & arm), self.count(arm), self.min_count)
+            for arm in arms
+        )
 
     def difference_is_count(self, rows: np.ndarray | bool = True) -> bool:
         """Whether a few in one arm and nobody in the other have the event, or lack it."""
@@ -52,7 +68,7 @@ class Observed:
             return False
         events = self.time == 1 if self.status is None else self._events(1)
         for side in events, ~events:
-            counts = [(side & arm & rows).sum() for arm in self.arms]
+            counts = [self.count(side & arm & rows) for arm in self.arms]
             if min(counts) == 0 and is_small(max(counts), self.min_count):
                 return True
         return False
@@ -64,7 +80,9 @@ class Observed:
         sizes = {cause: self._events(cause).sum() for cause in others}
         for cause in sorted(sizes.keys() - set(hidden), key=lambda cause: (sizes[cause], cause)):
             together = np.any([self._events(each) for each in hidden], axis=0)
-            if not is_small([(together & arm).sum() for arm in self.arms], self.min_count).any():
+            if not is_small(
+                [self.count(together & arm) for arm in self.arms], self.min_count
+            ).any():
                 break
             hidden.append(cause)
         return hidden
@@ -75,7 +93,8 @@ class Observed:
     def incidence(self, arm: np.ndarray, times: np.ndarray) -> np.ndarray:
         """Aalen and Johansen's Σ S(t−) d₁(t) / n(t); unknown past the end of follow-up."""
         assert self.status is not None
-        steps, (own, every) = hazards(self.time[arm], self.status[arm] == 1, self.status[arm] > 0)
+        status, entry = self.status[arm], None if self.entry is None else self.entry[arm]
+        steps, (own, every) = hazards(self.time[arm], status == 1, status > 0, entry=entry)
         free = np.cumprod(np.append(1, 1 - every))
         curve = np.append(0, np.cumsum(free[:-1] * own))[steps.searchsorted(times, "right")]
         return np.where((times <= steps[-1]) | (free[-1] == 0), np.minimum(curve, 1), np.nan)
@@ -124,7 +143,14 @@ def observed_outcome(target: Target, study: Study, frame: pd.DataFrame, facts: F
     columns = study.columns
     status = status_of(target, columns, frame, facts).to_numpy() if columns.event else None
     time, treated = frame[columns.time].to_numpy(float), frame[columns.treatment].to_numpy(bool)
-    return Observed(time, status, treated, target.horizon, study.privacy.suppress_up_to)
+    rows = entry_of(study, frame), patient_codes(frame)
+    return Observed(time, status, treated, target.horizon, study.privacy.suppress_up_to, *rows)
+
+
+def entry_of(study: Study, frame: pd.DataFrame) -> np.ndarray | None:
+    """None unless somebody enters late."""
+    entry = frame[study.columns.entry].to_numpy(float) if study.columns.entry else np.zeros(0)
+    return entry if entry.any() else None
 
 
 def _once_each(rows: list[Row], fits: list[Fitted]) -> list[Row]:
@@ -152,7 +178,8 @@ def _edges(
     ends = [np.minimum(each.status, 2) for each in seen.values() if each.status is not None]
     kinds = np.column_stack([first.treated, frame[study.columns.event] != 0, *ends])
     kind = np.unique(kinds, axis=0, return_inverse=True)[1]
-    counts = bin_counts(first.time, edges, [kind == each for each in range(kind.max() + 1)])
+    groups = [kind == each for each in range(kind.max() + 1)]
+    counts = bin_counts(first.time, edges, with_patients(groups, first.treated, first.patient))
     return pool_bins(edges, counts, first.min_count)[0]
 
 
@@ -167,14 +194,19 @@ def _curves(
         [not replace(observed, horizon=at).tells_of_few() for at in curves["time"]]
     ].copy()
     times, hiding = curves["time"].to_numpy(), bool(observed.min_count)
+    once = once_an_arm(observed.treated, observed.patient)
     for name, arm in zip(ARMS, observed.arms, strict=True):
         risk = observed.incidence(arm, times)
         curve = risk if fitted.fit.target.kind.competing else 1 - risk
-        at_risk = np.where(times > 0, number_beyond(observed.time[arm], times), arm.sum())
+        entry = None if observed.entry is None else observed.entry[arm & once]
+        at_risk = numbers_at_risk(observed.time[arm & once], times, entry)
         if hiding:
             # Every digit of a product of fractions would give away its single steps.
             curve = np.where(times > 0, curve.round(3), 1.0 - fitted.fit.target.kind.competing)
             curve = np.where(np.isin(times, edges), curve, np.nan)
-            at_risk = np.where(np.isin(times, km["time"]), at_risk, np.nan)
+            shown = km["time"]
+            if entry is not None and len(km):
+                shown = shown[(km["arm"] == name) & km["at_risk"].notna()]
+            at_risk = np.where(np.isin(times, shown), at_risk, np.nan)
         curves[f"unadjusted_{name}"], curves[f"at_risk_{name}"] = curve, at_risk
     yield from (fitted.key | row for row in rows_of(curves))

@@ -30,9 +30,11 @@ def study_rule(
     return inference.treatment_rule(model, variables=known, higher_is_better=positive, **options)
 
 
-def rule_rows(rule: inference.TreatmentRule, judged: Any) -> dict[str, list[Row]]:
-    """`judged` is the rule itself, or its validation in another cohort."""
-    gains = judged.gains.assign(least=rule.min_samples_leaf)
+def rule_rows(
+    rule: inference.TreatmentRule, judged: Any, most_rows: int = 1
+) -> dict[str, list[Row]]:
+    """`judged` is the rule itself, or its validation. One patient had at most `most_rows`."""
+    gains = judged.gains.assign(least=rule.min_samples_leaf // most_rows)
     nodes = judged.nodes.astype({"n": float})
     return {"rule": nodes.to_dict("records"), "rule_gains": gains.to_dict("records")}
 
@@ -45,5 +47,5 @@ def who_benefits(
     if model.per_patient:
         rows["variable_importance"] = inference.variable_importance(model).to_dict("records")
     if rule := study_rule(model, higher_is_better, post_treatment):
-        rows |= rule_rows(rule, rule)
+        rows |= rule_rows(rule, rule, model.sample_.most_rows)
     return rows

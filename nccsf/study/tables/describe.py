@@ -9,9 +9,9 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
-from nccsf.core.risk_sets import number_beyond
+from nccsf.core.risk_sets import kaplan_meier_limits, number_beyond
 from nccsf.results.grids import MOST_TIME_BINS, round_edges
-from nccsf.results.privacy import is_small, pool_bins, pool_levels, splits_off_few
+from nccsf.results.privacy import is_small, pool_bins, pool_levels, splits_off_few, too_close
 from nccsf.results.schema import ARMS, MAX_CURVE_POINTS, OTHER_LEVELS, TABLES
 
 _MAX_LEVELS = 15
@@ -24,22 +24,42 @@ def describe_cohort(
     event: ArrayLike | None = None,
     horizon: float | None = None,
     min_count: int = 0,
+    entry: np.ndarray | None = None,
+    patient: np.ndarray | None = None,
 ) -> dict[str, pd.DataFrame]:
     """The tables ``arms`` and ``baseline``; with `event`, ``kaplan_meier`` and ``follow_up`` too.
 
-    `outcome` is the follow-up time if there is an `event`, and otherwise the outcome itself.
+    `outcome` is the follow-up time if there is an `event`, and otherwise the outcome itself. Where
+    a `patient` has several rows in an arm, the curves use all of them and the counts the first.
     """
     treated, outcome = np.asarray(treatment).astype(bool), np.asarray(outcome, float)
     had_event = None if event is None else np.asarray(event).astype(bool)
-    sizes = [int((~treated).sum()), int(treated.sum())]
+    once = once_an_arm(treated, patient)
+    sizes = [int((once & ~treated).sum()), int((once & treated).sum())]
     if is_small(sizes, min_count).any():
         return {"arms": pd.DataFrame({"arm": ARMS}).reindex(columns=TABLES["arms"])}
-    tables = {"arms": _arms(treated, outcome, had_event, min_count)}
+    events = None if had_event is None else had_event[once]
+    tables = {"arms": _arms(treated[once], outcome[once], events, min_count)}
     if all(sizes):
-        tables["baseline"] = baseline_table(variables, treated, min_count)
+        tables["baseline"] = baseline_table(variables[once], treated[once], min_count)
         if had_event is not None:
-            tables |= _follow_up(outcome, had_event, treated, horizon, min_count)
+            tables |= _follow_up(outcome, had_event, treated, horizon, min_count, entry, patient)
     return tables
+
+
+def once_an_arm(treated: np.ndarray, patient: np.ndarray | None) -> np.ndarray:
+    """Each patient's first row in each arm. In landmark trials it has their longest follow-up."""
+    if patient is None:
+        return np.ones(len(treated), dtype=bool)
+    return ~pd.Series(2 * patient + treated).duplicated().to_numpy()
+
+
+def with_patients(
+    groups: list[np.ndarray], treated: np.ndarray, patient: np.ndarray | None
+) -> list[np.ndarray]:
+    """Each group's patients; and after them its rows, where those differ. Neither may be few."""
+    once = once_an_arm(treated, patient)
+    return [group & once for group in groups] + groups * (not once.all())
 
 
 def _arms(
@@ -158,11 +178,18 @@ def _bins(edges: np.ndarray, **counts: np.ndarray) -> pd.DataFrame:
 
 
 def _follow_up(
-    time: np.ndarray, event: np.ndarray, treated: np.ndarray, horizon: float | None, min_count: int
+    time: np.ndarray,
+    event: np.ndarray,
+    treated: np.ndarray,
+    horizon: float | None,
+    min_count: int,
+    entry: np.ndarray | None,
+    patient: np.ndarray | None,
 ) -> dict[str, pd.DataFrame]:
     # The histogram and the curves share their bins, or subtracting one from the other would
     # isolate the few patients between two nearby edges.
     groups = [arm & kind for kind in (event, ~event) for arm in (~treated, treated)]
+    groups, once = with_patients(groups, treated, patient), once_an_arm(treated, patient)
     # Starting from wider bins leaves fewer to be joined, and so rounder edges.
     rarest = min(group.sum() for group in groups if group.any())
     bins = (
@@ -172,34 +199,53 @@ def _follow_up(
     edges, counts = pool_bins(edges, bin_counts(time, edges, groups), min_count)
     if not len(counts):
         return {}
-    curves = [
-        _kaplan_meier(time[rows], event[rows], edges if min_count else None).assign(arm=arm)
-        for arm, rows in zip(ARMS, (~treated, treated), strict=True)
-    ]
+    curves = []
+    for arm, rows in zip(ARMS, (~treated, treated), strict=True):
+        entered = None if entry is None else entry[rows]
+        curve = _kaplan_meier(time[rows], event[rows], entered, edges if min_count else None)
+        at = curve["time"].to_numpy()
+        at_risk = numbers_at_risk(time[rows & once], at, entered, min_count)
+        if not once[rows].all():
+            # Greenwood's variance would take a patient's rows to be independent.
+            curve[["lower", "upper"]] = np.nan
+        curves.append(curve.assign(arm=arm, at_risk=at_risk))
     curve = pd.concat(curves, ignore_index=True)[list(TABLES["kaplan_meier"])]
     if min_count and time.max() > edges[-1]:
         curve = curve[curve["time"] < edges[-1]]
-    histogram = _bins(edges, events=counts[:, :2].sum(axis=1), censored=counts[:, 2:].sum(axis=1))
+    histogram = _bins(edges, events=counts[:, :2].sum(axis=1), censored=counts[:, 2:4].sum(axis=1))
     return {"kaplan_meier": curve, "follow_up": histogram}
 
 
-def _kaplan_meier(time: np.ndarray, event: np.ndarray, edges: np.ndarray | None) -> pd.DataFrame:
-    """The curve with 95% limits, at every step or only at `edges`."""
-    from lifelines import KaplanMeierFitter
+def numbers_at_risk(
+    time: np.ndarray, at: np.ndarray, entry: np.ndarray | None, min_count: int = 0
+) -> np.ndarray:
+    """Those followed beyond each of `at`, or at time 0 where that opens it. NaN if withheld."""
+    counts = number_beyond(time, at, entry)
+    if len(at) and at[0] == 0:
+        counts[0] = len(time) if entry is None else np.count_nonzero(entry == 0)
+    if entry is None or not min_count:
+        return counts
+    # The bins keep those who leave from being few, but not those who enter.
+    entered = np.searchsorted(np.sort(entry), at, "right")
+    few = too_close(entered, min_count, [len(entry)]) | is_small(counts, min_count)
+    return np.where(few, np.nan, counts)
 
-    fitter = KaplanMeierFitter().fit(time, event)
+
+def _kaplan_meier(
+    time: np.ndarray, event: np.ndarray, entry: np.ndarray | None, edges: np.ndarray | None
+) -> pd.DataFrame:
+    """The curve with 95% limits, at every step or only at `edges`."""
+    steps, values = kaplan_meier_limits(time, event, entry)
     if edges is None:
-        at = np.unique(time)
+        at = np.unique(time if entry is None else np.append(time, entry[entry > 0]))
         if len(at) > MAX_CURVE_POINTS:
             at = at[np.linspace(0, len(at) - 1, MAX_CURVE_POINTS).round().astype(int)]
     else:
         at = edges[1:][(edges[:-1] < time.max()) | (edges[:-1] == 0)]
-    steps = pd.concat([fitter.survival_function_, fitter.confidence_interval_], axis=1)
-    values = steps.to_numpy()[np.searchsorted(steps.index, at, side="right") - 1]
-    curve = pd.DataFrame(np.vstack([np.ones(3), values]), columns=["survival", "lower", "upper"])
+    values = np.vstack([np.ones(3), values])[np.append(0, np.searchsorted(steps, at, "right"))]
+    curve = pd.DataFrame(values, columns=["survival", "lower", "upper"])
     # Every digit of a product of fractions would give away its single steps.
-    curve = curve if edges is None else curve.round(3)
-    return curve.assign(time=[0.0, *at], at_risk=[len(time), *number_beyond(time, at)])
+    return (curve if edges is None else curve.round(3)).assign(time=[0.0, *at])
 
 
 def overlap(propensity: ArrayLike, treatment: ArrayLike, min_count: int = 0) -> pd.DataFrame:

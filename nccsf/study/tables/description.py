@@ -5,12 +5,15 @@ from typing import Any
 import pandas as pd
 
 from nccsf import cohorts
+from nccsf.cohorts.cohort import LANDMARK
+from nccsf.cohorts.trials import landmark_label
 from nccsf.results.schema import SplitDescription, StudyDescription, TargetDescription
 from nccsf.results.store import Facts
 from nccsf.study.spec.parts import Target
 from nccsf.study.spec.study import Study
 from nccsf.study.steps.design import causes_of
 from nccsf.study.steps.tasks import SummaryTask
+from nccsf.study.tables.adjusted import entry_of
 from nccsf.study.tables.effects import Fitted
 
 
@@ -27,6 +30,12 @@ def description_of(
     cohort_notes = tuple(facts["notes"])
     withheld = (facts["withheld"],) if facts.get("withheld") else ()
     splits = dict.fromkeys(place.split for place in task.placements)
+    marks = facts.get("landmarks", ())
+    trials = {
+        mark: opened
+        for mark, opened in zip(marks, (0.0, *marks), strict=False)
+        if (frame[LANDMARK] == landmark_label(mark)).any()
+    }
     return StudyDescription(
         name=task.name,
         title=study.title,
@@ -53,6 +62,10 @@ def description_of(
         propensity=study.propensity,
         randomised=study.randomised,
         post_treatment=study.post_treatment,
+        landmarks=tuple(trials),
+        opened=tuple(trials.values()),
+        entry=None if entry_of(study, frame) is None else columns.entry,
+        event_free_at=study.event_free_at,
         settings=settings,
         method_settings=method_settings,
         bootstrap_seed=study.settings.bootstrap_seed,

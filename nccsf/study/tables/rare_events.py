@@ -1,11 +1,13 @@
 """Withholding what a study's estimates would tell of an event that only a few patients had."""
 
 from collections.abc import Mapping
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
+from nccsf.cohorts.trials import patient_codes
 from nccsf.results.folder import select
 from nccsf.results.schema import UNDER_VIOLATIONS, WHOLE_COHORT
 from nccsf.results.store import Facts
@@ -88,7 +90,8 @@ class RareEvents:
                 (known[control.time].to_numpy(float), status) if control.time else (status, None)
             )
             treated = known[study.columns.treatment].to_numpy(bool)
-            if Observed(time, event, treated, by, study.privacy.suppress_up_to).tells_of_few():
+            seen = Observed(time, event, treated, by, study.privacy.suppress_up_to)
+            if replace(seen, patient=patient_codes(known)).tells_of_few():
                 table.loc[rows, ["estimate", "lower", "upper"]] = np.nan
                 table.loc[rows, "note"] = "Withheld, since an arm has few with it or few without."
         return table
