@@ -47,3 +47,4 @@ plan:
   competing: [*averages]
   curves:
     - {<<: *averages, settings: [S02, S04]}
+  time_zero: [*averages]

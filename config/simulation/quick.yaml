@@ -54,3 +54,4 @@ plan:
     - {<<: *averages, targets: [incidence], replicates: 4}
   curves:
     - {<<: *averages, targets: [survival], replicates: 4}
+  time_zero: [*averages]

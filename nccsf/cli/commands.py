@@ -20,9 +20,9 @@ app = typer.Typer(
 
 
 def _panel(title: str) -> Any:
-    def flag(text: str, metavar: str | None = None, *names: str) -> Any:
+    def flag(text: str, metavar: str | None = None, *names: str, **more: Any) -> Any:
         return typer.Option(
-            *names, help=text, metavar=metavar, rich_help_panel=title, show_default=False
+            *names, help=text, metavar=metavar, rich_help_panel=title, show_default=False, **more
         )
 
     return flag
@@ -65,7 +65,9 @@ def _options(
 def fit(
     file: Annotated[Path, typer.Argument(help="CSV, TSV, Excel, Parquet, Stata, SAS, SPSS or R.")],
     out: Out,
-    treatment: Annotated[str | None, _role("Who was treated.", "COLUMN")] = None,
+    treatment: Annotated[str | None, _role(
+        "Who was treated; not needed with --treatment-time.", "COLUMN", default_factory=lambda: None
+    )],
     time: Annotated[str | None, _role(
         "Follow-up time (of several columns, the first with a value), or for --target mean the "
         "outcome.", "COLUMN", "--time", "--outcome"

@@ -3,9 +3,8 @@
 Importing this package is cheap: DuckDB and pandas come in only when a step runs.
 """
 
-from typing import Any
-
 from nccsf.cohorts.cohort import Caution, Cohort, Roles, Source, design_doubts
+from nccsf.cohorts.landmarks import landmark_trials, suggested_landmarks
 from nccsf.cohorts.sources.base import CohortSource
 from nccsf.cohorts.sources.registry import source_of
 from nccsf.cohorts.spec import CohortSpec
@@ -22,11 +21,3 @@ __all__ = [
     "source_of",
     "suggested_landmarks",
 ]
-
-
-def __getattr__(name: str) -> Any:
-    if name not in ("landmark_trials", "suggested_landmarks"):
-        raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
-    import nccsf.cohorts.landmarks
-
-    return getattr(nccsf.cohorts.landmarks, name)

@@ -1,11 +1,13 @@
 """Landmark trials, for a treatment that starts after time zero: start now, or not yet?"""
 
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
-import pandas as pd
 
 from nccsf.core.errors import InputError
+
+if TYPE_CHECKING:
+    import pandas as pd
 
 _STARTS_A_TRIAL = 100
 _MOST_SUGGESTED = 4
@@ -13,7 +15,7 @@ _MOST_SUGGESTED = 4
 
 def landmark_trials(
     time: Any, event: Any, treatment_time: Any, landmarks: Any = None, *, entry: Any = None
-) -> pd.DataFrame:
+) -> "pd.DataFrame":
     """One row for each patient in each landmark's trial.
 
     A trial holds those who are followed beyond its landmark and were untreated at the one before.
@@ -41,6 +43,8 @@ def landmark_trials(
     1    1      30.0        0  20.0      0
     2    0      60.0        1  40.0      1
     """
+    import pandas as pd
+
     time = _times(time, "time")
     start, ended = _times(treatment_time, "treatment_time", gaps=True), pd.Series(event)
     entry = np.zeros(len(time)) if entry is None else _times(entry, "entry")
@@ -84,6 +88,8 @@ def suggested_landmarks(time: Any, treatment_time: Any) -> list[float]:
 
 
 def _times(values: Any, name: str, gaps: bool = False) -> np.ndarray:
+    import pandas as pd
+
     try:
         column = pd.Series(values).infer_objects()
         if column.dtype.kind in "mM":

@@ -36,7 +36,7 @@ from nccsf.estimators.registry import METHODS, POPULATIONS
 from nccsf.estimators.summary import Summary, summarise
 from nccsf.estimators.threads import single_threaded_blas, thread_count
 from nccsf.nuisance.condense import Condenser, condense
-from nccsf.nuisance.survival.entry import weighted_for_entry
+from nccsf.nuisance.survival.entry import EntryWeights
 
 _FLAGS = (
     "per_patient",
@@ -81,6 +81,7 @@ class EffectEstimator(BaseEstimator):
     repeats_ = cast("tuple[Any, ...]", ())
     known_propensity_ = cast("np.ndarray | None", None)
     condenser_ = cast("Condenser | None", None)
+    entry_weights_ = cast("EntryWeights | None", None)
 
     def __init_subclass__(cls, **options: Any) -> None:
         super().__init_subclass__(**options)
@@ -262,9 +263,7 @@ class EffectEstimator(BaseEstimator):
         self._needs_scores("curves")
         grid, rows = np.unique(checked_times(times, sample.horizon), return_inverse=True)
         with single_threaded_blas():
-            means = [
-                fit._means(weight, population, fit._curve_outcomes(grid)) for fit in self.fits_
-            ]
+            means = self._all_means(weight, population, grid)
             table = curve_table(sample, grid, means, level, self.seed_)
         return table.iloc[rows].reset_index(drop=True)
 
@@ -343,7 +342,8 @@ class EffectEstimator(BaseEstimator):
         self.known_propensity_ = propensity
         self.scores_: Scores | None = None
         with single_threaded_blas():
-            self.sample_ = sample = weighted_for_entry(sample, self.seed_)
+            self.entry_weights_ = weights = EntryWeights.fit(sample, self.seed_)
+            self.sample_ = sample = weights.weighted(sample) if weights else sample
             self._fit_repeats(sample)
         self.oob_effect_: np.ndarray = sample.bounded_effect(self.oob_effect_)
         self.scores_ = self.scores_ if uses.scores else None
@@ -377,8 +377,21 @@ class EffectEstimator(BaseEstimator):
             )
         return self.scores_
 
-    def _all_means(self, weight: np.ndarray, population: str = "all") -> list[Means]:
-        return [fit._means(weight, population, None) for fit in self.fits_]
+    def _all_means(
+        self, weight: np.ndarray, population: str = "all", times: np.ndarray | None = None
+    ) -> list[Means]:
+        """Each repeat's means, of the target or else of its curve at `times`."""
+        found = []
+        for fit in self.fits_:
+            means = fit._means(
+                weight, population, None if times is None else fit._curve_outcomes(times)
+            )
+            if self.entry_weights_:
+                # The weights' error moves both arms alike, and so hardly their difference.
+                for row in CONTROL, TREATED:
+                    means.influence[row] += self.entry_weights_.error(means.influence[row])
+            found.append(means)
+        return found
 
     def _means(self, weight: np.ndarray, population: str, outcomes: Outcomes | None) -> Means:
         scores = self._needs_scores("mean under each arm")

@@ -20,6 +20,7 @@ def refitted(model: NCCSF, change: Callable[[Sample], Sample], *, new_outcome: b
         for fit in repeats:
             fit.sample_ = change(fit.sample_)
             if new_outcome:
+                fit.entry_weights_ = None
                 fit._fit_outcome(fit.sample_)
             fit._fit_bridges()
             del fit.cate_, fit.forest_

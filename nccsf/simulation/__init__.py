@@ -13,6 +13,7 @@ from nccsf.simulation.designs.draw import Draw, Patients
 from nccsf.simulation.designs.grid import CASES, PROXY_MAPS, SETTINGS
 from nccsf.simulation.designs.paper import paper_design
 from nccsf.simulation.designs.records import competing_design, records_design
+from nccsf.simulation.designs.time_zero import late_entry_design, late_start_design, wang_design
 from nccsf.simulation.designs.ying import ying_design
 
 __all__ = [
@@ -25,7 +26,10 @@ __all__ = [
     "constant_design",
     "crossing_design",
     "cui_design",
+    "late_entry_design",
+    "late_start_design",
     "paper_design",
     "records_design",
+    "wang_design",
     "ying_design",
 ]

@@ -16,6 +16,7 @@ from nccsf.simulation.designs.draw import Draw
 from nccsf.simulation.designs.grid import SETTINGS
 from nccsf.simulation.designs.paper import paper_design
 from nccsf.simulation.designs.records import RECORDS, competing_design, records_design
+from nccsf.simulation.designs.time_zero import TIME_ZERO
 from nccsf.simulation.designs.ying import ying_design
 
 CUI_CASES = {f"cui{setting}": setting for setting in CUI_HORIZONS}
@@ -26,6 +27,7 @@ _SIZED: dict[str, Callable[..., Draw]] = {
     **{case: partial(records_design, case) for case in RECORDS},
     "competing": competing_design,
     "ying": ying_design,
+    **TIME_ZERO,
 }
 #: Seeds below this are left for tuning the estimators, so the study never judges on them.
 FIRST_SEED = 2**32

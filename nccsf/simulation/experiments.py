@@ -5,6 +5,7 @@ from dataclasses import dataclass
 from nccsf.simulation.cells import CONSTANT_CASES, CUI_CASES
 from nccsf.simulation.designs.grid import CASES, PROXY_MAPS
 from nccsf.simulation.designs.records import RECORDS
+from nccsf.simulation.designs.time_zero import TIME_ZERO
 
 #: The measures that regrow the final forest, and the ``final_features`` of each.
 ABLATIONS = {"effects_observed": "observed", "effects_covariates": "covariates"}
@@ -81,5 +82,8 @@ EXPERIMENTS = {
     ),
     "curves": Experiment(
         cases=("ying",), targets=("survival",), measures=("curve",), methods=_WITH_CURVES
+    ),
+    "time_zero": Experiment(
+        cases=tuple(TIME_ZERO), measures=("average",), methods=(*_WITH_CURVES, "proximal_2sls")
     ),
 }

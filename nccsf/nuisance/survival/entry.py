@@ -17,10 +17,13 @@ from typing import Self
 import numpy as np
 
 from nccsf.core.follow_up import FollowUp
+from nccsf.core.risk_sets import at_risk
 from nccsf.core.sample import Sample, scaled_weights
 from nccsf.nuisance.condense import condense
-from nccsf.nuisance.learners import Learners
-from nccsf.nuisance.survival.pseudo_outcome import lagged
+from nccsf.nuisance.glm.nonlinear_terms import with_terms
+from nccsf.nuisance.learners import CoxModel, Learners
+from nccsf.nuisance.survival.influence import CoxInfluence
+from nccsf.nuisance.survival.pseudo_outcome import lagged, row_blocks
 from nccsf.nuisance.survival.selection import (
     ArmModels,
     CauseSpecificData,
@@ -35,23 +38,77 @@ LEAST_SEEN = 0.05
 _LEAST_PEAK = 0.2
 
 
+@dataclass(frozen=True)
+class EntryWeights:
+    """Each arm's `rows`, and its Cox model of S. That runs to the last entry, for any horizon."""
+
+    rows: tuple[np.ndarray, ...]
+    arms: tuple[CauseSpecificData, ...]
+    models: ArmModels
+
+    @classmethod
+    def fit(cls, sample: Sample, seed: int) -> Self | None:
+        if sample.entry is None:
+            return None
+        used, learners = np.flatnonzero(sample.weight), Learners()
+        wide = sample.features.wide is not None
+        features = (condense(sample, 5, seed, False)[0] if wide else sample).features
+        last = float(sample.entry[used].max())
+        follow_up = FollowUp.up_to(last, sample.time, sample.event, "survival", entry=sample.entry)
+        x = standardised(features.everything, sample.weight)
+        data = CauseSpecificData(x, sample.treatment, follow_up, follow_up.event, sample.weight)
+        data = data.take(used)
+        models = nonlinear_models(data, learners, linear_models(data, learners, False))[-1]
+        return cls(tuple(used[data.treatment == arm] for arm in (0, 1)), tuple(data.arms), models)
+
+    def weighted(self, sample: Sample) -> Sample:
+        """The sample standing for everybody."""
+        seen = np.ones(len(sample))
+        for rows, arm, model in zip(self.rows, self.arms, self.models, strict=True):
+            seen[rows] = np.maximum(np.exp(-_before_entry(arm, model)), LEAST_SEEN)
+        return replace(sample, weight=scaled_weights(sample.weight / seen), seen=seen)
+
+    def error(self, influence: np.ndarray) -> np.ndarray:
+        """What the weights' own error adds to each patient's `influence` on weighted means.
+
+        That influence is also the means' derivative in the patient's log weight, −log S(Q).
+        """
+        added = np.zeros_like(influence)
+        for rows, arm, model in zip(self.rows, self.arms, self.models, strict=True):
+            x, follow_up = with_terms(arm.x, model.terms), arm.follow_up
+            risk, before = np.exp(model.score(arm.x)), _before_entry(arm, model)
+            jumps = np.diff(model.cumulative_hazard, prepend=0.0)
+            free = influence[rows] * (before < -np.log(LEAST_SEEN))[:, None]
+            term = CoxInfluence(len(jumps), x.shape[1], free.shape[1])
+            entering = np.zeros((len(jumps) + 1, free.shape[1]))
+            np.add.at(entering, np.asarray(follow_up.first), risk[:, None] * free)
+            term.by_cell += jumps[:, None] * at_risk(entering)[1:]
+            term.by_column += x.T @ (before[:, None] * free)
+            for block in row_blocks(len(rows)):
+                expected = _expected(follow_up.take(block), risk[block], jumps)
+                term.observe(x[block], expected, arm.weight[block])
+            term.solve()
+            for block in row_blocks(len(rows)):
+                own = follow_up.take(block)
+                share = term.share(
+                    x[block], _expected(own, risk[block], jumps), own.cell, own.event
+                )
+                added[rows[block]] = arm.weight[block, None] * share
+        return added
+
+
 def weighted_for_entry(sample: Sample, seed: int) -> Sample:
-    """The sample standing for everybody. Its model of S runs to the last entry, for any horizon."""
-    if sample.entry is None:
-        return sample
-    used, learners = np.flatnonzero(sample.weight), Learners()
-    features = (condense(sample, 5, seed, False)[0] if sample.features.wide else sample).features
-    last = float(sample.entry[used].max())
-    follow_up = FollowUp.up_to(last, sample.time, sample.event, "survival", entry=sample.entry)
-    x = standardised(features.everything, sample.weight)
-    data = CauseSpecificData(x, sample.treatment, follow_up, follow_up.event, sample.weight)
-    data, seen = data.take(used), np.ones(len(sample))
-    models = nonlinear_models(data, learners, linear_models(data, learners, False))[-1]
-    for arm, model in enumerate(models):
-        rows = used[sample.treatment[used] == arm]
-        hazard = np.append(0.0, model.cumulative_hazard)[follow_up.take(rows).first]
-        seen[rows] = np.maximum(np.exp(-hazard * np.exp(model.score(x[rows]))), LEAST_SEEN)
-    return replace(sample, weight=scaled_weights(sample.weight / seen), seen=seen)
+    weights = EntryWeights.fit(sample, seed)
+    return weights.weighted(sample) if weights else sample
+
+
+def _before_entry(arm: CauseSpecificData, model: CoxModel) -> np.ndarray:
+    """−log S(Q)."""
+    return np.append(0.0, model.cumulative_hazard)[arm.follow_up.first] * np.exp(model.score(arm.x))
+
+
+def _expected(follow_up: FollowUp, risk: np.ndarray, jumps: np.ndarray) -> np.ndarray:
+    return -np.expm1(-np.outer(risk, jumps)) * follow_up.at_risk(np.arange(len(jumps)))
 
 
 def entries(follow_up: FollowUp) -> FollowUp:

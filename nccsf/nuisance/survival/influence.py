@@ -16,15 +16,55 @@ from nccsf.nuisance.learners import COX_PENALTY
 from nccsf.nuisance.survival.pseudo_outcome import StateProbabilities, TargetFunctional, lagged
 
 
-class EventModelInfluence:
+class CoxInfluence:
+    """Each patient's share in the error that one Cox model gives to some totals.
+
+    `by_cell` and `by_column` gather the totals' derivatives in the log baseline hazards and the
+    slopes. `observe` every block of patients, `solve`, then ask for their `share`.
+    """
+
+    def __init__(self, n_cells: int, n_columns: int, n_totals: int) -> None:
+        self.by_cell, self.by_column = (
+            np.zeros((n_cells, n_totals)),
+            np.zeros((n_columns, n_totals)),
+        )
+        self.exposure, self.cross = np.zeros(n_cells), np.zeros((n_cells, n_columns))
+        self.information = COX_PENALTY * np.eye(n_columns)
+
+    def observe(self, x: np.ndarray, expected: np.ndarray, weight: np.ndarray) -> None:
+        """`expected` holds each patient's hazard in the cells in which they are at risk."""
+        self.exposure += weight @ expected
+        self.cross += expected.T @ (weight[:, None] * x)
+        self.information += x.T @ ((weight * expected.sum(axis=1))[:, None] * x)
+
+    def solve(self) -> None:
+        """Multiply the derivatives by the inverse information, eliminating the baseline first."""
+        inverse = np.divide(
+            1, self.exposure, out=np.zeros_like(self.exposure), where=self.exposure > 1e-9
+        )[:, None]
+        means = self.cross * inverse
+        self.slopes = self.by_column - means.T @ self.by_cell
+        if len(self.slopes):
+            information = self.information - self.cross.T @ means
+            self.slopes = linalg.solve(information, self.slopes, assume_a="sym")
+        self.levels = self.by_cell * inverse - means @ self.slopes
+
+    def share(
+        self, x: np.ndarray, expected: np.ndarray, cell: np.ndarray, ended: np.ndarray
+    ) -> np.ndarray:
+        """For a unit of weight, from the martingale residuals."""
+        residual = -expected
+        residual[np.arange(len(x)), cell] += ended
+        return residual @ self.levels + residual.sum(axis=1)[:, None] * (x @ self.slopes)
+
+
+class EventModelInfluence(CoxInfluence):
     """One arm and one cause. `add` every block of patients, `solve`, then ask for `influence`."""
 
     def __init__(self, functional: TargetFunctional, cause: int, n_columns: int) -> None:
         n_cells, n_times = functional.on_grid.shape
+        super().__init__(n_cells, n_columns, n_times)
         self.functional, self.cause = functional, cause
-        self.by_cell, self.by_column = np.zeros((n_cells, n_times)), np.zeros((n_columns, n_times))
-        self.exposure, self.cross = np.zeros(n_cells), np.zeros((n_cells, n_columns))
-        self.information = COX_PENALTY * np.eye(n_columns)
 
     def _expected_events(self, follow_up: FollowUp, states: StateProbabilities) -> np.ndarray:
         hazard = states.events[self.cause - 1] / lagged(states.survival, 1)
@@ -58,27 +98,11 @@ class EventModelInfluence:
             by_row += imputed @ on_grid
         self.by_cell += by_cell
         self.by_column += x.T @ by_row
-        expected = self._expected_events(follow_up, states)
-        self.exposure += weight @ expected
-        self.cross += expected.T @ (weight[:, None] * x)
-        self.information += x.T @ ((weight * expected.sum(axis=1))[:, None] * x)
-
-    def solve(self) -> None:
-        """Multiply the derivatives by the inverse information, eliminating the baseline first."""
-        inverse = np.divide(
-            1, self.exposure, out=np.zeros_like(self.exposure), where=self.exposure > 1e-9
-        )[:, None]
-        means = self.cross * inverse
-        self.slopes = self.by_column - means.T @ self.by_cell
-        if len(self.slopes):
-            information = self.information - self.cross.T @ means
-            self.slopes = linalg.solve(information, self.slopes, assume_a="sym")
-        self.levels = self.by_cell * inverse - means @ self.slopes
+        self.observe(x, self._expected_events(follow_up, states), weight)
 
     def influence(
         self, x: np.ndarray, follow_up: FollowUp, states: StateProbabilities
     ) -> np.ndarray:
         """Each patient's share in the error of the arm's total, at each time."""
-        residual = -self._expected_events(follow_up, states)
-        residual[np.arange(len(x)), follow_up.cell] += follow_up.cause == self.cause
-        return residual @ self.levels + residual.sum(axis=1)[:, None] * (x @ self.slopes)
+        expected = self._expected_events(follow_up, states)
+        return self.share(x, expected, follow_up.cell, follow_up.cause == self.cause)

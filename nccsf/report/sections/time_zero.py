@@ -15,7 +15,8 @@ from nccsf.results.schema import StudyDescription
 
 
 def at_time(study: StudyDescription, *times: float) -> str:
-    return f"{listed(map(numbers.plain, times))} {study.time_unit}".strip()
+    unit = study.time_unit.removesuffix("s") if times == (1,) else study.time_unit
+    return f"{listed(map(numbers.plain, times))} {unit}".strip()
 
 
 def question(study: StudyDescription, quantity: str) -> str:

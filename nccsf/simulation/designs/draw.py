@@ -3,7 +3,7 @@
 import copy
 import zlib
 from collections.abc import Collection
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import TYPE_CHECKING, Any, Protocol, TypeVar
 
@@ -25,7 +25,8 @@ TRUTHS = {"observed": "X, W, Z", "hidden": "X, U", "covariates": "X"}
 class Patients:
     """Synthetic patients. `hidden` is U, which only the oracle may see.
 
-    Every table has one row a patient; one that the design lacks has no columns.
+    Every table has one row a patient; one that the design lacks has no columns. `entry` is for
+    delayed entry, and `patient` says whose each row is where a patient has several.
     """
 
     covariates: np.ndarray
@@ -35,9 +36,14 @@ class Patients:
     treatment: np.ndarray
     time: np.ndarray
     event: np.ndarray
+    entry: np.ndarray | None = None
+    patient: np.ndarray | None = None
 
     def __len__(self) -> int:
         return len(self.time)
+
+    def take(self, rows: np.ndarray) -> "Patients":
+        return replace(self, **{k: v[rows] for k, v in vars(self).items() if v is not None})
 
     @property
     def proxies(self) -> dict[str, np.ndarray]:
@@ -145,7 +151,8 @@ class Draw:
                 )
             model.cause, event = self.cause, train.event
         x, proxies = _visible(train, model)
-        return model.fit(x, train.time, treatment=train.treatment, event=event, **proxies)
+        given = proxies | {"entry": train.entry, "patients": train.patient}
+        return model.fit(x, train.time, treatment=train.treatment, event=event, **given)
 
     def predict(self, model: "EffectEstimator") -> np.ndarray:
         """A fitted model's effect for each test patient."""

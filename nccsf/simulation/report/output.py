@@ -16,6 +16,7 @@ from nccsf.report.methods import method_label
 from nccsf.report.numbers import MISSING, decimals_for, number
 from nccsf.report.writers.tables import DisplayTable, write_table
 from nccsf.simulation.designs.records import RECORDS
+from nccsf.simulation.designs.time_zero import TIME_ZERO
 from nccsf.simulation.monte_carlo import compare
 
 BANNER = "Synthetic data"
@@ -34,7 +35,7 @@ _LABELS: dict[str, Mapping[Any, str]] = {
     },
     "case": {f"cui{setting}": f"Setting {setting}" for setting in range(1, 5)}
     | {"constant_weak": "constant, weak proxies"}
-    | {case: case.replace("_", " ").capitalize() for case in RECORDS},
+    | {case: case.replace("_", " ").capitalize() for case in (*RECORDS, *TIME_ZERO)},
 }
 _HEADINGS = {
     "target": "Target",

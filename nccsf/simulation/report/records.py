@@ -1,4 +1,4 @@
-"""The flaws of real records, competing risks, and whole curves."""
+"""The flaws of real records, competing risks, whole curves, and time zero."""
 
 from typing import Any
 
@@ -59,10 +59,35 @@ def records_section(results: pd.DataFrame, out: Output) -> Section:
         ),
         out.table("records", summary, columns, caption, note, AVERAGE_TRUTH),
     ]
+    return Section("Flaws of real records", blocks + _by_case("records", summary, out))
+
+
+def _by_case(name: str, summary: pd.DataFrame, out: Output) -> list[Block]:
+    blocks = []
     for (target, n), rows in summary.groupby(["target", "n"], sort=False):
         words = f"{TARGET_WORDS[str(target)]} with {n:,} patients"
-        blocks.append(_dots(f"records_{target}_{n}", rows, "case", words, out))
-    return Section("Flaws of real records", blocks)
+        blocks.append(_dots(f"{name}_{target}_{n}", rows, "case", words, out))
+    return blocks
+
+
+def time_zero_section(results: pd.DataFrame, out: Output) -> Section:
+    by = ["target", "n", "case", "method"]
+    summary = _averages(results, by)
+    columns = [*by, "true_average", *INTERVALS, "rmse"]
+    blocks: list[Block] = [
+        "With a late start, n patients make four landmark trials, and the effect is that of having "
+        "started against not yet. With late entry, n patients are seen, and the effect is that in "
+        "everybody. A confounder is hidden in all but the design of Wang, Ying and Xu.",
+        out.table(
+            "time_zero",
+            summary,
+            columns,
+            "The average effect and its 95% interval.",
+            "",
+            AVERAGE_TRUTH,
+        ),
+    ]
+    return Section("Time zero", blocks + _by_case("time_zero", summary, out))
 
 
 def competing_section(results: pd.DataFrame, out: Output) -> Section:

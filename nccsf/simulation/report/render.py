@@ -32,6 +32,7 @@ _SECTIONS = {
     "records": records.records_section,
     "competing": records.competing_section,
     "curves": records.curves_section,
+    "time_zero": records.time_zero_section,
 }
 _READING_NOTES = [
     "X are the covariates, W and Z the proxies, and U the hidden confounder. A cell is one case "

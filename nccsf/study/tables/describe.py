@@ -196,6 +196,9 @@ def _follow_up(
         int(np.clip(rarest // (2 * min_count), 7, MOST_TIME_BINS)) if min_count else MOST_TIME_BINS
     )
     edges = round_edges(0, max(_inner_range(time, min_count)[1], horizon or 0), bins)
+    if min_count and horizon and edges[1] > horizon / 2:
+        # A long tail of follow-up would leave the curves without a point before the horizon.
+        edges = round_edges(0, 2 * horizon, bins)
     edges, counts = pool_bins(edges, bin_counts(time, edges, groups), min_count)
     if not len(counts):
         return {}
