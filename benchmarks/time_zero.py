@@ -20,6 +20,7 @@ import pandas as pd
 from nccsf import EstimationWarning
 from nccsf.core.errors import estimation_warnings
 from nccsf.estimators.factory import make_estimator
+from nccsf.inference.diagnostics.entry import entry_checks
 from nccsf.simulation import Draw, Patients, late_entry_design, late_start_design, wang_design
 from nccsf.simulation.designs.records import Chart
 from nccsf.simulation.designs.time_zero import LateEntryPopulation, LateStartPopulation
@@ -30,10 +31,11 @@ def by_proxies(patients: Patients, rng: np.random.Generator) -> np.ndarray:
     return (rng.random(len(both)) > 0.2) * rng.exponential(np.exp(0.25 * both - 0.2))
 
 
-def by_hidden(patients: Patients, rng: np.random.Generator) -> np.ndarray:
-    """This breaks the assumption: the hidden confounder brings the treated in sooner."""
-    mean = np.exp(0.3 - 0.8 * patients.hidden[:, 0] * patients.treatment)
-    return (rng.random(len(mean)) > 0.2) * rng.exponential(mean)
+def dependent(patients: Patients, rng: np.random.Generator) -> np.ndarray:
+    """This breaks the assumption: the treated come under observation as they near the event."""
+    entry = (rng.random(len(patients)) > 0.2) * rng.exponential(1.3, len(patients))
+    referred = (patients.treatment == 1) & (rng.random(len(entry)) < 0.3)
+    return np.where(referred, np.minimum(rng.uniform(0.3, 1, len(entry)) * patients.time, 6), entry)
 
 
 def at_any_age(patients: Patients, rng: np.random.Generator) -> np.ndarray:
@@ -50,7 +52,7 @@ DESIGNS = {
     "one_landmark": partial(late_start_design, n=3000, landmarks=(1.0,)),
     "late_entry": entering,
     "by_proxies": partial(entering, entry=by_proxies),
-    "by_hidden": partial(entering, entry=by_hidden),
+    "dependent": partial(entering, entry=dependent),
     "short_stays": partial(entering, entry=at_any_age, window=1.5),
     "competing": partial(entering, cause=1),
     "wang": wang_design,
@@ -89,6 +91,8 @@ def coverage(design: str, method: str, seed: int) -> dict[str, float]:
         "band": pd.Series(true_curve).between(curve["band_lower"], curve["band_upper"]).all(),
         "warned": bool(raised),
     }
+    if checks := entry_checks(model.sample_):
+        row["dependent_entry"] = checks[0].status == "warning"
     if model.per_patient:
         lower, upper = model.effect_interval(draw.test.covariates, **draw.test.proxies)
         own = draw.true_effect(model.target, given="covariates")

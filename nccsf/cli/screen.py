@@ -11,7 +11,7 @@ from nccsf.cli.overview import labelled
 from nccsf.cohorts.checks.covariates import select
 from nccsf.cohorts.checks.review import in_words
 from nccsf.cohorts.coding.status import cause_code
-from nccsf.cohorts.trials import trial_arguments
+from nccsf.cohorts.trials import patients_in, trial_arguments
 from nccsf.core.errors import InputError, estimation_warnings
 from nccsf.core.words import counted, listed
 from nccsf.data.names import find_column, folded
@@ -33,7 +33,7 @@ def run_screen(flags: Flags) -> None:
         raise InputError(f"{out} holds a study's results. Give the screen a folder of its own.")
     study, cohort, candidates = _read(flags)
     covariates = [name for name in cohort.variables if name not in candidates]
-    print(labelled("Rows", f"{len(cohort.frame):,}"))
+    print(labelled("Patients" if cohort.landmarks else "Rows", f"{patients_in(cohort.frame):,}"))
     print(labelled("Candidates", _named(candidates)))
     print(labelled("Covariates", _named(covariates)), *in_words(cohort), sep="\n")
     with estimation_warnings() as raised:

@@ -110,6 +110,7 @@ class Sample:
     causes : 0 if censored, 1 for the cause asked for, and 2 upwards for those that compete with
         it; None if there is one kind of event. `event` is true for every cause.
     entry : when each patient came under observation, on the scale of `time`; None if all did at 0.
+    origin : the time at which everybody whom the sample stands for is event-free.
     seen : with `entry`, once it is estimated: the chance of staying event-free until then.
         `weight` has been divided by it, so that it stands for those who were never seen too.
     patient : codes from 0, where a patient has several rows; None if each row is a patient.
@@ -125,6 +126,7 @@ class Sample:
     horizon: float | None
     causes: np.ndarray | None = None
     entry: np.ndarray | None = None
+    origin: float = 0.0
     seen: np.ndarray | None = None
     patient: np.ndarray | None = None
 

@@ -253,7 +253,7 @@ class EffectEstimator(BaseEstimator):
         Parameters
         ----------
         times : array, optional
-            From 0 to the horizon; by default 51 evenly spaced ones.
+            From 0 to the horizon; by default 51 evenly spaced ones, from ``event_free_at`` on.
         subset, level, population
             As in `average_effect`.
         """
@@ -261,7 +261,8 @@ class EffectEstimator(BaseEstimator):
         if sample.horizon is None:
             raise InputError("An uncensored outcome has no curve; use absolute_effects.")
         self._needs_scores("curves")
-        grid, rows = np.unique(checked_times(times, sample.horizon), return_inverse=True)
+        times = checked_times(times, sample.horizon, sample.origin)
+        grid, rows = np.unique(times, return_inverse=True)
         with single_threaded_blas():
             means = self._all_means(weight, population, grid)
             table = curve_table(sample, grid, means, level, self.seed_)

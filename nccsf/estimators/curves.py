@@ -19,9 +19,9 @@ N_TIMES = 51
 BAND_DRAWS = 10_000
 
 
-def checked_times(times: Any, horizon: float) -> np.ndarray:
+def checked_times(times: Any, horizon: float, origin: float = 0.0) -> np.ndarray:
     if times is None:
-        return np.linspace(0, horizon, N_TIMES)
+        return np.linspace(origin, horizon, N_TIMES)
     try:
         found = np.atleast_1d(np.asarray(times, dtype=float))
     except (TypeError, ValueError):
@@ -71,7 +71,7 @@ def curve_table(
         found = pooled_limits(repeats, row, critical_value(level, n_clusters)).copy()
         value = 0.0 if rising or row == EFFECT else 1.0
         found[:, start] = np.array([value, 0, value, value])[:, None]
-        for at in np.flatnonzero(times > 0):
+        for at in np.flatnonzero(times > sample.origin):
             estimate, arms = Estimate(*found[:, at]), counts[at]
             if row == EFFECT:
                 estimate = widened(estimate, arms, level)

@@ -64,6 +64,7 @@ KINDS = (
     ),
     Kind("Some proxy values are missing", MISSING, ("missing_proxies",)),
     POOR_OVERLAP,
+    Kind("The time of entry predicts the event", ENTRY, ("dependent_entry",)),
     Kind("Few are at risk early on", ENTRY, ("thin_risk_sets",)),
     Kind("A few patients stand for many who were never seen", ENTRY, ("entry_weights",)),
     UNREACHABLE,

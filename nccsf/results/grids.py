@@ -27,11 +27,13 @@ def round_edges(low: float, high: float, bins: int) -> np.ndarray:
     return _multiples(width, first, max(math.ceil(high / width), first + 1))
 
 
-def curve_times(horizon: float) -> np.ndarray:
-    """The horizon, and every earlier time that can be an edge of the bins of follow-up.
+def curve_times(horizon: float, origin: float = 0.0) -> np.ndarray:
+    """The origin, the horizon, and every time between that can be an edge of the bins of follow-up.
 
     A fit need then know nothing of the bins, which depend on the counts that are withheld.
     """
-    widths = _round_widths(horizon / (MOST_TIME_BINS + 4))
-    times = np.concatenate([_multiples(each, 0, math.ceil(horizon / each)) for each in widths])
-    return np.unique(np.append(times[times < horizon], horizon))
+    widths = _round_widths((horizon - origin) / (MOST_TIME_BINS + 4))
+    times = np.concatenate(
+        [_multiples(it, math.floor(origin / it), math.ceil(horizon / it)) for it in widths]
+    )
+    return np.unique(np.clip(times, origin, horizon))

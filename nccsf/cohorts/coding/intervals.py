@@ -45,8 +45,10 @@ def intervals_of(
         begins = (frame if start in frame else others)[start].astype(float)
         rows = frame.assign(**{FROM: begins}).assign(**{PATIENT: pd.factorize(patient)[0]})
         rows = rows.sort_values([PATIENT, FROM], kind="stable")
-        overlaps = _gaps(rows, roles).dropna() < 0
-        if overlaps.mean() > 0.2:
+        gaps = _gaps(rows, roles).dropna()
+        overlaps = gaps < 0
+        # Relatives in one cluster may be seen at ages that happen not to overlap.
+        if overlaps.mean() > 0.2 or (name == roles.clusters and gaps.isin((0, 1)).mean() < 0.5):
             continue
         for faulty, fault in (
             (patient.isna() | begins.isna(), f"has no {name!r}, or no {start!r}"),

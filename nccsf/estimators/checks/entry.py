@@ -45,7 +45,8 @@ def with_entry(sample: Sample, entry: np.ndarray, event_free_at: Any) -> Sample:
             raise InputError(f"Nobody is followed beyond event_free_at={float(at):g}.")
     if not entry[weight > 0].any():
         return sample
-    return replace(sample, entry=np.minimum(entry, sample.time), weight=scaled_weights(weight))
+    entry, origin = np.minimum(entry, sample.time), float(event_free_at or 0)
+    return replace(sample, entry=entry, origin=origin, weight=scaled_weights(weight))
 
 
 def check_takes_entry(estimator: Any) -> None:
@@ -56,12 +57,12 @@ def check_takes_entry(estimator: Any) -> None:
             raise InputError(f"A scikit-survival {name} knows no delayed entry. Leave it out.")
 
 
-def check_risk_sets(sample: Sample, origin: float) -> None:
+def check_risk_sets(sample: Sample) -> None:
     if sample.entry is None or sample.horizon is None:
         return
     used = sample.weight > 0
     rows = (each[used] for each in (sample.entry, sample.time, sample.event, sample.treatment))
-    if message := thin_risk_sets(*rows, origin=origin, horizon=sample.horizon):
+    if message := thin_risk_sets(*rows, origin=sample.origin, horizon=sample.horizon):
         warn(message, "thin_risk_sets")
 
 

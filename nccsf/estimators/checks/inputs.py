@@ -104,7 +104,7 @@ def checked_sample(
         entry = np.zeros(n_rows) if entry is None else checked_numbers(entry, "entry", n_rows)
         sample = with_entry(sample, entry, event_free_at)
     _check_roles_by_value(_supported(sample), layout)
-    check_risk_sets(sample, event_free_at or 0.0)
+    check_risk_sets(sample)
     warn_of_few_events(sample)
     return sample, layout
 

@@ -8,6 +8,7 @@ from nccsf.estimators.base import EffectEstimator
 from nccsf.estimators.nccsf import NCCSF
 from nccsf.estimators.threads import single_threaded_blas
 from nccsf.inference.diagnostics.checks import Check
+from nccsf.inference.diagnostics.entry import entry_checks
 from nccsf.inference.diagnostics.influence import (
     flexible_fit_checks,
     influence_checks,
@@ -36,7 +37,7 @@ def diagnose(
     post_treatment : names of columns
         The variables that were measured after treatment began.
     data_checks : bool
-        False leaves out the checks of proxies and timing, which are the same for every method.
+        False leaves out the checks of proxies, timing and entry, which every method shares.
     """
     check_is_fitted(model)
     late = [post_treatment] if isinstance(post_treatment, str) else list(post_treatment)
@@ -45,7 +46,7 @@ def diagnose(
         if data_checks:
             checks += post_treatment_checks(model, late)
             checks += response_checks(model, late) if randomised else []
-            checks += proxy_checks(model)
+            checks += proxy_checks(model) + entry_checks(model.sample_)
         # What looks inside a fit is checked on the first repeat.
         first = model.fits_[0]
         checks += moment_checks(first) if isinstance(first, NCCSF) else []

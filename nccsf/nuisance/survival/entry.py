@@ -23,12 +23,12 @@ from nccsf.nuisance.condense import condense
 from nccsf.nuisance.glm.nonlinear_terms import with_terms
 from nccsf.nuisance.learners import CoxModel, Learners
 from nccsf.nuisance.survival.influence import CoxInfluence
-from nccsf.nuisance.survival.pseudo_outcome import lagged, row_blocks
+from nccsf.nuisance.survival.pseudo_outcome import lagged
 from nccsf.nuisance.survival.selection import (
     ArmModels,
     CauseSpecificData,
+    flexible_models,
     linear_models,
-    nonlinear_models,
 )
 from nccsf.preprocess.standardise import standardised
 
@@ -50,7 +50,7 @@ class EntryWeights:
     def fit(cls, sample: Sample, seed: int) -> Self | None:
         if sample.entry is None:
             return None
-        used, learners = np.flatnonzero(sample.weight), Learners()
+        used = np.flatnonzero(sample.weight)
         wide = sample.features.wide is not None
         features = (condense(sample, 5, seed, False)[0] if wide else sample).features
         last = float(sample.entry[used].max())
@@ -58,7 +58,7 @@ class EntryWeights:
         x = standardised(features.everything, sample.weight)
         data = CauseSpecificData(x, sample.treatment, follow_up, follow_up.event, sample.weight)
         data = data.take(used)
-        models = nonlinear_models(data, learners, linear_models(data, learners, False))[-1]
+        models = flexible_models(data, Learners())
         return cls(tuple(used[data.treatment == arm] for arm in (0, 1)), tuple(data.arms), models)
 
     def weighted(self, sample: Sample) -> Sample:
@@ -84,16 +84,7 @@ class EntryWeights:
             np.add.at(entering, np.asarray(follow_up.first), risk[:, None] * free)
             term.by_cell += jumps[:, None] * at_risk(entering)[1:]
             term.by_column += x.T @ (before[:, None] * free)
-            for block in row_blocks(len(rows)):
-                expected = _expected(follow_up.take(block), risk[block], jumps)
-                term.observe(x[block], expected, arm.weight[block])
-            term.solve()
-            for block in row_blocks(len(rows)):
-                own = follow_up.take(block)
-                share = term.share(
-                    x[block], _expected(own, risk[block], jumps), own.cell, own.event
-                )
-                added[rows[block]] = arm.weight[block, None] * share
+            added[rows] = arm.weight[:, None] * term.of_model(model, arm)
         return added
 
 
@@ -105,10 +96,6 @@ def weighted_for_entry(sample: Sample, seed: int) -> Sample:
 def _before_entry(arm: CauseSpecificData, model: CoxModel) -> np.ndarray:
     """−log S(Q)."""
     return np.append(0.0, model.cumulative_hazard)[arm.follow_up.first] * np.exp(model.score(arm.x))
-
-
-def _expected(follow_up: FollowUp, risk: np.ndarray, jumps: np.ndarray) -> np.ndarray:
-    return -np.expm1(-np.outer(risk, jumps)) * follow_up.at_risk(np.arange(len(jumps)))
 
 
 def entries(follow_up: FollowUp) -> FollowUp:

@@ -12,8 +12,15 @@ import numpy as np
 from scipy import linalg
 
 from nccsf.core.follow_up import FollowUp
-from nccsf.nuisance.learners import COX_PENALTY
-from nccsf.nuisance.survival.pseudo_outcome import StateProbabilities, TargetFunctional, lagged
+from nccsf.nuisance.glm.nonlinear_terms import with_terms
+from nccsf.nuisance.learners import COX_PENALTY, CoxModel
+from nccsf.nuisance.survival.pseudo_outcome import (
+    StateProbabilities,
+    TargetFunctional,
+    lagged,
+    row_blocks,
+)
+from nccsf.nuisance.survival.selection import CauseSpecificData
 
 
 class CoxInfluence:
@@ -56,6 +63,21 @@ class CoxInfluence:
         residual = -expected
         residual[np.arange(len(x)), cell] += ended
         return residual @ self.levels + residual.sum(axis=1)[:, None] * (x @ self.slopes)
+
+    def of_model(self, model: CoxModel, data: CauseSpecificData) -> np.ndarray:
+        """All three steps, for a `model` of the very `data` that it was fitted to."""
+        x, risk = with_terms(data.x, model.terms), np.exp(model.score(data.x))
+        jumps, blocks = np.diff(model.cumulative_hazard, prepend=0.0), list(row_blocks(len(x)))
+
+        def expected(rows: slice) -> np.ndarray:
+            at_risk = data.follow_up.take(rows).at_risk(np.arange(len(jumps)))
+            return -np.expm1(-np.outer(risk[rows], jumps)) * at_risk
+
+        for rows in blocks:
+            self.observe(x[rows], expected(rows), data.weight[rows])
+        self.solve()
+        cell, ended = data.follow_up.cell, data.ended
+        return np.vstack([self.share(x[it], expected(it), cell[it], ended[it]) for it in blocks])
 
 
 class EventModelInfluence(CoxInfluence):

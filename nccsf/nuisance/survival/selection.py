@@ -90,6 +90,11 @@ def nonlinear_models(
     return [*(_pooled(data, learners, by_arm[0].terms, by_arm) for _ in linear[1:]), by_arm]
 
 
+def flexible_models(data: CauseSpecificData, learners: Learners) -> ArmModels:
+    """Each arm's model with the terms that the score tests find, on all of `data`."""
+    return nonlinear_models(data, learners, linear_models(data, learners, False))[-1]
+
+
 def _padded(coefficients: np.ndarray, size: int) -> np.ndarray:
     return np.append(coefficients, np.zeros(size - len(coefficients)))
 

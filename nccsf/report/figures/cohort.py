@@ -91,9 +91,9 @@ def flow_diagram(results: Results) -> Drawing | None:
     left = 0.2 if flow["n"].nunique() > 1 else centre - (PAGE_WIDTH - 0.2) / 2
     axis.set(xlim=(left, left + PAGE_WIDTH - 0.2), ylim=(y + 0.03, 0))
     figure.set_figheight(y + 0.15)
-    return Drawing(
-        "cohort_flow", figure, f"Selection of the cohort. {privacy_note(results)}".strip()
-    )
+    both = " A control in one trial may be treated in a later one, and is then in both arms."
+    caption = "Selection of the cohort." + both * (len(results.study.landmarks) > 1)
+    return Drawing("cohort_flow", figure, f"{caption} {privacy_note(results)}".strip())
 
 
 def _excluded(sizes: np.ndarray) -> str:
@@ -125,7 +125,7 @@ def follow_up(results: Results) -> Drawing | None:
     censored, _ = draw_bins(axis, bins, total, bins["events"], color="#B8C4CE")
     axis.set_xlabel(plot_text(numbers.with_unit("Follow-up", study.time_unit)))
     axis.set_ylabel(histogram_label(bins, study.unit, study.time_unit))
-    axis.set(xlim=(0, None), ylim=(0, None))
+    axis.set(xlim=(bins["start"].min(), None), ylim=(0, None))
     axis.xaxis.set_major_formatter(lambda time, _: numbers.plain(time))
     entries = [
         (events, f"Event: {any_event(study)}" if any_event(study) else "Event"),
@@ -133,22 +133,24 @@ def follow_up(results: Results) -> Drawing | None:
     ]
     legend_below(figure, entries + _horizons(axis, results))
     caption = "Length of follow-up, stacked by how it ended, with the horizon of the analysis."
+    if study.entry:
+        caption = caption.replace("Length of follow-up", "The time at which follow-up ended")
     if study.min_count:
         caption += " Sparse bins are joined." * uneven + " The last bin includes all longer times."
     return Drawing("follow_up", figure, caption)
 
 
-def risk_times(times: np.ndarray, end: float) -> np.ndarray:
+def risk_times(times: np.ndarray, end: float, start: float = 0.0) -> np.ndarray:
     """Those of `times` at which to give numbers at risk: round ones if known, and never crowded."""
     times = np.unique(times)
-    choices = [np.array(MaxNLocator(bins).tick_values(0, end)) for bins in (6, 5, 4, 7)]
+    choices = [np.array(MaxNLocator(bins).tick_values(start, end)) for bins in (6, 5, 4, 7)]
     for wanted in sorted(choices, key=lambda ticks: not np.isclose(ticks, end).any()):
         known = times[np.isclose(times[:, None], wanted).any(axis=1)]
         if len(known) >= max(int(np.sum(wanted[1:] <= end)), 3):
             return known
-    chosen = list(times[:1])
+    chosen, span = list(times[:1]), end - start
     for time in times[1:]:
-        if time - chosen[-1] >= end / 6 and (time == end or end - time >= end / 8):
+        if time - chosen[-1] >= span / 6 and (time == end or end - time >= span / 8):
             chosen.append(time)
     return np.array(chosen)
 
@@ -172,11 +174,12 @@ def kaplan_meier(results: Results, width: float = PAGE_WIDTH) -> Drawing | None:
         return None
     figure = new_figure(3.5, width)
     axis, table = figure.subplots(2, sharex=True, height_ratios=[6.5, 1])
-    end = curves["time"].max() or 1.0
-    ticks = np.array([t for t in MaxNLocator(int(width)).tick_values(0, end) if 0 <= t <= end])
+    start, end = curves["time"].min(), curves["time"].max() or 1.0
+    ticks = np.asarray(MaxNLocator(int(width)).tick_values(start, end))
+    ticks, margin = ticks[(ticks >= start) & (ticks <= end)], 0.02 * (end - start)
     if study.min_count:
         # Numbers at risk are known only where the curve is, and must not crowd each other.
-        ticks = risk_times(curves["time"].to_numpy(), end)
+        ticks = risk_times(curves["time"].to_numpy(), end, start)
     entries, at_risk = [], {}
     for arm, name in arm_names(results).items():
         curve, colour = select(curves, arm=arm), ARM_COLOURS[arm]
@@ -192,7 +195,7 @@ def kaplan_meier(results: Results, width: float = PAGE_WIDTH) -> Drawing | None:
         times = ticks[(ticks < end) | (curve["at_risk"].iloc[-1] > 0)]
         rows = np.where(times > 0, np.searchsorted(curve["time"], times, side="right") - 1, 0)
         at_risk[arm] = curve["at_risk"].iloc[rows].set_axis(times)
-    axis.set(ylim=(0, 1.02), xlim=(-0.02 * end, 1.02 * end), xticks=ticks)
+    axis.set(ylim=(0, 1.02), xlim=(start - margin, end + margin), xticks=ticks)
     axis.set_xticklabels([numbers.plain(tick) for tick in ticks])
     axis.tick_params(labelbottom=True)
     axis.grid(axis="y")
@@ -201,7 +204,12 @@ def kaplan_meier(results: Results, width: float = PAGE_WIDTH) -> Drawing | None:
     axis.set_title(plot_text(title, int(11.5 * width), 2), fontsize=8.5)
     draw_at_risk(table, results, at_risk, int(3.1 * width))
     legend_below(figure, entries + _horizons(axis, results))
-    caption = "Kaplan–Meier curves by arm with 95% CIs. They are not adjusted for anything"
+    caption = f"Kaplan–Meier curves by arm{' with 95% CIs' * bool(curves['lower'].notna().all())}"
+    caption += ", with each at risk from their entry" * bool(study.entry)
+    caption += ", over all trials, with each patient counted once among those at risk" * (
+        len(study.landmarks) > 1
+    )
+    caption += ". They are not adjusted for anything"
     caption += "." if study.randomised else ", so the gap between them is not a causal effect."
     if study.min_count:
         caption += " For privacy the curves are given only at the points shown."

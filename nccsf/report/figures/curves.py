@@ -47,14 +47,14 @@ def adjusted_curves(effects: Effects) -> Drawing | None:
     cut = _draw_difference(gap, curves)
     gap.set_xlabel(plot_text(numbers.with_unit("Time", study.time_unit)), labelpad=1)
 
-    end = curves["time"].max()
+    start, end = curves["time"].min(), curves["time"].max()
     known = curves.dropna(subset=["at_risk_control", "at_risk_treated"], how="all")
     known = known.drop_duplicates("time").set_index("time")
-    ticks = risk_times(known.index.to_numpy(), end)
-    if len(ticks) > 2 and ticks[-1] > 0.7 * end:
+    ticks = risk_times(known.index.to_numpy(), end, start)
+    if len(ticks) > 2 and ticks[-1] - start > 0.7 * (end - start):
         gap.set_xticks(ticks)
     scale_ticks(gap.xaxis, 1)
-    gap.set_xlim(-0.02 * end, 1.02 * end)
+    gap.set_xlim(start - 0.02 * (end - start), end + 0.02 * (end - start))
     gap.tick_params(labelbottom=True)
     # Where follow-up stops at the horizon nobody is left after it, however many reached it.
     ticks = ticks[(ticks < end) | known.filter(like="at_risk").loc[ticks].any(axis=1).to_numpy()]

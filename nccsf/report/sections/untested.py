@@ -65,6 +65,8 @@ def _entry(effects: Effects, passed: list[Finding]) -> Verdict:
         "and lasted as long."
     )
     advice = "Consider whether illness that nobody recorded brought patients under observation."
+    if tested := [it.message for it in passed if it.check == "dependent_entry"]:
+        return _assumed(kinds.ENTRY, "uncontradicted", f"{finding} {tested[0]}", advice)
     return _assumed(kinds.ENTRY, "unchecked", finding, advice)
 
 

@@ -68,7 +68,8 @@ def _landmarks(model: EffectEstimator, fit: Fit, task: FitTask, design: Design) 
 
 
 def _curves(model: EffectEstimator, fit: Fit, task: FitTask, design: Design) -> list[Row]:
-    return _rows(model.curves(curve_times(model.sample_.follow_up.grid[-1])))
+    sample = model.sample_
+    return _rows(model.curves(curve_times(sample.follow_up.grid[-1], sample.origin)))
 
 
 def _balance(model: EffectEstimator, fit: Fit, task: FitTask, design: Design) -> list[Row]:

@@ -129,6 +129,7 @@ def _describe(
         min_count=min_count,
         entry=entry_of(study, frame),
         patient=patient,
+        origin=study.event_free_at or 0.0,
     )
     once, first = (describe.once_an_arm(arm, patient) for arm in (treatment, 0 * treatment))
     distributions, overlaps = [], {}

@@ -26,6 +26,7 @@ def describe_cohort(
     min_count: int = 0,
     entry: np.ndarray | None = None,
     patient: np.ndarray | None = None,
+    origin: float = 0.0,
 ) -> dict[str, pd.DataFrame]:
     """The tables ``arms`` and ``baseline``; with `event`, ``kaplan_meier`` and ``follow_up`` too.
 
@@ -43,7 +44,9 @@ def describe_cohort(
     if all(sizes):
         tables["baseline"] = baseline_table(variables[once], treated[once], min_count)
         if had_event is not None:
-            tables |= _follow_up(outcome, had_event, treated, horizon, min_count, entry, patient)
+            tables |= _follow_up(
+                outcome, had_event, treated, (origin, horizon), min_count, entry, patient
+            )
     return tables
 
 
@@ -181,13 +184,14 @@ def _follow_up(
     time: np.ndarray,
     event: np.ndarray,
     treated: np.ndarray,
-    horizon: float | None,
+    span: tuple[float, float | None],
     min_count: int,
     entry: np.ndarray | None,
     patient: np.ndarray | None,
 ) -> dict[str, pd.DataFrame]:
     # The histogram and the curves share their bins, or subtracting one from the other would
     # isolate the few patients between two nearby edges.
+    origin, horizon = span
     groups = [arm & kind for kind in (event, ~event) for arm in (~treated, treated)]
     groups, once = with_patients(groups, treated, patient), once_an_arm(treated, patient)
     # Starting from wider bins leaves fewer to be joined, and so rounder edges.
@@ -195,20 +199,23 @@ def _follow_up(
     bins = (
         int(np.clip(rarest // (2 * min_count), 7, MOST_TIME_BINS)) if min_count else MOST_TIME_BINS
     )
-    edges = round_edges(0, max(_inner_range(time, min_count)[1], horizon or 0), bins)
-    if min_count and horizon and edges[1] > horizon / 2:
+    edges = round_edges(origin, max(_inner_range(time, min_count)[1], horizon or 0), bins)
+    if min_count and horizon and edges[1] - edges[0] > (horizon - origin) / 2:
         # A long tail of follow-up would leave the curves without a point before the horizon.
-        edges = round_edges(0, 2 * horizon, bins)
+        edges = round_edges(origin, 2 * horizon - origin, bins)
+    edges[0] = origin
     edges, counts = pool_bins(edges, bin_counts(time, edges, groups), min_count)
     if not len(counts):
         return {}
     curves = []
     for arm, rows in zip(ARMS, (~treated, treated), strict=True):
         entered = None if entry is None else entry[rows]
-        curve = _kaplan_meier(time[rows], event[rows], entered, edges if min_count else None)
+        curve = _kaplan_meier(
+            time[rows], event[rows], entered, edges if min_count else None, origin
+        )
         at = curve["time"].to_numpy()
         at_risk = numbers_at_risk(time[rows & once], at, entered, min_count)
-        if not once[rows].all():
+        if not once.all():
             # Greenwood's variance would take a patient's rows to be independent.
             curve[["lower", "upper"]] = np.nan
         curves.append(curve.assign(arm=arm, at_risk=at_risk))
@@ -235,20 +242,24 @@ def numbers_at_risk(
 
 
 def _kaplan_meier(
-    time: np.ndarray, event: np.ndarray, entry: np.ndarray | None, edges: np.ndarray | None
+    time: np.ndarray,
+    event: np.ndarray,
+    entry: np.ndarray | None,
+    edges: np.ndarray | None,
+    origin: float,
 ) -> pd.DataFrame:
     """The curve with 95% limits, at every step or only at `edges`."""
     steps, values = kaplan_meier_limits(time, event, entry)
     if edges is None:
-        at = np.unique(time if entry is None else np.append(time, entry[entry > 0]))
+        at = np.unique(time if entry is None else np.append(time, entry[entry > origin]))
         if len(at) > MAX_CURVE_POINTS:
             at = at[np.linspace(0, len(at) - 1, MAX_CURVE_POINTS).round().astype(int)]
     else:
-        at = edges[1:][(edges[:-1] < time.max()) | (edges[:-1] == 0)]
+        at = edges[1:][(edges[:-1] < time.max()) | (edges[:-1] == origin)]
     values = np.vstack([np.ones(3), values])[np.append(0, np.searchsorted(steps, at, "right"))]
     curve = pd.DataFrame(values, columns=["survival", "lower", "upper"])
     # Every digit of a product of fractions would give away its single steps.
-    return (curve if edges is None else curve.round(3)).assign(time=[0.0, *at])
+    return (curve if edges is None else curve.round(3)).assign(time=[origin, *at])
 
 
 def overlap(propensity: ArrayLike, treatment: ArrayLike, min_count: int = 0) -> pd.DataFrame:

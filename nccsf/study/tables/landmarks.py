@@ -25,9 +25,15 @@ def landmark_rows(
         observed = observed_outcome(fitted.fit.target, study, frame, facts)
         effects = {row["landmark"]: row for row in fitted.result.rows.get("landmarks", ())}
         for label, sizes in counts.iterrows():
-            few = observed.tells_of_few((frame[LANDMARK] == label).to_numpy())
-            effect = {} if few else effects.get(label, {})
-            shown = {key: effect[key] for key in ESTIMATE if key in effect}
+            rows = (frame[LANDMARK] == label).to_numpy()
+            arms = [np.sum(rows & arm) for arm in observed.arms]
+            few = is_small(arms, observed.min_count).any() or observed.difference_is_count(rows)
+            shown = {
+                key: it for key, it in effects.get(label, {}).items() if key in ESTIMATE * (not few)
+            }
+            if observed.tells_of_few(rows):
+                # As in a subgroup, it would give the arms' risks with their difference.
+                shown.pop("std_error", None)
             yield fitted.key | {"landmark": float(str(label))} | dict(sizes) | shown
 
 
