@@ -42,6 +42,10 @@ def at_any_age(patients: Patients, rng: np.random.Generator) -> np.ndarray:
     return np.maximum(rng.uniform(-1, 6, len(patients)), 0)
 
 
+def in_waves(patients: Patients, rng: np.random.Generator) -> np.ndarray:
+    return rng.binomial(3, 0.25 + 0.2 * patients.treatment).astype(float)
+
+
 def entering(seed: int, **changes: object) -> Draw:
     return replace(late_entry_design(seed=seed, n=3000), population=LateEntryPopulation(**changes))
 
@@ -54,6 +58,7 @@ DESIGNS = {
     "by_proxies": partial(entering, entry=by_proxies),
     "dependent": partial(entering, entry=dependent),
     "short_stays": partial(entering, entry=at_any_age, window=1.5),
+    "waves": partial(entering, entry=in_waves),
     "competing": partial(entering, cause=1),
     "wang": wang_design,
 }
@@ -132,6 +137,19 @@ def groups(draw: Draw, model: object) -> dict[str, float]:
     return found
 
 
+def event_free(method: str, seed: int) -> dict[str, float]:
+    """`wang`, for those who are event-free at 2."""
+    draw = wang_design(seed=seed)
+    with estimation_warnings():
+        model = draw.fit(unfitted("wang", method, draw, 8).set_params(event_free_at=2))
+    everybody = draw.population.patients(200_000, 0, "test")
+    first, second = everybody.covariates[everybody.time > 2].T
+    control = np.exp(-(2**1.5 - 1) * np.exp(-2 + 0.2 * first + 0.3 * second))
+    found, truth = model.average_effect(), np.mean(control ** np.exp(0.4) - control)
+    covered = found.lower <= truth <= found.upper
+    return {"bias": found.estimate - truth, "std_error": found.std_error, "coverage": covered}
+
+
 def cost() -> None:
     """The median ratio of processor time, on the same rows with and without their entries."""
     warnings.simplefilter("ignore", EstimationWarning)
@@ -152,7 +170,7 @@ def cost() -> None:
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("measure", choices=["coverage", "cost"])
-    parser.add_argument("designs", nargs="*", default=list(DESIGNS))
+    parser.add_argument("designs", nargs="*", default=[*DESIGNS, "event_free"])
     parser.add_argument("--method", default="nccsf_moment")
     parser.add_argument("--draws", type=int, default=200)
     parser.add_argument("--seed", type=int, default=100_000)
@@ -164,7 +182,8 @@ def main() -> None:
     seeds = range(options.seed, options.seed + options.draws)
     with Pool(options.cores) as pool:
         for design in options.designs:
-            rows = pool.map(partial(coverage, design, options.method), seeds)
+            measure = event_free if design == "event_free" else partial(coverage, design)
+            rows = pool.map(partial(measure, options.method), seeds)
             found = pd.DataFrame(rows, dtype=float).mean()
             print(design, *(f"{name}={value:.3f}" for name, value in found.items()), flush=True)
 

@@ -79,8 +79,10 @@ class FollowUp:
         if entry is not None:
             first = first_at_risk(entry, grid)
             if len(grid) <= len(np.unique(time[time < horizon])):
-                # In a cell of a thinned grid, those who enter late in it count from the next.
+                # In a cell of a thinned grid, those who enter late in it count from the next. So
+                # does their event: in its own cell it would lack the others who entered with them.
                 first += entry > np.r_[np.inf, (grid[:-2] + grid[1:-1]) / 2, np.inf, np.inf][first]
+                cell = np.maximum(cell, np.minimum(first, len(grid) - 1))
             first = np.where(entry < horizon, np.minimum(first, cell), first)
         return cls(grid, cell, happened, censored, outcome, target, causes, first)
 
