@@ -71,12 +71,15 @@ nav:
       - Tutorial: tutorial.md
       - Your own data: own-data.md
       - file-formats.md
+      - time-zero.md
   - Worked examples:
       - examples/first-study.md
       - examples/proxies.md
       - examples/reviewer.md
       - examples/curves.md
       - examples/rule.md
+      - examples/late-start.md
+      - examples/late-entry.md
       - examples/grf.md
   - Results:
       - results.md

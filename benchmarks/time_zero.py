@@ -10,7 +10,7 @@ the entry. The seeds start at `--seed`; the estimator was developed on those bel
 import argparse
 import time
 import warnings
-from dataclasses import replace
+from dataclasses import fields, replace
 from functools import cache, partial
 from multiprocessing import Pool
 
@@ -22,6 +22,8 @@ from nccsf.core.errors import estimation_warnings
 from nccsf.estimators.factory import make_estimator
 from nccsf.inference.diagnostics.entry import entry_checks
 from nccsf.simulation import Draw, Patients, late_entry_design, late_start_design, wang_design
+from nccsf.simulation.designs.crossing import CrossingPopulation, crossing_design
+from nccsf.simulation.designs.draw import stream
 from nccsf.simulation.designs.records import Chart
 from nccsf.simulation.designs.time_zero import LateEntryPopulation, LateStartPopulation
 
@@ -50,6 +52,24 @@ def entering(seed: int, **changes: object) -> Draw:
     return replace(late_entry_design(seed=seed, n=3000), population=LateEntryPopulation(**changes))
 
 
+class LogNormalRegistry(CrossingPopulation):
+    """No Cox model fits these patients. They are censored as in that design, even before entry."""
+
+    def patients(self, n: int, seed: int, part: str) -> Patients:
+        if part == "test":
+            return super().patients(n, seed, part)
+        everybody, rng = super().patients(3 * n, seed, part), stream(seed, part, "entry")
+        mean = np.exp(-1 + 0.7 * everybody.treatment + 0.3 * everybody.covariates[:, 1])
+        entry = (rng.random(3 * n) > 0.2) * rng.exponential(mean)
+        return replace(everybody, entry=entry).take(np.flatnonzero(entry < everybody.time)[:n])
+
+
+def crossing(seed: int) -> Draw:
+    draw = crossing_design(seed=seed, n=3000)
+    own = {field.name: getattr(draw.population, field.name) for field in fields(draw.population)}
+    return replace(draw, population=LogNormalRegistry(**own))
+
+
 DESIGNS = {
     "late_start": partial(late_start_design, n=3000),
     "late_start_no_effect": partial(late_start_design, n=3000, effect=False),
@@ -60,6 +80,7 @@ DESIGNS = {
     "short_stays": partial(entering, entry=at_any_age, window=1.5),
     "waves": partial(entering, entry=in_waves),
     "competing": partial(entering, cause=1),
+    "crossing": crossing,
     "wang": wang_design,
 }
 

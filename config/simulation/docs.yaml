@@ -50,4 +50,3 @@ plan:
   curves:
     - &curves {<<: *records, settings: [S02], targets: [survival]}
     - {<<: *curves, methods: [nccsf], replicates: 40}
-  time_zero: [*records]
