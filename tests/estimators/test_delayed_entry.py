@@ -173,6 +173,13 @@ def test_a_method_without_delayed_entry_says_so(method, data):
         model(method).fit(**data)
 
 
+@pytest.mark.parametrize(("error", "warned"), [(0, False), (-0.08, True)])
+def test_a_known_propensity_is_checked_against_everybody(error, warned, data):
+    with estimation_warnings() as raised:
+        model("aipw").fit(**data, propensity=0.4 + 0.2 * data["X"]["ill"] + error)
+    assert ("known_propensity" in raised.values()) == warned
+
+
 def test_a_thin_start_is_a_warning_whose_cure_works():
     data = any_event(registry(1500))
     late = (data["entry"] > 0.8) | ~data["treatment"]

@@ -14,6 +14,7 @@ from nccsf.core.sample import Features, Sample, scaled_weights
 from nccsf.core.targets import TARGETS
 from nccsf.estimators.checks.entry import check_risk_sets, with_entry
 from nccsf.estimators.checks.support import warn_of_few_events
+from nccsf.nuisance.survival.entry import weighted_for_entry
 from nccsf.preprocess.encoding import Encoder, coded_causes, has_names
 from nccsf.preprocess.frames import as_frame, as_pandas
 from nccsf.preprocess.wide_columns import WideColumns
@@ -130,8 +131,10 @@ def checked_propensity(values: Any, sample: Sample, layout: Layout) -> np.ndarra
         (known <= 0) | (known >= 1), "propensity must lie strictly between 0 and 1, but does not"
     )
     surplus = (sample.treatment - known)[:, None] * np.column_stack([np.ones(len(known)), known])
-    if np.abs(t_statistics(surplus, sample.weight, sample.cluster)).max() > 4:
-        expected, seen = np.average([known, sample.treatment], axis=1, weights=sample.weight)
+    # It holds in everybody, and so not in those who lasted until their entry.
+    weight = weighted_for_entry(sample, seed=0).weight
+    if np.abs(t_statistics(surplus, weight, sample.cluster)).max() > 4:
+        expected, seen = np.average([known, sample.treatment], axis=1, weights=weight)
         warn(
             f"The known propensity does not fit the treatment given: it averages {expected:.2f}, "
             f"and {seen:.0%} of patients were treated. It must be each patient's chance of the "
