@@ -1,5 +1,6 @@
 """A cohort whose question starts after time zero: at landmarks, or at one later time."""
 
+from collections.abc import Sequence
 from dataclasses import replace
 from typing import Any
 
@@ -23,9 +24,21 @@ def landmark_label(landmark: float) -> str:
     return f"{landmark:.12g}"
 
 
+def openings(landmarks: Sequence[float]) -> dict[float, float]:
+    """When each landmark's trial begins to take starts: at the one before, or at time zero."""
+    return dict(zip(landmarks, (0.0, *landmarks), strict=False))
+
+
 def patient_codes(frame: pd.DataFrame) -> np.ndarray | None:
     """Whose each row of a cohort is; None unless its rows are those of landmark trials."""
     return frame[PATIENT].to_numpy() if PATIENT in frame else None
+
+
+def first_rows(frame: pd.DataFrame) -> np.ndarray:
+    """Marks each patient's first row."""
+    if PATIENT not in frame:
+        return np.ones(len(frame), dtype=bool)
+    return ~frame[PATIENT].duplicated().to_numpy()
 
 
 def patients_in(frame: pd.DataFrame, rows: Any = True) -> int:
@@ -87,7 +100,7 @@ def _in_trials(cohort: Cohort, roles: Roles) -> Cohort:
             raise InputError(f"{problem}. Choose other {option('landmarks')}, in the unit of time.")
         notes.append(f"{problem}, so there is no trial there.")
     trials = trials[trials["landmark"].isin(kept)].reset_index(drop=True)
-    opened = trials["landmark"].map(dict(zip(marks, [0.0, *marks], strict=False)))
+    opened = trials["landmark"].map(openings(marks))
     rows = _stacked(cohort, roles, trials, opened)
     step = "At risk at a landmark" + ", and observed from the one before" * bool(np.any(entry))
     return replace(
@@ -101,7 +114,7 @@ def _in_trials(cohort: Cohort, roles: Roles) -> Cohort:
 
 
 def _stacked(cohort: Cohort, roles: Roles, trials: pd.DataFrame, opened: pd.Series) -> pd.DataFrame:
-    """`opened` is when each row's trial began to take starts: the landmark before, or time zero."""
+    """`opened` holds each row's time from `openings`."""
     assert cohort.starts is not None
     patient, mark = trials["row"], trials["landmark"]
     rows = cohort.frame.iloc[patient].reset_index(drop=True)

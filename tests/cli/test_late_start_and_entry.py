@@ -127,6 +127,12 @@ def test_a_gap_censors_and_an_overlap_is_an_error(waiting, rows_of, fit):
     assert "starts before the same patient's previous row stops" in fit(rows, flags, 2)
 
 
+def test_rows_whose_treatment_never_changes_give_no_landmarks(waiting, fit):
+    rows = in_intervals(waiting)
+    rows["drug"] = rows.groupby("id")["drug"].transform("max")
+    assert "never changes" in fit(rows, f"{ROLES} --treatment drug --landmarks 100 --dry-run", 2)
+
+
 def test_landmarks_are_suggested_and_a_dose_is_no_covariate(waiting, fit):
     dose = waiting["start"].notna() * (waiting.index % 3) * 10
     printed = fit(waiting.assign(dose=dose), f"{ROLES} --treatment-time start --dry-run")

@@ -68,10 +68,15 @@ def timed(
         result.unusable = {found.start: "is the start of a row", found.patient: IDENTIFIER}
         treated = history[roles.treatment] == 1
         changes = (treated.groupby(history[PATIENT]).nunique() > 1).any()
-        if roles.treatment_time or roles.landmarks or changes:
+        if roles.treatment_time or changes:
             result.history, result.starts = history, _starts_in_rows(history, roles, rows)
             result.starts.index = result.frame.index
             result.frame[roles.treatment] = treated.groupby(history[PATIENT]).max().to_numpy() * 1
+        elif roles.landmarks:
+            raise InputError(
+                f"Column {roles.treatment!r} never changes between a patient's rows, so it does "
+                "not say when treatment started. Give --treatment-time, or leave out the landmarks."
+            )
         else:
             rows.notes.append("Covariates and proxies are those of each patient's first row.")
     elif roles.treatment_time:
@@ -112,11 +117,6 @@ def _starts_in_rows(history: pd.DataFrame, roles: Roles, rows: Attrition) -> pd.
     )
     if roles.treatment_time:
         return history[roles.treatment_time].groupby(patient).min()
-    if not (treated.groupby(patient).nunique() > 1).any():
-        raise InputError(
-            f"Column {roles.treatment!r} never changes between a patient's rows, so it does not "
-            "say when treatment started. Give --treatment-time, or leave out the landmarks."
-        )
     if (treated.groupby(patient).cummax() & ~treated).any():
         rows.notes.append("Patients who stop treatment still count as having started it.")
     return history[intervals.FROM].where(treated).groupby(patient).min()

@@ -10,9 +10,10 @@ from nccsf.core.sample import Sample
 from nccsf.inference.diagnostics.checks import Check, verdict
 from nccsf.nuisance.glm.nonlinear_terms import with_terms
 from nccsf.nuisance.learners import CoxModel, Learners
+from nccsf.nuisance.survival.entry import event_models
 from nccsf.nuisance.survival.influence import CoxInfluence
-from nccsf.nuisance.survival.selection import CauseSpecificData, flexible_models
-from nccsf.preprocess.standardise import ranks, standardised
+from nccsf.nuisance.survival.selection import CauseSpecificData
+from nccsf.preprocess.standardise import ranks
 
 _SIGNIFICANCE = 0.01
 # In a large cohort, a smaller hazard ratio could come from the model's form alone.
@@ -26,17 +27,12 @@ def entry_checks(sample: Sample) -> list[Check]:
     """
     if sample.entry is None:
         return []
-    weight, follow_up, learners = sample.sampling_weight, sample.follow_up, Learners()
-    used = np.flatnonzero(weight)
-    x = standardised(sample.features.everything, weight)
-    data = CauseSpecificData(x, sample.treatment, follow_up, follow_up.event, weight).take(used)
-    models = flexible_models(data, learners)
+    weight, fitted = sample.sampling_weight, event_models(sample.as_seen(), sample.follow_up)
     rank = np.sqrt(12) * (ranks(sample.entry, weight) - 0.5)
     slopes, scores = np.zeros(2), np.zeros((len(sample), 2))
-    for number, (own, model) in enumerate(zip(data.arms, models, strict=True)):
-        rows = used[data.treatment == number]
+    for number, (rows, own, model) in enumerate(zip(*fitted, strict=True)):
         design = np.column_stack([with_terms(own.x, model.terms), rank[rows]])
-        model = learners.cox(design, own.follow_up, own.ended, own.weight)
+        model = Learners().cox(design, own.follow_up, own.ended, own.weight)
         slopes[number] = model.coefficients[-1]
         errors = _errors_of_last(design, own, model)
         scores[rows, number] = errors - np.average(errors, weights=own.weight)

@@ -50,16 +50,11 @@ class EntryWeights:
     def fit(cls, sample: Sample, seed: int) -> Self | None:
         if sample.entry is None:
             return None
-        used = np.flatnonzero(sample.weight)
-        wide = sample.features.wide is not None
-        features = (condense(sample, 5, seed, False)[0] if wide else sample).features
-        last = float(sample.entry[used].max())
+        last = float(sample.entry[sample.weight > 0].max())
         follow_up = FollowUp.up_to(last, sample.time, sample.event, "survival", entry=sample.entry)
-        x = standardised(features.everything, sample.weight)
-        data = CauseSpecificData(x, sample.treatment, follow_up, follow_up.event, sample.weight)
-        data = data.take(used)
-        models = flexible_models(data, Learners())
-        return cls(tuple(used[data.treatment == arm] for arm in (0, 1)), tuple(data.arms), models)
+        if sample.features.wide is not None:
+            sample = replace(sample, features=condense(sample, 5, seed, False)[0].features)
+        return cls(*event_models(sample, follow_up))
 
     def weighted(self, sample: Sample) -> Sample:
         """The sample standing for everybody."""
@@ -86,6 +81,18 @@ class EntryWeights:
             term.by_column += x.T @ (before[:, None] * free)
             added[rows] = arm.weight[:, None] * term.of_model(model, arm)
         return added
+
+
+def event_models(
+    sample: Sample, follow_up: FollowUp
+) -> tuple[tuple[np.ndarray, ...], tuple[CauseSpecificData, ...], ArmModels]:
+    """Each arm's rows, their data, and a Cox model of any event that is fitted to all of them."""
+    used = np.flatnonzero(sample.weight)
+    x = standardised(sample.features.everything, sample.weight)
+    data = CauseSpecificData(x, sample.treatment, follow_up, follow_up.event, sample.weight)
+    data = data.take(used)
+    rows = tuple(used[data.treatment == arm] for arm in (0, 1))
+    return rows, tuple(data.arms), flexible_models(data, Learners())
 
 
 def weighted_for_entry(sample: Sample, seed: int) -> Sample:

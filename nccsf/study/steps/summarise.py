@@ -9,7 +9,7 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
-from nccsf.cohorts.trials import patient_codes
+from nccsf.cohorts.trials import first_rows, patient_codes
 from nccsf.files import write_text
 from nccsf.inference import Replicate
 from nccsf.report.folder import write_study
@@ -131,7 +131,7 @@ def _describe(
         patient=patient,
         origin=study.event_free_at or 0.0,
     )
-    once, first = (describe.once_an_arm(arm, patient) for arm in (treatment, 0 * treatment))
+    once, first = describe.once_an_arm(treatment, patient), first_rows(frame)
     distributions, overlaps = [], {}
     for fitted, rows in zip(fits, patients, strict=True):
         name = fitted.fit.name

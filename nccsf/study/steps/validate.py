@@ -14,7 +14,7 @@ from nccsf import cohorts, inference
 from nccsf.cohorts.checks.review import settled
 from nccsf.cohorts.coding.status import cause_code
 from nccsf.cohorts.cohort import DESIGN_DOUBTS, LANDMARK, STARTED
-from nccsf.cohorts.trials import from_time_zero, patient_codes
+from nccsf.cohorts.trials import first_rows, from_time_zero
 from nccsf.core.errors import InputError
 from nccsf.data.checksums import sha256
 from nccsf.data.names import folded
@@ -33,7 +33,7 @@ from nccsf.study.steps.follow_up_unit import in_study_unit
 from nccsf.study.steps.predict import UNLIKE, row_labels
 from nccsf.study.steps.refit import Reopened
 from nccsf.study.tables.benefit import rule_rows
-from nccsf.study.tables.describe import baseline_table, once_an_arm
+from nccsf.study.tables.describe import baseline_table
 from nccsf.study.tables.diagnostics import data_checks
 
 ValidationTables = dict[str, pd.DataFrame]
@@ -200,7 +200,7 @@ def _differences(
                 name: own[role] == 1 if role == "event" else own[role]
                 for role, name in names.items()
             }
-        )[once_an_arm(np.zeros(len(rows), dtype=int), patient_codes(rows))]
+        )[first_rows(rows)]
         for rows, own in ((source.frame, source.design.data), (frame, data))
     ]
     is_other = np.repeat([False, True], [len(part) for part in parts])

@@ -6,7 +6,7 @@ import pandas as pd
 
 from nccsf import cohorts
 from nccsf.cohorts.cohort import LANDMARK
-from nccsf.cohorts.trials import landmark_label
+from nccsf.cohorts.trials import landmark_label, openings
 from nccsf.results.schema import SplitDescription, StudyDescription, TargetDescription
 from nccsf.results.store import Facts
 from nccsf.study.spec.parts import Target
@@ -30,10 +30,9 @@ def description_of(
     cohort_notes = tuple(facts["notes"])
     withheld = (facts["withheld"],) if facts.get("withheld") else ()
     splits = dict.fromkeys(place.split for place in task.placements)
-    marks = facts.get("landmarks", ())
     trials = {
         mark: opened
-        for mark, opened in zip(marks, (0.0, *marks), strict=False)
+        for mark, opened in openings(facts.get("landmarks", ())).items()
         if (frame[LANDMARK] == landmark_label(mark)).any()
     }
     return StudyDescription(

@@ -1,7 +1,6 @@
 """Withholding what a study's estimates would tell of an event that only a few patients had."""
 
 from collections.abc import Mapping
-from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -90,8 +89,8 @@ class RareEvents:
                 (known[control.time].to_numpy(float), status) if control.time else (status, None)
             )
             treated = known[study.columns.treatment].to_numpy(bool)
-            seen = Observed(time, event, treated, by, study.privacy.suppress_up_to)
-            if replace(seen, patient=patient_codes(known)).tells_of_few():
+            min_count, patient = study.privacy.suppress_up_to, patient_codes(known)
+            if Observed(time, event, treated, by, min_count, patient=patient).tells_of_few():
                 table.loc[rows, ["estimate", "lower", "upper"]] = np.nan
                 table.loc[rows, "note"] = "Withheld, since an arm has few with it or few without."
         return table
