@@ -31,6 +31,7 @@ MOVED = {
     "cohorts.extraction": "cohorts.sources.tables",
     "cohorts.mimic": "cohorts.sources.mimic.source",
     "cohorts.mimic.sources": "cohorts.sources.mimic.files",
+    "core.sample": "core.arms",
     "data.formats": "data.formats.unsupported",
     "estimators.baseline": "estimators.baselines.matched",
     "estimators.registry": "estimators.factory",
@@ -51,6 +52,7 @@ MOVED = {
     "report.page": "report.writers.html",
     # These had moved by the second release.
     "estimators.base": "estimators.threads",
+    "estimators.curves": "estimators.bands",
     "estimators.moment.anderson_rubin": "",
     "estimators.moment.surface": "bridges.moment.cate.model",
     "estimators.moment.terms": "bridges.moment.cate.basis",
@@ -123,7 +125,8 @@ MOVED["cohorts"] += " cohorts.coding.status cohorts.checks.covariates"
 MOVED["nuisance.moment.bridges"] += " bridges.moment.thresholds"
 MOVED["nuisance.moment.proxies"] += " bridges.sieve preprocess.standardise"
 MOVED["report.summary"] += " report.sections.variation_text"
-MOVED["nuisance.moment.sieve"] += " core.sample"
+MOVED["nuisance.moment.sieve"] += " core.sample core.arms"
+MOVED["nuisance.sample"] += " core.arms"
 MOVED["cohorts.mimic.synthetic.tables"] += "".join(
     f" cohorts.sources.mimic.synthetic.{name}" for name in ("labs", "codes", "orders")
 )
@@ -131,6 +134,7 @@ MOVED["cohorts.mimic.synthetic.tables"] += "".join(
 # By module, the names that only this one still defines.
 _OF_SOURCE = "database_key raw_files load_code extract_code unavailable source load extract"
 REMOVED = dict.fromkeys(("cohorts", "cohorts.mimic", "cohorts.sources"), _OF_SOURCE) | {
+    "bridges.means": "population_weights",
     "bridges.moment.anderson_rubin": "anderson_rubin robust_limits robust_mean",
     "bridges.moment.slopes": "usual_modifiers",
     "bridges.moment.thresholds": "FIRST_TREES TREES_WORTH",
@@ -424,7 +428,7 @@ def pseudo_outcome(
 
 def _censoring_curves(self: Any, raw: Any, treatment: Any) -> Any:
     arms = [self.censoring_in(arm).curves(self.standardise(raw)) for arm in (0, 1)]
-    return _now("core.sample.own_arm")(treatment, arms)
+    return _now("core.arms.own_arm")(treatment, arms)
 
 
 def cross_fit_bridges(
@@ -432,6 +436,16 @@ def cross_fit_bridges(
 ) -> Any:
     setup = _now("bridges.base.Setup")(sample, corrected, fold, learners, 1e-6, tail, floor, 0.0)
     return _now("bridges.regression.RegressionFit").fit(setup).values
+
+
+def population_weights(population: str, propensity: Any, clip: float) -> tuple[Any, ...]:
+    e, ones = propensity, 1 + 0 * propensity
+    if population == "overlap":
+        return e * (1 - e), 1 - 2 * e, e, 1 - e
+    if population == "treated":
+        return e, ones, e / (1 - e).clip(clip), ones
+    e = e.clip(clip, 1 - clip)
+    return ones, 0 * ones, 1 / (1 - e), 1 / e
 
 
 def steady_floor(sample: Any) -> float:

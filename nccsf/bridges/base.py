@@ -1,12 +1,14 @@
 """What a bridge is given, and what it gives back to the estimator."""
 
-from dataclasses import dataclass
+from collections.abc import Callable
+from dataclasses import dataclass, replace
 from typing import Any, ClassVar, Protocol, Self
 
 import numpy as np
 
 from nccsf.bridges.means import Means, Outcomes
 from nccsf.bridges.scores import BridgeValues, Scores
+from nccsf.core.arms import Pair
 from nccsf.core.errors import InputError
 from nccsf.core.estimate import Estimate, mean_estimate
 from nccsf.core.sample import Features, Sample
@@ -53,6 +55,33 @@ class CateModel(Protocol):
 
 
 @dataclass(frozen=True)
+class CateContrast:
+    """One arm's effect against the reference less another's, so that effects add up.
+
+    None stands for the reference itself. The two share its patients and so err alike: the sum of
+    their variances is on the safe side.
+    """
+
+    control: CateModel | None
+    treated: CateModel | None
+    forest: Any = None
+
+    def _total(self, value: Callable[[CateModel], np.ndarray], sign: int) -> np.ndarray:
+        terms = ((sign, self.control), (1, self.treated))
+        return np.sum([factor * value(model) for factor, model in terms if model], axis=0)
+
+    @property
+    def out_of_bag(self) -> np.ndarray:
+        return self._total(lambda model: model.out_of_bag, -1)
+
+    def predict(self, features: Features) -> np.ndarray:
+        return self._total(lambda model: model.predict(features), -1)
+
+    def variance(self, features: Features) -> np.ndarray:
+        return self._total(lambda model: model.variance(features), 1)
+
+
+@dataclass(frozen=True)
 class Bridge:
     """Fitted bridges: their held-out regressions, and the doubly robust scores that they give."""
 
@@ -74,8 +103,17 @@ class Bridge:
     def values(self) -> BridgeValues:
         raise NotImplementedError
 
-    def cate_model(self, setup: Setup, forest: Any, final_features: str) -> CateModel:
-        """The model of the CATE, around an unfitted causal `forest`."""
+    def between(self, pair: Pair) -> Self:
+        """These bridges of all the arms, with the averages of one contrast."""
+        return replace(self, scores=self.scores.between(pair))
+
+    def cate_model(
+        self, setup: Setup, forest: Any, final_features: str, earlier: Any = None
+    ) -> CateModel:
+        """The model of the sample's pair's CATE, around an unfitted causal `forest`.
+
+        What does not depend on the pair is taken from the `earlier` model of another.
+        """
         raise NotImplementedError
 
     def average(self, weight: np.ndarray, level: float = 0.95) -> Estimate:

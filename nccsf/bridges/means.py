@@ -7,6 +7,7 @@ from typing import Self
 import numpy as np
 
 from nccsf.bridges.scores import Scores, augmented
+from nccsf.core.arms import Arms, ByArm, as_fields, chances_of, own_arm
 from nccsf.core.clusters import cluster_sizes, effective_clusters, leverage_factors
 from nccsf.core.sample import Sample
 
@@ -14,12 +15,13 @@ EFFECT, CONTROL, TREATED = range(3)
 
 
 @dataclass(frozen=True)
-class Outcomes:
+class Outcomes(ByArm):
     """Pseudo-outcomes and their held-out regressions in each arm; one column an outcome."""
 
     pseudo_outcome: np.ndarray
     control: np.ndarray
     treated: np.ndarray
+    further: Arms = ()
 
 
 @dataclass(frozen=True)
@@ -71,20 +73,24 @@ class Means:
         return np.column_stack(totals) * factors[:, None]
 
 
-def population_weights(
-    population: str, propensity: np.ndarray, clip: float
-) -> tuple[np.ndarray, np.ndarray, np.ndarray, np.ndarray]:
-    """The tilt ω(e) that defines a population, its slope ω′(e), and ω / (1 − e) and ω / e.
+def arm_weights(
+    sample: Sample, population: str, propensity: np.ndarray, clip: float
+) -> tuple[np.ndarray, np.ndarray]:
+    """Each patient's g and ω / e_A, for the tilt ω(e) that defines a population.
 
-    The propensity e is clipped only where it divides.
+    ω is 1 for everyone, the treated arm's chance for the treated, and 1 / Σ_a (1 / e_a) for the
+    overlap (Li and Li 2019), which is e (1 − e) with two arms. g = ω + Σ_a (1{A = a} − e_a) ∂ω/∂e_a
+    carries the error of the propensity into the population. A chance is clipped only where it could
+    make a weight large.
     """
-    e, ones = propensity, np.ones(len(propensity))
+    chances, treated = chances_of(propensity), sample.side == 1
+    own = own_arm(sample.treatment, chances)
     if population == "overlap":
-        return e * (1 - e), 1 - 2 * e, e, 1 - e
+        weight = 1 / np.sum(np.maximum(own, 1e-100) / np.maximum(chances, 1e-100), axis=0)
+        return weight**2, weight
     if population == "treated":
-        return e, ones, e / np.maximum(1 - e, clip), ones
-    e = np.clip(e, clip, 1 - clip)
-    return ones, 0 * ones, 1 / (1 - e), 1 / e
+        return 1.0 * treated, np.where(treated, 1, chances[sample.pair[1]] / np.maximum(own, clip))
+    return np.ones(len(own)), 1 / np.clip(own, clip, 1 - clip)
 
 
 def tilted_means(
@@ -95,20 +101,16 @@ def tilted_means(
     clip: float,
     outcomes: Outcomes,
 ) -> Means:
-    """E[ω(e) Y(a)] / E[ω(e)], by the efficient score g f_a + 1{A = a} ω (Γ − f_a) / P(A = a).
-
-    g = ω + ω′ (A − e) carries the error of the propensity into the population: it is 1 for
-    everyone, A for the treated, and (A − e)² for the overlap.
-    """
-    treatment = sample.treatment
-    tilt, slope, if_control, if_treated = population_weights(population, propensity, clip)
-    member = tilt + slope * (treatment - propensity)
+    """E[ω(e) Y(a)] / E[ω(e)], by the efficient score g f_a + 1{A = a} ω (Γ − f_a) / e_a."""
+    member, inverse = arm_weights(sample, population, propensity, clip)
     control, treated = (
-        augmented(outcomes.pseudo_outcome, fitted, own[:, None], member[:, None])
-        for own, fitted in (
-            ((1 - treatment) * if_control, outcomes.control),
-            (treatment * if_treated, outcomes.treated),
+        augmented(
+            outcomes.pseudo_outcome,
+            outcomes.arms[arm],
+            ((sample.treatment == arm) * inverse)[:, None],
+            member[:, None],
         )
+        for arm in sample.pair
     )
     return Means.of(np.array([treated - control, control, treated]), member, weight, sample.cluster)
 
@@ -121,5 +123,5 @@ def score_means(
         return Means.of_scores(scores, weight)
     parts = scores.parts
     if outcomes is None:
-        outcomes = Outcomes(parts.outcome[:, None], parts.control[:, None], parts.treated[:, None])
+        outcomes = Outcomes(parts.outcome[:, None], *as_fields(np.array(parts.arms)[..., None]))
     return tilted_means(sample, weight, population, parts.propensity, parts.clip, outcomes)

@@ -7,9 +7,10 @@ import numpy as np
 
 from nccsf.bridges.base import Bridge, Setup
 from nccsf.bridges.means import Means, Outcomes, score_means
-from nccsf.bridges.scores import BridgeValues, Scores, aipw_scores
+from nccsf.bridges.scores import BridgeValues, Scores, empty_propensity
 from nccsf.bridges.sieve import covariate_sieve
-from nccsf.core.sample import Features, own_arm
+from nccsf.core.arms import FIRST_PAIR, Pair, own_arm, within_pair
+from nccsf.core.sample import Features
 from nccsf.nuisance.folds import fold_rows
 from nccsf.nuisance.learners import Predictor
 from nccsf.nuisance.survival.cross_fitting import SurvivalModels
@@ -54,7 +55,7 @@ class RegressionBridges:
         x, numbers = scale(raw), _column_numbers(features)
         sides = treatment_side(numbers)[0], outcome_side(numbers)[0]
         with_z, with_w = (x.compress(np.isin(scale.source, side), axis=1) for side in sides)
-        arms = (treatment == 0, treatment == 1)
+        arms = [treatment == arm for arm in range(sample.n_arms)]
         return cls(
             scale.of_columns(sides[0]),
             scale.of_columns(sides[1]),
@@ -64,9 +65,9 @@ class RegressionBridges:
 
     def predict(self, features: Features) -> BridgeValues:
         x = self.standardise_outcome_side(outcome_side(features))
-        return BridgeValues(
+        return BridgeValues.of(
             self.propensity.predict(self.standardise_treatment_side(treatment_side(features))),
-            *(model.predict(x) for model in self.outcome),
+            [model.predict(x) for model in self.outcome],
         )
 
 
@@ -80,6 +81,7 @@ class ForestCate:
     clip: float = 0.0
     survival_models: SurvivalModels | None = None
     bridge_models: RegressionBridges | None = None
+    pair: Pair = FIRST_PAIR
 
     def columns(self, features: Features) -> np.ndarray:
         if self.bridge_models is None:
@@ -87,7 +89,8 @@ class ForestCate:
         expected = np.empty((len(features), 0))
         if self.survival_models:
             expected = self.survival_models.expected(features.everything)
-        return _summarised(features, self.bridge_models.predict(features), expected, self.clip)
+        bridges = self.bridge_models.predict(features)
+        return _summarised(features, bridges, expected, self.clip, self.pair)
 
     def predict(self, features: Features) -> np.ndarray:
         return self.forest.predict(self.columns(features))
@@ -109,18 +112,17 @@ class RegressionFit(Bridge):
     @classmethod
     def fit(cls, setup: Setup) -> Self:
         sample, corrected, learners = setup.sample, setup.corrected, setup.learners
-        values = np.empty((3, len(sample)))
+        propensity, arms = empty_propensity(sample), np.empty((sample.n_arms, len(sample)))
         for number, (training, held_out) in enumerate(fold_rows(setup.fold, sample.weight)):
             survival = corrected.models[number] if corrected.models else None
             seeded = replace(setup, learners=replace(learners, seed=learners.seed + number + 1))
             bridges = RegressionBridges.fit(seeded, training, survival)
             found = bridges.predict(sample.features.take(held_out))
-            values[:, held_out] = found.propensity, found.control, found.treated
-        found = BridgeValues(*values)
+            propensity[held_out], arms[:, held_out] = found.propensity, found.arms
+        found = BridgeValues.of(propensity, arms)
         if setup.uses.scores:
             return cls(spline_scores(setup, found), found)
-        parts = found.propensity, found.control, found.treated
-        return cls(aipw_scores(sample, corrected.pseudo_outcome, *parts, setup.clip), found)
+        return cls(found.scores(sample, corrected.pseudo_outcome, setup.clip), found)
 
     def means(
         self,
@@ -131,23 +133,30 @@ class RegressionFit(Bridge):
     ) -> Means:
         return score_means(setup.sample, self.scores, weight, population, outcomes)
 
-    def cate_model(self, setup: Setup, forest: Any, final_features: str) -> ForestCate:
-        sample, corrected, clip = setup.sample, setup.corrected, setup.clip
+    def cate_model(
+        self, setup: Setup, forest: Any, final_features: str, earlier: Any = None
+    ) -> ForestCate:
+        sample, corrected, clip, pair = setup.sample, setup.corrected, setup.clip, setup.sample.pair
         columns, survival, bridges = _plain(sample.features, final_features), None, None
         if final_features == "all":
-            columns = _summarised(sample.features, self.values, corrected.expected, clip)
-        if final_features == "all" and setup.uses.new_rows:
+            columns = _summarised(sample.features, self.values, corrected.expected, clip, pair)
+        if earlier:
+            survival, bridges = earlier.survival_models, earlier.bridge_models
+        elif final_features == "all" and setup.uses.new_rows:
             rows = np.flatnonzero(sample.weight)
             if corrected.models:
                 marginal = corrected.models[0].marginal
                 survival = SurvivalModels.fit(sample, rows, setup.learners, marginal)
             bridges = RegressionBridges.fit(setup, rows, survival)
-        propensity = np.clip(self.values.propensity, clip, 1 - clip)
-        propensity = propensity if setup.propensity is None else setup.propensity
-        residual = corrected.pseudo_outcome - self.values.mixture(propensity)
-        residuals = clip_tails(residual, sample.weight, setup.tail), sample.treatment - propensity
-        forest.fit(columns, *residuals, sample.weight, sample.shared_clusters)
-        return ForestCate(forest, forest.oob_prediction_, final_features, clip, survival, bridges)
+        values, weight = self.values.between(pair), sample.pair_weight
+        propensity = np.clip(values.propensity, clip, 1 - clip)
+        if setup.propensity is not None:
+            propensity = within_pair(setup.propensity, pair)
+        residual = corrected.pseudo_outcome - values.mixture(propensity)
+        residuals = clip_tails(residual, weight, setup.tail), sample.treatment_residual(propensity)
+        forest.fit(columns, *residuals, weight, sample.shared_clusters)
+        models = survival, bridges
+        return ForestCate(forest, forest.oob_prediction_, final_features, clip, *models, pair)
 
 
 def spline_scores(setup: Setup, values: BridgeValues) -> Scores:
@@ -158,17 +167,16 @@ def spline_scores(setup: Setup, values: BridgeValues) -> Scores:
     """
     sample, learners, outcome = setup.sample, setup.learners, setup.corrected.pseudo_outcome
     sieve, weight = covariate_sieve(sample, outcome, setup.fold), sample.weight
-    propensity, arms = values.propensity, (values.control, values.treated)
+    propensity, arms = values.propensity, values.arms
     if setup.propensity is not None:
         propensity = setup.propensity
     elif learners.propensity_model is None:
-        propensity = sieve.refined_propensity(propensity[:, None])[:, 0]
+        propensity = sieve.refined_propensity(propensity)
     if learners.outcome_model is None:
         remainder = clip_tails(outcome - own_arm(sample.treatment, arms), weight, setup.tail)
-        control, treated = sieve.given_arm(remainder[:, None])
-        arms = (arms[0] + control[:, 0], arms[1] + treated[:, 0])
-    control, treated = map(sample.bounded, arms)
-    return aipw_scores(sample, outcome, propensity, control, treated, setup.clip)
+        arms = tuple(np.add(arms, np.array(sieve.given_arm(remainder[:, None]))[..., 0]))
+    refined = BridgeValues.of(propensity, [sample.bounded(arm) for arm in arms])
+    return refined.scores(sample, outcome, setup.clip)
 
 
 def _plain(features: Features, final_features: str) -> np.ndarray:
@@ -176,9 +184,13 @@ def _plain(features: Features, final_features: str) -> np.ndarray:
 
 
 def _summarised(
-    features: Features, bridges: BridgeValues, expected: np.ndarray, clip: float
+    features: Features, bridges: BridgeValues, expected: np.ndarray, clip: float, pair: Pair
 ) -> np.ndarray:
-    """(V, q, f_1, f_0, m), and (r_0, r_1, r_1 − r_0) for a censored outcome."""
+    """(V, q, f_1, f_0, m), and (r_0, r_1, r_1 − r_0) for a censored outcome, of the `pair`."""
+    bridges, expected = (
+        bridges.between(pair),
+        expected[:, list(pair)] if expected.size else expected,
+    )
     propensity = np.clip(bridges.propensity, clip, 1 - clip)
     summaries = [propensity, bridges.treated, bridges.control, bridges.mixture(propensity)]
     return np.column_stack([features.everything, *summaries, expected, np.diff(expected)])

@@ -3,13 +3,14 @@
 from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import cached_property
-from itertools import combinations
+from itertools import combinations, count
 
 import numpy as np
 from scipy import linalg
 from scipy.special import expit, logit
 
-from nccsf.core.sample import Arms, Sample
+from nccsf.core.arms import Arms, arm_signs, as_propensity, count_arms, signs_of
+from nccsf.core.sample import Sample
 from nccsf.preprocess.standardise import Standardiser, continuous_columns, standardised, whitening
 
 # A ridge penalty holds a column back by the square of this, so linear terms come almost free.
@@ -145,30 +146,40 @@ class Sieve:
     @cached_property
     def _by_arm(self) -> FoldRidge:
         by_arm = np.column_stack([np.full(len(self.x), LINEAR_SCALE), np.clip(self.x, -3, 3)])
-        sign = 2 * self.treatment[:, None] - 1
-        return FoldRidge(np.hstack([self.basis, sign * by_arm]), self.weight, self.fold)
+        terms = [sign[:, None] * by_arm for sign in self._signs.T]
+        return FoldRidge(np.hstack([self.basis, *terms]), self.weight, self.fold)
+
+    @cached_property
+    def _signs(self) -> np.ndarray:
+        return signs_of(self.treatment, count_arms(self.treatment))
 
     def given_covariates(self, y: np.ndarray) -> np.ndarray:
         """E[y | X] for each column of `y`."""
         return self._pooled.predict(self._pooled.fit(y))
 
     def refined_propensity(self, propensity: np.ndarray) -> np.ndarray:
-        """Each column after one Newton step on its log odds, along the sieve's terms."""
-        e = np.clip(propensity, 1e-9, 1 - 1e-9)
+        """After one Newton step on each column's log odds, along the sieve's terms."""
+        e = np.clip(propensity, 1e-9, 1 - 1e-9).reshape(len(propensity), -1)
         information = np.maximum(np.average(e * (1 - e), axis=0, weights=self.weight), 0.02)
-        return expit(logit(e) + self.given_covariates(self.treatment[:, None] - e) / information)
+        step = self.given_covariates((self._signs + 1) / 2 - e) / information
+        if self._signs.shape[1] == 1:
+            return expit(logit(e) + step).reshape(propensity.shape)
+        return as_propensity(expit(logit(e) + step))
 
     def given_arm(self, y: np.ndarray) -> Arms:
-        """E[y | X, A = 0] and E[y | X, A = 1]."""
-        slopes, size = self._by_arm.fit(y), self.basis.shape[1]
-        shared, own = (self._by_arm.predict(slopes, part) for part in np.s_[:size, size:])
-        half_gap = (2 * self.treatment[:, None] - 1) * own
-        return shared - half_gap, shared + half_gap
+        """E[y | X, A = a] for each arm."""
+        slopes, size, width = self._by_arm.fit(y), self.basis.shape[1], self.x.shape[1] + 1
+        shared = self._by_arm.predict(slopes, slice(size))
+        half_gaps = [
+            sign[:, None] * self._by_arm.predict(slopes, slice(start, start + width))
+            for sign, start in zip(self._signs.T, count(size, width))
+        ]
+        return tuple(shared + np.tensordot(arm_signs(count_arms(self.treatment)), half_gaps, 1))
 
 
 def covariate_sieve(sample: Sample, outcome: np.ndarray, fold: np.ndarray) -> Sieve:
     features, weight = sample.features, sample.weight
     x = standardised(features.covariates, weight)
     proxies = standardised(features.everything[:, features.covariates.shape[1] :], weight)
-    targets = np.column_stack([outcome, sample.treatment, proxies])
+    targets = np.column_stack([outcome, sample.indicators, proxies])
     return Sieve(x, covariate_basis(x, targets, weight), sample.treatment, weight, fold)

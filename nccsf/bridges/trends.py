@@ -91,11 +91,12 @@ class Trend:
     def along(
         cls, term: Term, scores: LocalScores, treatment: np.ndarray, least_share: float = 0.0
     ) -> "Trend | None":
-        """None if too few patients differ from the rest."""
+        """None if too few patients differ from the rest. `treatment` is a sample's ``side``."""
         share, values = scores.share, term.values[: len(treatment)]
         centre = float(share @ values)
-        cells = np.bincount((2 * (values > centre) + treatment)[share > 0].astype(int), minlength=4)
-        rarer = min(cells[:2].sum(), cells[2:].sum()) / cells.sum()
+        cell = (2 * (values > centre) + treatment)[(share > 0) & (treatment >= 0)]
+        cells = np.bincount(cell.astype(int), minlength=4)
+        rarer = min(cells[:2].sum(), cells[2:].sum()) / max(cells.sum(), 1)
         if cells.min() < LEAST_AN_ARM or rarer < least_share:
             return None
         spread = float(np.sqrt(share @ (values - centre) ** 2))

@@ -6,14 +6,19 @@ from typing import Any
 
 import pandas as pd
 
-from nccsf.core.rule_words import ArmNames, VariableLabels, action, branch
+from nccsf.core.rule_words import ArmNames, VariableLabels, action, arm_names, branch
 
-# Fill and edge. The treated arm's edge is also heavier, for print.
-_LOOKS = {
-    "": {"fc": "#FFFFFF", "ec": "#555555", "lw": 0.8},
-    "control": {"fc": "#F1F1F1", "ec": "#777777", "lw": 0.8},
-    "treated": {"fc": "#DDEBF5", "ec": "#0072B2", "lw": 1.6},
-}
+#: Okabe and Ito's colours, after a grey for the reference.
+ARM_COLOURS = (
+    "#777777",
+    "#0072B2",
+    "#D55E00",
+    "#009E73",
+    "#CC79A7",
+    "#E69F00",
+    "#56B4E9",
+    "#000000",
+)
 _CHARACTERS_AN_INCH = 12.5
 
 
@@ -24,6 +29,17 @@ def tree_height(nodes: pd.DataFrame) -> float:
 
 def _wrapped(text: str, width: int) -> str:
     return textwrap.fill(text, width, max_lines=3, placeholder="…")
+
+
+def _look(arm: str, arms: ArmNames) -> dict[str, Any]:
+    """Fill and edge. The edge of any arm but the reference is also heavier, for print."""
+    from matplotlib.colors import to_rgb
+
+    if not arm:
+        return {"fc": "#FFFFFF", "ec": "#555555", "lw": 0.8}
+    code = arm_names(arms).index(arm)
+    fill = tuple(0.87 + 0.13 * part for part in to_rgb(ARM_COLOURS[code]))
+    return {"fc": fill, "ec": ARM_COLOURS[code], "lw": 1.6 if code else 0.8}
 
 
 def draw_tree(
@@ -57,7 +73,7 @@ def draw_tree(
             variable = rows[2 * number].variable
             lines = [(labels or {}).get(variable, variable)]
         text = "\n".join(wrap(line, width) for line in lines)
-        box = {"boxstyle": "round,pad=0.45"} | _LOOKS[node.arm]
+        box = {"boxstyle": "round,pad=0.45"} | _look(node.arm, arms)
         ax.text(x, y + 0.1, text, va="top", bbox=box, linespacing=1.35, **style)
         if number > 1:
             start, fork = across[number // 2], y + 0.68

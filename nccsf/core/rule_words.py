@@ -7,8 +7,8 @@ from typing import Any
 
 import pandas as pd
 
-#: The values of the column ``arm``, for not treating and for treating.
-ARM_NAMES = ("control", "treated")
+from nccsf.core.arms import ARM_NAMES
+
 #: The columns that say what leads to a node, as the root has them. `levels` is a JSON list.
 CONDITION: dict[str, Any] = {
     "variable": "",
@@ -20,25 +20,35 @@ CONDITION: dict[str, Any] = {
 _RELATIONS = {"<=": "≤", ">": ">", "=": "is", "known": "is known", "missing": "is missing"}
 
 VariableLabels = Mapping[str, str] | None
-ArmNames = tuple[str, str] | None
+# Of two arms, readable names for control and treated. Of more, the labels that the tables hold.
+ArmNames = tuple[str, ...] | None
 
 
-def _named(arms: ArmNames) -> ArmNames:
+def arm_names(arms: ArmNames) -> tuple[str, ...]:
+    """What a rule's tables call each arm."""
+    return arms if arms and len(arms) > 2 else ARM_NAMES
+
+
+def _name(arm: str, arms: ArmNames) -> str | None:
+    """None where the words are to treat, or not to."""
     if arms is None or tuple(arms) == ARM_NAMES:
         return None
-    return arms[0], "treatment" if arms[1] == ARM_NAMES[1] else arms[1]
+    name = arms[arm_names(arms).index(arm)]
+    return "treatment" if name == ARM_NAMES[1] and len(arms) == 2 else name
 
 
 def action(arm: str, arms: ArmNames = None) -> str:
     """What a leaf says to do."""
-    treats, names = ARM_NAMES.index(arm), _named(arms)
-    return f"Choose {names[treats]}" if names else ("Do not treat", "Treat")[treats]
+    name = _name(arm, arms)
+    return f"Choose {name}" if name else ("Do not treat", "Treat")[ARM_NAMES.index(arm)]
 
 
 def blanket(arm: str, arms: ArmNames = None) -> str:
     """One arm for all, as it stands in a sentence."""
-    treats, names = ARM_NAMES.index(arm), _named(arms)
-    return f"{names[treats]} for everyone" if names else f"treating {('no ', 'every')[treats]}one"
+    name = _name(arm, arms)
+    return (
+        f"{name} for everyone" if name else f"treating {('no ', 'every')[ARM_NAMES.index(arm)]}one"
+    )
 
 
 def branch(node: Any) -> str:
@@ -87,25 +97,34 @@ def leaf_lines(
     }
 
 
-def beats_blanket(gains: pd.DataFrame) -> bool:
-    """Whether the lower limits of both gains are above zero.
+def leaf_effect(leaf: Any, arms: ArmNames = None) -> str:
+    """What a leaf's effect is called."""
+    return f"{leaf.treated} − {arms[0]}:" if arms and len(arms) > 2 else "Effect"
 
-    Both must hold, so the chance of a false claim is no more than that of either.
+
+def beats_blanket(gains: pd.DataFrame) -> bool:
+    """Whether the lower limits of all the gains are above zero.
+
+    All must hold, so the chance of a false claim is no more than that of any one.
     """
     return bool(len(gains) and (gains["lower"] > 0).all())
 
 
 def verdict(gains: pd.DataFrame, arms: ArmNames = None) -> str:
     """The first thing to say of a rule."""
+    several = len(gains) > 2
+    if beats_blanket(gains) and several:
+        return "The rule does better than giving everyone the same arm, whichever that is."
     if beats_blanket(gains):
         everyone, nobody = (blanket(arm, arms) for arm in ARM_NAMES[::-1])
         return f"The rule does better than both {everyone} and {nobody}."
     better = blanket(gains["blanket"].iloc[0], arms)
-    text = "No rule was shown to beat the better blanket choice"
+    text = f"No rule was shown to beat the {'best' if several else 'better'} blanket choice"
     if gains["blanket_shown"].iloc[0]:
         text += f", which is {better}."
     else:
-        text += f". The estimate favours {better}, but its limits allow the opposite."
+        other = "another arm" if several else "the opposite"
+        text += f". The estimate favours {better}, but its limits allow {other}."
     if (gains["lower"] == -math.inf).any():
         text += " The data put no limits on what the rule gains or loses."
     return text

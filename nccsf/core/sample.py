@@ -1,18 +1,18 @@
 """Checked, numeric data as the statistical code sees it."""
 
+import copy
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
 
+from nccsf.core.arms import ARM_NAMES, FIRST_PAIR, Pair, indicators_of
 from nccsf.core.follow_up import FollowUp
 from nccsf.core.targets import TARGETS, Estimand
 from nccsf.core.wide import Wide
 
 Rows = np.ndarray | slice
-# Values under control and under treatment.
-Arms = tuple[np.ndarray, np.ndarray]
 
 
 @dataclass(frozen=True)
@@ -104,7 +104,7 @@ class Sample:
     ----------
     time : the follow-up time, or the outcome itself for the target ``"mean"``.
     event : boolean; all true for the target ``"mean"``.
-    treatment : 0.0 or 1.0.
+    treatment : the code of the arm, as a float: 0 for control, or for the reference.
     weight : scaled to average 1 over the rows that have any. A row of weight 0 trains nothing.
     cluster : codes from 0; each row is its own cluster unless the user gave clusters.
     causes : 0 if censored, 1 for the cause asked for, and 2 upwards for those that compete with
@@ -114,6 +114,8 @@ class Sample:
     seen : with `entry`, once it is estimated: the chance of staying event-free until then.
         `weight` has been divided by it, so that it stands for those who were never seen too.
     patient : codes from 0, where a patient has several rows; None if each row is a patient.
+    arms : the name of each code, for messages.
+    pair : the two arms that an effect compares. Everybody is averaged over, whatever their arm.
     """
 
     features: Features
@@ -129,9 +131,40 @@ class Sample:
     origin: float = 0.0
     seen: np.ndarray | None = None
     patient: np.ndarray | None = None
+    arms: tuple[str, ...] = ARM_NAMES
+    pair: Pair = FIRST_PAIR
 
     def __len__(self) -> int:
         return len(self.time)
+
+    @property
+    def n_arms(self) -> int:
+        return len(self.arms)
+
+    @property
+    def indicators(self) -> np.ndarray:
+        """The arms as columns of 0 and 1."""
+        return indicators_of(self.treatment, self.n_arms)
+
+    @property
+    def side(self) -> np.ndarray:
+        """0 in the control arm of the `pair`, 1 in its treated arm, and −1 in any other."""
+        control, treated = (self.treatment == arm for arm in self.pair)
+        return control + 2.0 * treated - 1
+
+    @property
+    def pair_weight(self) -> np.ndarray:
+        return self.weight * (self.side >= 0)
+
+    def treatment_residual(self, chance: np.ndarray) -> np.ndarray:
+        """A − e, where e is the `chance` of the pair's treated arm within it; 0 outside it."""
+        return np.where(self.side >= 0, self.side - chance, 0.0)
+
+    def between(self, pair: Pair) -> "Sample":
+        # Unlike `replace`, a copy keeps the follow-up that has been worked out.
+        other = copy.copy(self)
+        object.__setattr__(other, "pair", pair)
+        return other
 
     def count(self, rows: np.ndarray) -> int:
         """The number of patients in the rows of a mask."""
@@ -202,8 +235,3 @@ def count_patients(rows: np.ndarray, patient: np.ndarray | None) -> int:
 def scaled_weights(weight: np.ndarray) -> np.ndarray:
     weight = weight / weight.max()
     return weight / weight[weight > 0].mean()
-
-
-def own_arm(treatment: np.ndarray, arms: Arms) -> np.ndarray:
-    """Each row's value under the treatment it had, from the values under control and treatment."""
-    return np.where(treatment.reshape(-1, *[1] * (arms[0].ndim - 1)) == 1, arms[1], arms[0])

@@ -2,12 +2,13 @@
 
 import copy
 import warnings
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 
 from nccsf.bridges.means import Outcomes
+from nccsf.core.arms import as_fields
 from nccsf.core.errors import EstimationWarning
 from nccsf.core.sample import Sample
 from nccsf.estimators.base import EffectEstimator
@@ -52,11 +53,8 @@ class CrossFitted(EffectEstimator):
         self.__dict__.update({k: v for k, v in vars(repeats[0]).items() if k.endswith("_")})
         self.repeats_ = tuple(repeats)
         self.oob_effect_ = np.mean([each.oob_effect_ for each in repeats], axis=0)
-        self.scores_ = replace(
-            repeats[0].scores_,
-            effect=np.mean([each.scores_.effect for each in repeats], axis=0),
-            control=np.mean([each.scores_.control for each in repeats], axis=0),
-        )
+        arms = np.mean([each.scores_.arms for each in repeats], axis=0)
+        self.scores_ = repeats[0].scores_.with_arms(arms)
 
     def _cross_fit(
         self,
@@ -82,6 +80,6 @@ class CrossFitted(EffectEstimator):
         found = pseudo_curves(*data, times, floor, target=target, cause=cause)
         whole, expected = self.corrected_.pseudo_outcome[:, None], self.corrected_.expected
         return (
-            Outcomes(found.pseudo_outcome, found.control, found.treated),
-            Outcomes(whole, expected[:, :1], expected[:, 1:]),
+            Outcomes(found.pseudo_outcome, *as_fields(found.arms)),
+            Outcomes(whole, *as_fields(expected.T[..., None])),
         )

@@ -5,18 +5,19 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
-from scipy import optimize, special
+from scipy import optimize
 
 from nccsf.bridges.means import CONTROL, EFFECT, TREATED, Means, Outcomes
 from nccsf.bridges.scores import ScoreParts
+from nccsf.core.arms import as_fields
 from nccsf.core.errors import InputError
 from nccsf.core.estimate import Estimate, critical_value
 from nccsf.core.sample import Sample
+from nccsf.estimators.bands import band_level, largest_z
 from nccsf.estimators.few_events import event_counts, widened
 from nccsf.estimators.pooling import pooled_limits
 
 N_TIMES = 51
-BAND_DRAWS = 10_000
 
 
 def checked_times(times: Any, horizon: float, origin: float = 0.0) -> np.ndarray:
@@ -51,8 +52,7 @@ def anchored(
         progress /= share @ (sample.follow_up.grid[-1] - when)
     return Outcomes(
         curves.pseudo_outcome + (own.outcome[:, None] - summary.pseudo_outcome) * progress,
-        curves.control + (own.control[:, None] - summary.control) * progress,
-        curves.treated + (own.treated[:, None] - summary.treated) * progress,
+        *as_fields(curves.arms + (np.array(own.arms)[..., None] - summary.arms) * progress),
     )
 
 
@@ -61,8 +61,8 @@ def curve_table(
 ) -> pd.DataFrame:
     """One row for each of the increasing `times`."""
     n_clusters, weight = repeats[0].n_clusters, repeats[0].weight
-    band_level = max(level, _band_level(repeats, level, seed))
-    counts = [event_counts(sample, weight, at=time) for time in times]
+    together = _band_level(repeats, level, seed)
+    counts = [event_counts(sample, weight, at=time, arms=range(sample.n_arms)) for time in times]
     rising = sample.estimand.competing
     # Until the first event the curves are known, and all that the estimates hold is round-off.
     start = np.array([not any(arm.events for arm in arms) for arms in counts])
@@ -72,7 +72,7 @@ def curve_table(
         value = 0.0 if rising or row == EFFECT else 1.0
         found[:, start] = np.array([value, 0, value, value])[:, None]
         for at in np.flatnonzero(times > sample.origin):
-            estimate, arms = Estimate(*found[:, at]), counts[at]
+            estimate, arms = Estimate(*found[:, at]), [counts[at][arm] for arm in sample.pair]
             if row == EFFECT:
                 estimate = widened(estimate, arms, level)
             elif arms[row == TREATED].few:
@@ -85,7 +85,7 @@ def curve_table(
         for row in (CONTROL, TREATED)
     )
     effect = treated[0] - control[0]
-    pointwise, band = limits(EFFECT, level), limits(EFFECT, band_level)
+    pointwise, band = limits(EFFECT, level), limits(EFFECT, together)
     lower, upper = np.minimum(pointwise[2], effect), np.maximum(pointwise[3], effect)
     return pd.DataFrame(
         {
@@ -113,14 +113,5 @@ def _monotone(values: np.ndarray, rising: bool) -> np.ndarray:
 
 def _band_level(repeats: Sequence[Means], level: float, seed: int) -> float:
     """The pointwise level at which a Gaussian curve of errors stays inside at every time."""
-    covariance = sum(errors.T @ errors for errors in (means.errors(EFFECT) for means in repeats))
-    spread = np.sqrt(np.diag(covariance))
-    varies = spread > 1e-9
-    if varies.sum() < 2:
-        return level
-    correlation = (covariance / np.outer(*[np.where(varies, spread, 1)] * 2))[varies][:, varies]
-    values, vectors = np.linalg.eigh(correlation)
-    # The symmetric root does not depend on the signs that the eigenvectors happen to get.
-    root = (vectors * np.sqrt(np.maximum(values, 0))) @ vectors.T
-    draws = np.random.default_rng([seed, 2]).standard_normal((BAND_DRAWS, len(root))) @ root
-    return float(2 * special.ndtr(np.quantile(np.abs(draws).max(axis=1), level)) - 1)
+    errors = np.vstack([means.errors(EFFECT) for means in repeats])
+    return band_level(largest_z(errors, seed), level)

@@ -68,11 +68,17 @@ class Counts:
 
 
 def event_counts(
-    sample: Sample, weight: np.ndarray, *, at: float | None = None, cause: int = 1
+    sample: Sample,
+    weight: np.ndarray,
+    *,
+    at: float | None = None,
+    cause: int = 1,
+    arms: Sequence[int] = (),
 ) -> tuple[Counts, ...]:
     """The control and the treated arm's counts under `weight`; none unless there are events.
 
-    They are those of the sample's target, or of its curve `at` some time.
+    They are those of the sample's target, or of its curve `at` some time. `arms` asks for other
+    arms than the sample's pair.
     """
     target, used = sample.estimand, weight > 0
     time, horizon = sample.time[used], sample.horizon if at is None else at
@@ -87,7 +93,7 @@ def event_counts(
         if sample.entry is not None:
             known &= sample.entry[used] < horizon
     counts = []
-    for arm in (0, 1):
+    for arm in arms or sample.pair:
         rows = known & (sample.treatment[used] == arm)
         own, has = weight[used][rows], event[rows]
         size = float(own.sum() ** 2 / (own @ own)) if rows.any() else 0.0

@@ -44,6 +44,9 @@ class NCCSF(ResidualForest):
     event_free_at : float, optional
         Estimate for those who are event-free at this time, as where few are at risk before it.
         Times and the horizon keep their scale, and rows that end by then get no weight.
+    reference : label, optional
+        The arm that the others are compared with. ``treatment`` may then hold the labels of up to
+        8 arms; see `contrast` and `contrasts`.
     bridge : {"regression", "moment"}
         The published algorithm, or bridges that solve their moment equations. Only the second
         removes hidden confounding beyond what adjusting for the proxies does.
@@ -90,6 +93,8 @@ class NCCSF(ResidualForest):
         Doubly robust scores, behind `average_effect` and the heterogeneity tests.
     propensity_, censoring_survival_, pseudo_outcome_, fold_ : ndarray
         Each row's held-out q (before clipping), S_C(Y−) and Γ, and its fold.
+    arms_ : tuple
+        The arms' labels, the reference first.
 
     Examples
     --------
@@ -143,7 +148,8 @@ class NCCSF(ResidualForest):
     ) -> Self:
         super().fit_checked(sample, layout, propensity, uses)
         if self.moment_:
-            warn_of_contradictions(self.moment_, layout)
+            contrasts = (self.moment_.between((0, arm)) for arm in range(1, sample.n_arms))
+            warn_of_contradictions(contrasts, layout)
         return self
 
     def _effect_margins(self, features: Features, level: float) -> np.ndarray:
@@ -160,7 +166,7 @@ class NCCSF(ResidualForest):
         lower, upper = error_limits(
             moment.by_stratum(self.setup_),
             self.cate_.out_of_bag,
-            sample.treatment,
+            sample.side,
             ((name, np.append(old, new)) for (name, old), (_, new) in both),
             moment.strata(features),
             level,

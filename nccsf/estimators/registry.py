@@ -6,10 +6,15 @@ from typing import Any
 from nccsf.core.targets import TARGETS
 
 POPULATIONS = ("all", "treated", "overlap")
+NO_TREATED_POPULATION = (
+    "With more than two arms there is no population 'treated', as each contrast would then be over "
+    "other patients. Use 'all' or 'overlap'."
+)
 _ONE_CAUSE = tuple(name for name, target in TARGETS.items() if not target.competing)
 _PREDICTS_ONLY: dict[str, Any] = {
     "doubly_robust": False,
     "delayed_entry": False,
+    "several_arms": False,
     "targets": _ONE_CAUSE,
     "populations": ("all",),
 }
@@ -38,6 +43,7 @@ class Method:
     marker: str = ""
     description: str = ""
     delayed_entry: bool = True
+    several_arms: bool = True
 
 
 # fmt: off
@@ -56,7 +62,7 @@ METHODS = {
         marker="^", description="the same pipeline with the proxies as covariates"),
     "csf": Method(
         "baselines.csf", "CausalSurvivalForest", label="CSF", colour="#E69F00", marker="D",
-        description="a causal survival forest"),
+        several_arms=False, description="a causal survival forest"),
     "rsf_s": Method(
         "baselines.rsf", "SurvivalForestSLearner", **_PREDICTS_ONLY, label="RSF-S",
         colour="#56B4E9", marker="v", description="one random survival forest for both arms"),
@@ -76,7 +82,7 @@ METHODS = {
     "proximal_2sls": Method(
         "baselines.proximal_2sls", "ProximalTwoStage", per_patient=False, uses_proxy_roles=True,
         label="Proximal 2SLS", colour="#44AA99", marker="d", populations=("all",),
-        description="linear proximal two-stage least squares"),
+        several_arms=False, description="linear proximal two-stage least squares"),
 }
 # fmt: on
 
@@ -84,3 +90,8 @@ METHODS = {
 def cannot_take_entry(method: str) -> str:
     able = [name for name, record in METHODS.items() if record.delayed_entry]
     return f"{method} cannot allow for delayed entry. Those that can are {', '.join(able)}."
+
+
+def cannot_take_arms(method: str) -> str:
+    able = [name for name, record in METHODS.items() if record.several_arms]
+    return f"{method} cannot compare more than two arms. Those that can are {', '.join(able)}."

@@ -3,14 +3,15 @@
 import copy
 from dataclasses import dataclass, replace
 from importlib.util import find_spec
-from typing import Any, Self
+from typing import Any, Self, cast
 
 import numpy as np
 from sklearn.utils.validation import check_is_fitted
 
-from nccsf.bridges.base import Bridge, CateModel, Setup
+from nccsf.bridges.base import Bridge, CateContrast, CateModel, Setup
 from nccsf.bridges.means import Means, Outcomes
 from nccsf.bridges.regression import RegressionFit
+from nccsf.core.arms import FIRST_PAIR, Pair, as_columns
 from nccsf.core.errors import InputError
 from nccsf.core.estimate import Estimate
 from nccsf.core.sample import Features, Sample
@@ -38,6 +39,10 @@ class ResidualForest(CrossFitted):
     event_model: Any = None
     censoring_model: Any = None
 
+    # The CATE model of the second arm against the reference, and those of any further arms.
+    cate_ = cast("Any", None)
+    further_cates_ = cast("tuple[CateModel, ...]", ())
+
     def with_final_stage(self, **settings: Any) -> Self:
         """A fitted copy whose final forest is regrown, on the same nuisances, with `settings`.
 
@@ -47,6 +52,8 @@ class ResidualForest(CrossFitted):
         others = sorted(set(settings) - {"final_features", "n_estimators", "min_samples_leaf"})
         if others:
             raise InputError(f"{others[0]} is not a setting of the final stage; fit again instead.")
+        if self.whole_:
+            return self.whole_.with_final_stage(**settings).between(self.sample_.pair)
         other = copy.copy(self).set_params(**settings)
         other._check_settings()
         if self.repeats_:
@@ -108,19 +115,43 @@ class ResidualForest(CrossFitted):
 
     def _fit_bridges(self) -> None:
         self.bridge_ = self._strategy[0].fit(self.setup_)
+        if self.whole_:
+            self.bridge_ = self.bridge_.between(self.sample_.pair)
         self.bridges_, self.scores_ = self.bridge_.values, self.bridge_.scores
         known = self.known_propensity_
         self.propensity_ = self.bridges_.propensity if known is None else known
 
     def _fit_final_stage(self) -> None:
-        self.cate_ = self._new_cate()
-        self.forest_, self.oob_effect_ = self.cate_.forest, self.cate_.out_of_bag
+        cates = list[CateModel]()
+        for arm in range(1, self.sample_.n_arms):
+            view = self._view((0, arm))
+            view.cate_ = cates[0] if cates else None
+            cates.append(view._new_cate())
+        self.cate_, self.further_cates_ = cates[0], tuple(cates[1:])
+        self.forest_, self.oob_effect_ = (
+            cates[0].forest,
+            as_columns([it.out_of_bag for it in cates]),
+        )
+
+    def _view(self, pair: Pair) -> Self:
+        view = super()._view(pair)
+        # Bridges of two arms are their first contrast, with whatever an earlier version stored.
+        if self.sample_.n_arms > 2 or pair != FIRST_PAIR:
+            view.bridge_ = self.bridge_.between(pair)
+        return view
+
+    def _take_effects(self, pair: Pair) -> None:
+        super()._take_effects(pair)
+        control, treated = ((None, self.cate_, *self.further_cates_)[arm] for arm in pair)
+        self.cate_ = CateContrast(control, treated) if control else treated
+        self.forest_ = self.cate_.forest
 
     def _new_cate(self) -> CateModel:
+        """That of a view's pair. Its ``cate_`` is the model of an earlier pair, if there is one."""
         forest = self._learners.causal_forest(
             n_estimators=self.n_estimators, min_samples_leaf=self.min_samples_leaf
         )
-        return self.bridge_.cate_model(self.setup_, forest, self._strategy[2])
+        return self.bridge_.cate_model(self.setup_, forest, self._strategy[2], self.cate_)
 
     def _effect(self, features: Features) -> np.ndarray:
         return self.cate_.predict(features)

@@ -7,7 +7,9 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from nccsf.core.arms import ARM_NAMES
 from nccsf.core.errors import InputError
+from nccsf.core.words import p_text
 
 _NAMES = {
     "control": "Under control",
@@ -33,7 +35,7 @@ class Summary:
         numbers = self.table[["estimate", "std_error", "lower", "upper"]].map(_number)
         limits = [f"{100 * self.level:g}% {side}" for side in ("lower", "upper")]
         numbers.columns = pd.Index(["estimate", "std. error", *limits])
-        return numbers.set_axis([_NAMES[name] for name in self.table["quantity"]])
+        return numbers.set_axis([_NAMES.get(name, name) for name in self.table["quantity"]])
 
     def __repr__(self) -> str:
         width = max(map(len, self.facts))
@@ -54,11 +56,17 @@ def summarise(model: Any, level: float) -> Summary:
     used, target = sample.weight > 0, sample.estimand
     of = f" of cause {model.causes_[0]}" if model.causes_ else ""
     when = f" at {sample.horizon:g}" if target.censored else ""
-    treated = sample.count(used & (sample.treatment == 1))
+    sizes = [
+        f"{sample.count(used & (sample.treatment == at)):,} {arm}"
+        for at, arm in enumerate(sample.arms)
+    ]
+    named = sample.arms != ARM_NAMES
     facts = {
         "Target": target.label + of + when,
-        "Patients": f"{sample.count(used):,} ({treated:,} treated)",
+        "Patients": f"{sample.count(used):,} ({', '.join(sizes[not named :])})",
     }
+    if model.is_contrast and (named or model.whole_):
+        facts["Contrast"] = "{1} against {0}".format(*(sample.arms[arm] for arm in sample.pair))
     if sample.patient is not None:
         facts["Rows"] = f"{used.sum():,}"
     if sample.entry is not None:
@@ -72,7 +80,9 @@ def summarise(model: Any, level: float) -> Summary:
     facts["Columns"] = "covariates {}, outcome proxies {}, treatment proxies {}".format(
         *(len(encoder.columns) for encoder in model.layout_.encoders)
     )
-    if model.per_patient:
+    if not model.is_contrast:
+        facts["All arms alike"] = p_text(model.global_test())
+    elif model.per_patient:
         quantiles = np.quantile(
             model.oob_effect_, (0.1, 0.5, 0.9), weights=sample.weight, method="inverted_cdf"
         )
@@ -87,13 +97,19 @@ def summarise(model: Any, level: float) -> Summary:
         notes.append("The number needed to treat runs on through infinity, to the other sign.")
     if bridge == "regression":
         notes.append('This is the published algorithm; bridge="moment" is recommended.')
-    if np.isinf(table["upper"][table["quantity"] == "difference"]).any():
+    if np.isinf(table["upper"][~table["quantity"].isin(["ratio", "nnt"])]).any():
         notes.append("The proxies are too weak to bound the effect.")
     title = type(model).__name__ + (f" with {bridge} bridges" if bridge else "")
     return Summary(title, facts, table, level, tuple(notes))
 
 
 def _estimates(model: Any, level: float) -> pd.DataFrame:
+    if not model.is_contrast:
+        arms, pairs = model.arm_means(level=level), model.contrasts(level=level)
+        names = [f"Under {arm}" for arm in arms["arm"]]
+        names += [f"{b} − {a}" for b, a in zip(pairs["treated"], pairs["control"], strict=True)]
+        table = pd.concat([arms, pairs], ignore_index=True).assign(quantity=names)
+        return table[["quantity", "estimate", "std_error", "lower", "upper", "interval"]]
     if model.scores_ is not None:
         return model.absolute_effects(level=level)
     try:

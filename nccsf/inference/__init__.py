@@ -17,6 +17,7 @@ from nccsf.inference.resampling import (
     bootstrap_replicates,
     failure_check,
 )
+from nccsf.inference.rules.budget import qini_curve
 from nccsf.inference.rules.importance import variable_importance
 from nccsf.inference.rules.positivity import outside_overlap
 from nccsf.inference.rules.rule import TreatmentRule, treatment_rule
@@ -91,6 +92,7 @@ __all__ = [
     "policy_tree",
     "proxy_correlations",
     "proxy_sensitivity",
+    "qini_curve",
     "rank_weighted_effect",
     "screen_proxies",
     "split_checks",

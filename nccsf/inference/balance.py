@@ -4,10 +4,11 @@ from collections.abc import Iterator
 
 import numpy as np
 import pandas as pd
+from sklearn.utils.validation import check_is_fitted
 
-from nccsf.bridges.means import population_weights
+from nccsf.bridges.means import arm_weights
 from nccsf.estimators.base import EffectEstimator
-from nccsf.inference.summaries import scores_of
+from nccsf.inference.summaries import scores_of, stacked
 
 
 def balance(model: EffectEstimator, population: str = "all") -> pd.DataFrame:
@@ -16,16 +17,20 @@ def balance(model: EffectEstimator, population: str = "all") -> pd.DataFrame:
     ``after`` uses the weights that the doubly robust average gives each arm for `population`.
     Both columns divide by the root of the arms' mean variance before weighting. A column with
     gaps is compared where it was measured, and gets a second row for the share that is missing.
+    With more than two arms, each is compared with the reference, and ``treated`` names it.
     """
+    check_is_fitted(model)
+    if not model.is_contrast:
+        tables = [balance(view, population) for view in model.against_reference]
+        return stacked(model, tables)
     weight, sample = model.subset_weight(None, population), model.sample_
     scores_of(model)
     propensity = np.mean([scores_of(fit).parts.propensity for fit in model.fits_], axis=0)
-    *_, if_control, if_treated = population_weights(population, propensity, model.clip_)
-    treated = sample.treatment == 1
-    adjusted = weight * np.where(treated, if_treated, if_control)
+    adjusted = weight * arm_weights(sample, population, propensity, model.clip_)[1]
+    sides = [sample.treatment == arm for arm in sample.pair]
     rows = []
     for name, values in _columns(model):
-        arms = [arm & ~np.isnan(values) & (weight > 0) for arm in (~treated, treated)]
+        arms = [arm & ~np.isnan(values) & (weight > 0) for arm in sides]
         if not all(arm.any() for arm in arms):
             rows.append((name, np.nan, np.nan))
             continue

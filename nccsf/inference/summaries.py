@@ -1,9 +1,10 @@
 """The averages of a fitted model that tables report and the bootstrap repeats."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 import numpy as np
+import pandas as pd
 from sklearn.utils.validation import check_is_fitted
 
 from nccsf.bridges.scores import Scores
@@ -16,13 +17,21 @@ COHORT = "all"
 
 
 def scores_of(model: EffectEstimator) -> Scores:
-    check_is_fitted(model)
+    model.require_contrast()
     if model.scores_ is None:
         raise InputError(
             f"{type(model).__name__} has no doubly robust scores. Use a method that has them, "
             "such as NCCSF or CausalSurvivalForest."
         )
     return model.scores_
+
+
+def stacked(model: EffectEstimator, tables: Sequence[pd.DataFrame]) -> pd.DataFrame:
+    """One table from one for each arm against the reference; ``treated`` tells several apart."""
+    if model.is_contrast:
+        return tables[0]
+    named = (it.assign(treated=arm) for arm, it in zip(model.arms_[1:], tables, strict=True))
+    return pd.concat(named, ignore_index=True)[["treated", *tables[0]]]
 
 
 def training_column(model: EffectEstimator, values: Any, argument: str) -> np.ndarray:
@@ -32,7 +41,7 @@ def training_column(model: EffectEstimator, values: Any, argument: str) -> np.nd
 
 def named_masks(model: EffectEstimator, subgroups: Any) -> dict[str, np.ndarray]:
     """The whole cohort and then each subgroup, as boolean masks of the training rows."""
-    check_is_fitted(model)
+    model.require_contrast()
     n_rows = len(model.sample_)
     masks, subgroups = {COHORT: np.ones(n_rows, dtype=bool)}, as_pandas(subgroups)
     if subgroups is not None and not isinstance(subgroups, Mapping) and np.ndim(subgroups) != 2:

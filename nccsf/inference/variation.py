@@ -112,7 +112,7 @@ def _contrasts(fit: EffectEstimator) -> Iterator[_Contrast]:
     for term in terms_of(chain(columns, _prognosis(fit)), sample.weight):
         if term.variable == PROGNOSIS and term.kind != "trend":
             continue
-        trends = [trend for each in bounded if (trend := Trend.along(term, each, sample.treatment))]
+        trends = [trend for each in bounded if (trend := Trend.along(term, each, sample.side))]
         found = [(*trend.effect_slope(), trend.spread) for trend in trends]
         if found := [each for each in found if each[1] > 1e-9 * np.abs(scores.effect).max()]:
             slopes, errors, spreads = np.transpose(found)
@@ -140,4 +140,4 @@ def _prognosis(fit: EffectEstimator) -> Iterator[tuple[str, np.ndarray]]:
     parts, weight = scores_of(fit).made_of, fit.sample_.weight
     x = standardised(effect_modifiers(fit), weight)
     if parts and x.shape[1] > 1:
-        yield PROGNOSIS, x @ fit_linear(x, parts.control + parts.treated, weight)[1:]
+        yield PROGNOSIS, x @ fit_linear(x, np.sum(parts.arms, axis=0), weight)[1:]

@@ -77,8 +77,8 @@ def condense(
     wide = _Columns(recoding(given), recoding.groups)
     balancing = _balancing_slopes(sample, wide) if balance else ()
     found = {name: (slopes, wide.matrix @ slopes) for name, slopes in balancing}
-    treatment_score = found["treatment"][1] if balance else np.zeros(len(sample))
-    found |= _outcome_scores(sample, wide, fold, treatment_score)
+    of_arms = [found[name][1] if balance else np.zeros(len(sample)) for name in _names(sample)]
+    found |= _outcome_scores(sample, wide, fold, of_arms)
     # So that a forest has a column, even if X is all flags and none of them predicts anything.
     found = found or {"outcome": (np.zeros(len(wide.groups)), np.zeros(len(sample)))}
     slopes, scores = (np.column_stack(part) for part in zip(*found.values(), strict=True))
@@ -119,15 +119,21 @@ def _evidence(likelihood: Likelihood, score: np.ndarray, design: DesignMatrix) -
     return found[:, design.dense.shape[1] :]
 
 
+def _names(sample: Sample, score: str = "treatment") -> list[str]:
+    """A score's name for each column of the arms' indicators."""
+    return [score] if sample.n_arms == 2 else [f"{score} {arm}" for arm in sample.arms]
+
+
 def _narrow(sample: Sample, raw: np.ndarray, with_arm: bool) -> np.ndarray:
-    arm = [2 * sample.treatment - 1] if with_arm else []
+    arm = [2 * sample.indicators - 1] if with_arm else []
     return np.column_stack([np.ones(len(raw)), standardised(raw, sample.weight), *arm])
 
 
 def _balancing_slopes(sample: Sample, wide: _Columns) -> Iterator[tuple[str, np.ndarray]]:
     features, weight = sample.features, sample.weight
     dense = _narrow(sample, features.everything, with_arm=False)
-    tasks = {"treatment": (logistic_likelihood(sample.treatment, weight), dense)}
+    arms = dict(zip(_names(sample), sample.indicators.T, strict=True))
+    tasks = {name: (logistic_likelihood(had, weight), dense) for name, had in arms.items()}
     dense = _narrow(sample, features.covariates, with_arm=True)
     for role in ("treatment", "outcome"):
         mixtures = _proxy_mixtures(getattr(features, f"{role}_proxies"), dense, wide, weight)
@@ -138,7 +144,7 @@ def _balancing_slopes(sample: Sample, wide: _Columns) -> Iterator[tuple[str, np.
         starts[name] = _fit(likelihood, _dense_only(dense))
         design = DesignMatrix.beside(dense, wide.matrix, weight)
         score, information = _evidence(likelihood, dense @ starts[name], design)
-        imbalance += score**2 / (information + 1) * (1 if name == "treatment" else 1 / len(tasks))
+        imbalance += score**2 / (information + 1) * (1 if name in arms else 1 / len(tasks))
     # The columns that are left out are those that the sample happens to balance already.
     smaller_arm = np.bincount(sample.treatment[weight > 0].astype(int)).min()
     order = np.argsort(-imbalance, kind="stable")
@@ -154,7 +160,7 @@ def _balancing_slopes(sample: Sample, wide: _Columns) -> Iterator[tuple[str, np.
 def _shared(sample: Sample, matrix: sparse.csr_array) -> np.ndarray:
     """False for a column that only marks one cluster in one arm: nothing can balance that."""
     rows = np.flatnonzero(sample.weight)
-    unit = 2 * sample.cluster[rows] + sample.treatment[rows].astype(int)
+    unit = sample.n_arms * sample.cluster[rows] + sample.treatment[rows].astype(int)
     members = sparse.csr_array((np.ones(len(rows)), (unit, rows)), (unit.max() + 1, len(sample)))
     return np.bincount((members @ abs(matrix)).indices, minlength=matrix.shape[1]) > 1
 
@@ -197,7 +203,7 @@ def _responses(sample: Sample, fold: np.ndarray) -> dict[str, Response]:
 
 
 def _outcome_scores(
-    sample: Sample, wide: _Columns, fold: np.ndarray, treatment_score: np.ndarray
+    sample: Sample, wide: _Columns, fold: np.ndarray, treatment_scores: list[np.ndarray]
 ) -> dict[str, tuple[np.ndarray, np.ndarray]]:
     """Slopes for new rows and held-out scores, for each way of ending and for the effect."""
     dense, found = _narrow(sample, sample.features.everything, with_arm=True), {}
@@ -205,16 +211,20 @@ def _outcome_scores(
         slopes, scores, clear = _cross_fit(sample, response, dense, wide, fold)
         if clear:
             found[name] = slopes, scores
-        if name == "outcome":
+        if name != "outcome":
+            continue
+        adjusted = np.column_stack([dense, standardised(scores[:, None], sample.weight)])
+        arms = zip(_names(sample, "effect"), sample.indicators.T, treatment_scores, strict=True)
+        for effect, had, treatment_score in arms:
             # The residual of treatment, so that a flag's main effect does not pass for a change.
-            given = np.column_stack([dense[:, :-1], treatment_score])
-            chance = fit_logistic(given, sample.treatment, sample.weight).predict(given)
-            contrast = sample.treatment - chance
+            given = np.column_stack([dense[:, : -len(treatment_scores)], treatment_score])
+            contrast = had - fit_logistic(given, had, sample.weight).predict(given)
             by_arm = replace(wide, matrix=sparse.diags_array(contrast) @ wide.matrix)
-            given = np.column_stack([dense, standardised(scores[:, None], sample.weight)])
-            slopes, scores, clear = _cross_fit(sample, response, given, by_arm, fold, wide.matrix)
+            slopes, scores, clear = _cross_fit(
+                sample, response, adjusted, by_arm, fold, wide.matrix
+            )
             if clear:
-                found["effect"] = slopes, scores
+                found[effect] = slopes, scores
     return found
 
 

@@ -7,12 +7,13 @@ from typing import Any, Protocol
 
 import numpy as np
 
+from nccsf.core.arms import count_arms
 from nccsf.core.follow_up import FollowUp
 from nccsf.core.risk_sets import baseline_hazard
 from nccsf.nuisance.glm.cox import lifelines_cox, native_cox
-from nccsf.nuisance.glm.logistic import fit_logistic
+from nccsf.nuisance.glm.logistic import fit_propensity
 from nccsf.nuisance.glm.nonlinear_terms import NonlinearTerm, with_terms
-from nccsf.nuisance.user_models import Prediction, StepCurves, fit_copy
+from nccsf.nuisance.user_models import Chances, Prediction, StepCurves, fit_copy
 
 ENGINES = ("native", "econml")
 COX_PENALTY = 10.0
@@ -49,10 +50,10 @@ class CoxModel:
     def score(self, x: np.ndarray) -> np.ndarray:
         return np.clip(with_terms(x, self.terms) @ self.coefficients, -30, 30)
 
-    def given_last(self, value: float) -> "CoxModel":
-        """The model on the other columns, with the last one held at `value`."""
-        baseline = self.cumulative_hazard * np.exp(value * self.coefficients[-1])
-        return CoxModel(self.coefficients[:-1], baseline)
+    def given_last(self, value: float | np.ndarray) -> "CoxModel":
+        """The model on the other columns, with the last one or ones held at `value`."""
+        kept, held = np.split(self.coefficients, [-np.size(value)])
+        return CoxModel(kept, self.cumulative_hazard * np.exp(np.sum(value * held)))
 
     def curves(self, x: np.ndarray) -> np.ndarray:
         return np.exp(np.outer(-np.exp(self.score(x)), self.cumulative_hazard))
@@ -76,9 +77,10 @@ class Learners:
 
     def propensity(self, x: np.ndarray, treatment: np.ndarray, weight: np.ndarray) -> Predictor:
         if self.propensity_model is None or not x.shape[1]:
-            return fit_logistic(x, treatment, weight, LOGISTIC_PENALTY)
+            return fit_propensity(x, treatment, weight, LOGISTIC_PENALTY)
         labels = treatment.astype(int)
-        return Prediction(fit_copy(self.propensity_model, x, labels, weight, self.seed))
+        model = fit_copy(self.propensity_model, x, labels, weight, self.seed)
+        return Prediction(model) if count_arms(treatment) == 2 else Chances(model)
 
     def outcome(self, x: np.ndarray, y: np.ndarray, weight: np.ndarray) -> Predictor:
         if not x.shape[1] or np.ptp(y) == 0:

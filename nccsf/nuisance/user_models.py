@@ -43,6 +43,16 @@ class Prediction:
 
 
 @dataclass(frozen=True)
+class Chances:
+    """A fitted classifier's chance of each label."""
+
+    model: Any
+
+    def predict(self, x: np.ndarray) -> np.ndarray:
+        return self.model.predict_proba(x)
+
+
+@dataclass(frozen=True)
 class StepCurves:
     """A fitted estimator in scikit-survival's style, read at the given times."""
 

@@ -6,6 +6,7 @@
 (2000, (2000,))
 """
 
+from nccsf.simulation.designs.arms import SeveralArms
 from nccsf.simulation.designs.constant import constant_design
 from nccsf.simulation.designs.crossing import crossing_design
 from nccsf.simulation.designs.cui import cui_design
@@ -22,6 +23,7 @@ __all__ = [
     "SETTINGS",
     "Draw",
     "Patients",
+    "SeveralArms",
     "competing_design",
     "constant_design",
     "crossing_design",

@@ -1,4 +1,4 @@
-"""Both arms' means from solved bridges, in any population and for many outcomes at once.
+"""Two arms' means from solved bridges, in any population and for many outcomes at once.
 
 The functions that the bridges are corrected in, and the treatment bridge, do not depend on the
 outcome. Each further outcome needs only its own slopes, so it rides through the elimination as
@@ -17,7 +17,7 @@ from nccsf.bridges.moment.estimands import CONTROL, EFFECT, OVERLAP, OVERLAP_CON
 from nccsf.bridges.moment.start import Start
 from nccsf.bridges.scores import BridgeValues
 from nccsf.bridges.sieve import LINEAR_SCALE, FoldRidge, Sieve
-from nccsf.core.sample import own_arm
+from nccsf.core.arms import arm_signs, own_arm
 
 
 def start_for(start: Start, own: np.ndarray, outcomes: np.ndarray, sieve: Sieve) -> Start:
@@ -30,15 +30,16 @@ def start_for(start: Start, own: np.ndarray, outcomes: np.ndarray, sieve: Sieve)
     centred = own - np.average(own, weights=weight)
     multiple = (weight * centred) @ outcomes / (weight @ centred**2 or 1.0)
     rest = outcomes - np.outer(own, multiple)
-    fitted = own_arm(treatment, (values.control, values.treated))
+    fitted = own_arm(treatment, values.arms)
     centre, spread = fitted.mean(), fitted.std() or 1.0
     knots = (np.quantile(fitted, (0.2, 0.5, 0.8)) - centre) / spread
 
     def terms(level: np.ndarray, arm: np.ndarray | int) -> np.ndarray:
         index, ones = np.clip((level - centre) / spread, -4, 4), np.ones(len(level))
-        sign, hinges = (2 * arm - 1) * ones, np.abs(index[:, None] - knots)
+        sign = arm_signs(len(values.arms))[(arm * ones).astype(np.intp)]
+        hinges = np.abs(index[:, None] - knots)
         free = LINEAR_SCALE * np.column_stack([LINEAR_SCALE * ones, index, sign])
-        return np.column_stack([free, sign * index, hinges])
+        return np.column_stack([free, sign * index[:, None], hinges])
 
     ridge = FoldRidge(terms(fitted, treatment), weight, sieve.fold)
     slopes = ridge.fit(rest)
@@ -51,7 +52,7 @@ def start_for(start: Start, own: np.ndarray, outcomes: np.ndarray, sieve: Sieve)
         return found.T
 
     def moved(old: BridgeValues) -> BridgeValues:
-        return replace(old, control=predicted(old.control, 0), treated=predicted(old.treated, 1))
+        return old.of(old.propensity, [predicted(level, arm) for arm, level in enumerate(old.arms)])
 
     return replace(
         start, values=moved(values), bare=moved(start.bare) if start.transports else values
@@ -67,18 +68,18 @@ def solved_means(
     penalty: float,
 ) -> Means:
     """`outcomes` has a column for each outcome, and the start of `estimands` a row if several."""
-    start, treatment = estimands.start, estimands.treatment
+    start, treatment = estimands.start, 1.0 * (estimands.treatment == estimands.pair[1])
     rows = [OVERLAP, OVERLAP_CONTROL] if population == "overlap" else [EFFECT, CONTROL]
-    if_control, if_treated = (side[rows, None] for side in estimands.loadings)
-    scores = start.scores(outcomes.T, (if_control, if_treated)).swapaxes(1, 2)
-    member = if_treated[0, 0]
-    fitted = np.where(treatment, start.values.treated, start.values.control)
+    loadings = tuple(side[rows, None] for side in estimands.loadings)
+    scores = start.scores(outcomes.T, loadings).swapaxes(1, 2)
+    member = loadings[estimands.pair[1]][0, 0]
+    fitted = own_arm(estimands.treatment, [arm.T for arm in start.values.arms]).T
     basis = bridges.equations.basis
     basis = replace(basis, moment_residual=basis.moment_residual[rows])
     riders = Basis(outcomes[:, :0], (fitted - outcomes.T).T, scores)
     if population == "treated":
         # The treated differ in the hidden confounder too, so weights in X would not reach them.
-        # Their outcome under control is everybody's, less that of the controls.
+        # With two arms, their outcome under control is everybody's, less that of the controls.
         member, without = treatment, scores[1] - (1 - treatment[:, None]) * outcomes
         riders = replace(riders, moment_residual=np.array([outcomes - scores[1], without]))
         basis = replace(

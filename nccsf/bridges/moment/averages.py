@@ -2,10 +2,10 @@
 
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import Any, ClassVar, NamedTuple
+from typing import Any, ClassVar, NamedTuple, Self
 
 import numpy as np
-from scipy.special import expit, logit
+from scipy.special import softmax
 
 from nccsf.bridges.base import Bridge, Setup
 from nccsf.bridges.local import LocalScores
@@ -16,7 +16,7 @@ from nccsf.bridges.moment.cate.basis import CateBasis
 from nccsf.bridges.moment.cate.correction import Correction
 from nccsf.bridges.moment.cate.model import MomentCate
 from nccsf.bridges.moment.equations import Equations
-from nccsf.bridges.moment.estimands import CONTROL, EFFECT, OVERLAP, Estimands
+from nccsf.bridges.moment.estimands import EFFECT, OVERLAP, Estimands, arm_rows, pair_rows
 from nccsf.bridges.moment.missing_proxies import Availability, complete_proxies
 from nccsf.bridges.moment.prognosis import UNBOUNDED, choose_link
 from nccsf.bridges.moment.proxies import ProxyResiduals
@@ -25,12 +25,13 @@ from nccsf.bridges.moment.slopes import Modifiers
 from nccsf.bridges.moment.start import Start
 from nccsf.bridges.moment.strata import UNCUT, Strata
 from nccsf.bridges.moment.thresholds import TRUNCATION_LIMIT, TRUNCATION_SCALE
-from nccsf.bridges.scores import BridgeValues, aipw_scores
+from nccsf.bridges.scores import BridgeValues
 from nccsf.bridges.sieve import Sieve, covariate_shapes, covariate_sieve
+from nccsf.core.arms import Pair, arm_signs, chances_of, own_arm
 from nccsf.core.clusters import effective_clusters
 from nccsf.core.errors import InputError
 from nccsf.core.estimate import Estimate, critical_value
-from nccsf.core.sample import Sample, own_arm
+from nccsf.core.sample import Sample
 from nccsf.preprocess.standardise import ranks, standardised
 from nccsf.preprocess.winsorising import clip_tails
 
@@ -51,7 +52,8 @@ class MomentFit(Bridge):
     `truncated` is the outcome that per-patient effects are learned from: Γ under
     `truncation_floor`, or an uncensored outcome with its residual's tails clipped.
     Without proxies of both kinds, or with a known propensity, there are no equations to solve, and
-    the fields from `bridges` on are None. `prognosis` ranks the patients by X, from −1 to 1.
+    the fields from `bridges` on are None. `prognosis` ranks the patients by X, from −1 to 1, and
+    `chances` holds each arm's chance given X.
     """
 
     flexible: ClassVar[bool] = True
@@ -65,6 +67,7 @@ class MomentFit(Bridge):
     availability: Availability | None = None
     prognosis: np.ndarray | None = None
     proxies: ProxyResiduals | None = None
+    chances: np.ndarray | None = None
 
     @staticmethod
     def truncation_floor(sample: Sample) -> float:
@@ -94,24 +97,34 @@ class MomentFit(Bridge):
         regressions = regressions or cross_fit_regressions(
             sample, outcome.truncated, sieve, link, setup.learners, tail, bare, setup.propensity
         )
-        start = regressions.by_role
-        scores = aipw_scores(
-            sample, outcome.pseudo_outcome, start.propensity, start.control, start.treated, clip
-        )
+        scores = regressions.by_role.scores(sample, outcome.pseudo_outcome, clip)
         truncated = outcome.truncated
         if link in UNBOUNDED:
-            values = regressions.on_everything
-            fitted = own_arm(sample.treatment, (values.control, values.treated))
+            fitted = own_arm(sample.treatment, regressions.on_everything.arms)
             truncated = fitted + clip_tails(truncated - fitted, weight, tail)
         found = cls(scores, link, regressions, truncated, setup.penalty)
         return found._solved(setup, sample, has, sieve) if solves else found
 
-    def cate_model(self, setup: Setup, forest: Any, final_features: str) -> MomentCate:
-        sample, regressions = setup.sample, self.regressions.on_everything
-        propensity = np.clip(regressions.propensity, setup.clip, 1 - setup.clip)
-        residuals = self.truncated - regressions.mixture(propensity), sample.treatment - propensity
-        terms = CateBasis.fit(sample, self.link, setup.learners, final_features)
-        model = MomentCate.fit(sample, *residuals, terms, forest, setup.tail)
+    def between(self, pair: Pair) -> Self:
+        found = super().between(pair)
+        if self.bridges is None or self.estimands is None:
+            return found
+        rows = pair_rows(self.estimands.n_arms, pair)
+        return replace(
+            found, bridges=self.bridges.mixed(rows), estimands=self.estimands.mixed(rows)
+        )
+
+    def cate_model(
+        self, setup: Setup, forest: Any, final_features: str, earlier: Any = None
+    ) -> MomentCate:
+        sample, adjusted = setup.sample, self.regressions.on_everything.between(setup.sample.pair)
+        propensity = np.clip(adjusted.propensity, setup.clip, 1 - setup.clip)
+        residual = self.truncated - adjusted.mixture(propensity)
+        prognosis = earlier.terms.of_all_arms if earlier else None
+        terms = CateBasis.fit(sample, self.link, setup.learners, final_features, prognosis)
+        compared = replace(sample, weight=sample.pair_weight)
+        contrast = sample.treatment_residual(propensity)
+        model = MomentCate.fit(compared, residual, contrast, terms, forest, setup.tail)
         return model.corrected(sample, self.correction) if self.correction else model
 
     @cached_property
@@ -129,20 +142,20 @@ class MomentFit(Bridge):
         x = standardised(setup.sample.features.covariates, weight)
         bare = regressions.bare or regressions.by_role
         start = Start.fit(sample, has, regressions.by_role, bare, x, setup.clip)
-        propensity, prognosis = _covariate_indexes(regressions.by_role, sieve)
-        overlap = 4 * propensity * (1 - propensity)
+        chances, prognosis = _covariate_indexes(regressions.by_role, sieve)
+        overlap = sample.n_arms**2 / np.sum(1 / chances, axis=0)
         estimands, nothing = Estimands.of(start, overlap), x[:, :0]
-        fitted = own_arm(sample.treatment, (start.values.control, start.values.treated))
+        fitted = own_arm(sample.treatment, start.values.arms)
         outcome = setup.corrected.pseudo_outcome
         truncated = Equations(
             estimands.scores(outcome),
             self.truncated - fitted,
-            estimands.basis(nothing, (nothing, nothing)),
+            estimands.basis(nothing, (nothing,) * sample.n_arms),
             weight / weight.sum(),
             sample.cluster,
         )
-        sign = np.ones((len(sample), 1))
-        modifiers = Modifiers((-sign, sign), covariate_shapes(sieve.x, weight), weight * has.both)
+        signs = tuple(np.tile(sign, (len(sample), 1)) for sign in arm_signs(sample.n_arms))
+        modifiers = Modifiers(signs, covariate_shapes(sieve.x, weight), weight * has.both)
         proxies = ProxyResiduals.fit(sample, sieve, has, setup.sample.features)
         bridges = choose_bridges(
             truncated, estimands, proxies, modifiers, sieve.fold, setup.sample.features
@@ -153,17 +166,19 @@ class MomentFit(Bridge):
         solved = bridges.solve(self.penalty).scores
         return replace(
             self,
-            scores=replace(self.scores, effect=solved[EFFECT], control=solved[CONTROL]),
+            scores=self.scores.with_arms(arm_rows(sample.n_arms)[0] @ solved),
             bridges=bridges,
             estimands=estimands,
             availability=has,
             prognosis=prognosis,
             proxies=proxies,
+            chances=chances,
         )
 
     def current(self, setup: Setup) -> "MomentFit":
         """This fit, solved again if an earlier version saved it without the proxies' residuals."""
-        return self.fit(setup, self.regressions) if self.bridges and not self.proxies else self
+        is_old = self.bridges and self.chances is None
+        return self.fit(setup, self.regressions).between(setup.sample.pair) if is_old else self
 
     @property
     def solved_with(self) -> SolvedWith:
@@ -202,13 +217,13 @@ class MomentFit(Bridge):
         sample, parts = setup.sample, self.scores.made_of
         moments, overlap = self.scores.effect[:, None], np.ones(len(sample))
         if self.estimands:
-            overlap = self.estimands.loadings[1][OVERLAP]
+            overlap = self.estimands.overlap
             moments = self.local_scores[1].moments / overlap[:, None]
         elif self.bridges:
             moments = self.local_scores[0].moments
         elif parts:
-            propensity = np.clip(parts.propensity, setup.clip, 1 - setup.clip)
-            overlap = propensity * (1 - propensity)
+            chances = chances_of(np.clip(parts.propensity, setup.clip, 1 - setup.clip))
+            overlap = 1 / np.sum(1 / chances[list(sample.pair)], axis=0)
         whole = LocalScores(moments, sample.weight * overlap, sample.cluster)
         stratum = self.strata(sample.features)
         return [whole.among(whole.weight * (stratum == at)) for at in range(len(self.strata))]
@@ -247,7 +262,8 @@ def _check_enough(has: Availability, weight: np.ndarray, fold: np.ndarray) -> No
 
 
 def _covariate_indexes(start: BridgeValues, sieve: Sieve) -> tuple[np.ndarray, np.ndarray]:
-    """The propensity, and the prognosis ranked from −1 to 1, as functions of X alone."""
-    log_odds = logit(np.clip(start.propensity, 1e-3, 1 - 1e-3))
-    found = sieve.given_covariates(np.column_stack([log_odds, start.control + start.treated]))
-    return expit(np.clip(found[:, 0], -7, 7)), 2 * ranks(found[:, 1], sieve.weight) - 1
+    """Each arm's chance, and the prognosis ranked from −1 to 1, as functions of X alone."""
+    logs = np.log(chances_of(np.clip(start.propensity, 1e-3, 1 - 1e-3)))
+    found = sieve.given_covariates(np.column_stack([*(logs - logs.mean(axis=0)), sum(start.arms)]))
+    chances = softmax(np.clip(found[:, :-1].T, -3.5, 3.5), axis=0)
+    return chances, 2 * ranks(found[:, -1], sieve.weight) - 1

@@ -5,12 +5,13 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from nccsf.bridges.moment.equations import Basis, Equations
-from nccsf.bridges.moment.estimands import OVERLAP, Estimands
+from nccsf.bridges.moment.estimands import Estimands, evidence_rows
 from nccsf.bridges.moment.proxies import Directions, ProxyResiduals
 from nccsf.bridges.moment.slopes import Modifiers, further_pairs
 from nccsf.bridges.moment.strata import UNCUT, Strata
 from nccsf.bridges.moment.thresholds import SOLVABLE, STRONG, T_BETWEEN_PROXIES, T_WITH_BOTH
-from nccsf.core.sample import Arms, Features, own_arm
+from nccsf.core.arms import Arms, own_arm
+from nccsf.core.sample import Features
 
 
 @dataclass(frozen=True)
@@ -55,6 +56,11 @@ class MomentBridges:
     def n_weak(self) -> int:
         return self.equations.basis.size - self.n_strong
 
+    def mixed(self, matrix: np.ndarray) -> "MomentBridges":
+        return replace(
+            self, equations=self.equations.mixed(matrix), probes=self.probes.mixed(matrix)
+        )
+
     def is_whole(self, weight: np.ndarray) -> bool:
         return np.array_equal(weight > 0, self.equations.share > 0)
 
@@ -93,16 +99,17 @@ def choose_bridges(
     share, residual = start.share, start.residual
     own_w, z = own_arm(estimands.treatment, proxies.outcome), proxies.treatment
     # U is all that ties W to (Z, A), and Z to (W, Γ), so A and Γ help to find its directions.
-    with_arm = estimands.basis(z, proxies.outcome).moment_residual[OVERLAP]
-    with_arm /= np.sqrt(share @ estimands.representer[OVERLAP] ** 2)
+    evidence = estimands.mixed(evidence_rows(estimands.n_arms))
+    with_arm = np.moveaxis(evidence.basis(z, proxies.outcome).moment_residual, 0, 2)
+    with_arm /= np.sqrt(evidence.representer**2 @ share)
     w_directions = Directions.fit(own_w, z, with_arm, share, fold)
     z_directions = Directions.fit(z, own_w, z * _unit(residual, share)[:, None], share, fold)
 
     def variates(count: int) -> tuple[np.ndarray, Arms]:
-        control, treated = (w_directions.leading(side, count) for side in proxies.outcome)
+        arms = [w_directions.leading(side, count) for side in proxies.outcome]
         instruments = z_directions.leading(z, count)
-        left, right = start.pairing(instruments, own_arm(estimands.treatment, (control, treated)))
-        return instruments @ left, (control @ right, treated @ right)
+        left, right = start.pairing(instruments, own_arm(estimands.treatment, arms))
+        return instruments @ left, tuple(arm @ right for arm in arms)
 
     count = 1
     while count < min(own_w.shape[1], z.shape[1]):
@@ -118,7 +125,7 @@ def choose_bridges(
         strata = Strata.fit(features, product, modifiers.among, start.cluster)
         member = strata(features)[:, None] == np.arange(len(strata))
     basis, weak, places, count = _pairs(start, estimands, whole, member, modifiers)
-    signs = estimands.basis(np.sign(instruments), (np.sign(regressors[0]), np.sign(regressors[1])))
+    signs = estimands.basis(np.sign(instruments), tuple(np.sign(regressors)))
     equations = start.with_basis(basis.join(weak))
     return MomentBridges(equations, basis.size, count, weak.join(signs), strata, places)
 
@@ -138,7 +145,7 @@ def _pairs(
     if member.shape[1] > 1:
         first = _centred(first, member, estimands.treatment, modifiers.among)
     split = np.dstack([first[..., None] * member, others])
-    leading = estimands.basis(split[0], (split[1], split[2]))
+    leading = estimands.basis(split[0], tuple(split[1:]))
     strength, is_first = start.strength(leading), np.arange(leading.size) < member.shape[1]
     strong = strength >= STRONG
     # Slopes vary in the strong directions, and in the first except where its proxies are blind.
@@ -147,7 +154,7 @@ def _pairs(
     clear = np.dstack([first * inside, others[..., strong[~is_first]]])
     modifiers = replace(modifiers, among=modifiers.among * inside)
     given = leading.take(np.append(sighted, strong[~is_first]))
-    further = further_pairs(start, estimands, clear[0], (clear[1], clear[2]), modifiers, given)
+    further = further_pairs(start, estimands, clear[0], tuple(clear[1:]), modifiers, given)
     basis = leading.take(strong).join(further)
     weak = _still_needed(start, basis, leading.take(~strong), int(np.sum(is_first & ~strong)))
     places = np.flatnonzero(np.append(is_first[strong], is_first[~strong]))
@@ -169,9 +176,9 @@ def _centred(
     The arms differ less in proxies that are blind, and the rest of the cohort's difference would
     pass for a covariance between them.
     """
-    cells = [member * (among * (treatment == arm))[:, None] for arm in (0, 1)]
-    control, treated = (pair @ cell / (cell.sum(axis=0) + 1e-100) @ member.T for cell in cells)
-    means = np.array([own_arm(treatment, (control[0], treated[0])), control[1], treated[2]])
+    cells = [member * (among * (treatment == arm))[:, None] for arm in range(len(pair) - 1)]
+    by_arm = np.array([pair @ cell / (cell.sum(axis=0) + 1e-100) @ member.T for cell in cells])
+    means = np.array([own_arm(treatment, by_arm[:, 0]), *np.diagonal(by_arm[:, 1:]).T])
     return pair - means * (pair != 0)
 
 
@@ -190,7 +197,7 @@ def _last_is_needed(equations: Equations) -> bool:
     moments = [
         instrument * regressor,
         instrument * last.residual[:, None],
-        last.basis.moment_residual[OVERLAP],
+        *last.basis.mixed(evidence_rows(len(last.scores) // 2)).moment_residual,
     ]
-    with_each_other, with_outcome, with_treatment = np.abs(last.t_statistics(np.hstack(moments)))
-    return with_each_other > T_BETWEEN_PROXIES or min(with_outcome, with_treatment) > T_WITH_BOTH
+    with_each_other, with_outcome, *with_arms = np.abs(last.t_statistics(np.hstack(moments)))
+    return with_each_other > T_BETWEEN_PROXIES or min(with_outcome, max(with_arms)) > T_WITH_BOTH

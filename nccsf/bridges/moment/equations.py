@@ -66,6 +66,10 @@ class Basis:
             None if self.trust is None else self.trust[columns],
         )
 
+    def mixed(self, matrix: np.ndarray) -> "Basis":
+        """For the estimands that each row of `matrix` makes of the present ones."""
+        return replace(self, moment_residual=np.tensordot(matrix, self.moment_residual, 1))
+
     def join(self, other: "Basis") -> "Basis":
         trust = None
         if self.trust is not None or other.trust is not None:
@@ -97,6 +101,11 @@ class Equations:
 
     def with_basis(self, basis: Basis) -> "Equations":
         return replace(self, basis=basis)
+
+    def mixed(self, matrix: np.ndarray) -> "Equations":
+        """As `Basis.mixed`. Every step is linear in the estimands, so their solutions mix alike."""
+        tilt = matrix @ self.tilt if isinstance(self.tilt, np.ndarray) else self.tilt
+        return replace(self, scores=matrix @ self.scores, basis=self.basis.mixed(matrix), tilt=tilt)
 
     def pairing(
         self, instruments: np.ndarray, regressors: np.ndarray

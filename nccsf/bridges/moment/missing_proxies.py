@@ -52,7 +52,7 @@ def complete_proxies(
     (w, w_scaler), (z, z_scaler) = (_measured(side, weight) for side in sides)
     sieve = covariate_sieve(sample, outcome, fold)
     w_mean, z_mean = _means(w, sieve), _means(z, sieve)
-    arm = sample.treatment[:, None] - sieve.given_covariates(sample.treatment[:, None])
+    arm = sample.indicators - sieve.given_covariates(sample.indicators)
     loadings = _loadings(w - w_mean, np.hstack([z - z_mean, 2 * arm]), weight, fold)
     w_rest, has_w = _fill(w - w_mean, weight, loadings[fold])
     z_rest, has_z = _fill(z - z_mean, weight)

@@ -18,12 +18,10 @@ from nccsf.bridges.base import Setup
 from nccsf.bridges.local import LocalScores
 from nccsf.bridges.moment.averages import MomentFit
 from nccsf.bridges.moment.equations import Basis
-from nccsf.bridges.moment.estimands import EFFECT, OVERLAP
+from nccsf.bridges.moment.estimands import EFFECT
 from nccsf.bridges.moment.start import Start
 from nccsf.bridges.scores import BridgeValues
-from nccsf.core.sample import Arms, own_arm
-
-_LOADINGS = np.array(-1.0), np.array(1.0)
+from nccsf.core.arms import Arms, Pair, own_arm
 
 
 @dataclass(frozen=True)
@@ -37,6 +35,7 @@ class OutcomeOffsets:
     start: Start
     instruments: np.ndarray
     tilt: np.ndarray
+    pair: Pair
 
     def _offset(self, *, score: Arms, d: np.ndarray | float = 0.0) -> np.ndarray:
         found = np.zeros((2, *self.local.moments.shape))
@@ -44,12 +43,14 @@ class OutcomeOffsets:
         return found
 
     def _start_scores(self, start: Start, outcome: np.ndarray) -> Arms:
-        own = replace(start, transports=()).scores(outcome, _LOADINGS)
-        return own, start.scores(outcome, _LOADINGS) - own
+        control, treated = np.eye(len(start.values.arms))[list(self.pair)]
+        loadings = tuple(treated - control)
+        own = replace(start, transports=()).scores(outcome, loadings)
+        return own, start.scores(outcome, loadings) - own
 
     def of_outcome(self, residuals: Arms) -> np.ndarray:
         """Adding a variable to the outcome. `residuals` are it less its mean in each arm."""
-        values = BridgeValues(self.start.values.propensity, -residuals[0], -residuals[1])
+        values = BridgeValues.of(self.start.values.propensity, np.negative(residuals))
         residual = own_arm(self.start.treatment, residuals)
         own, carried = self._start_scores(
             replace(self.start, values=values, bare=values), 0 * residual
@@ -95,8 +96,10 @@ class ProxyOffsets(OutcomeOffsets):
     def direct(self, column: int) -> np.ndarray:
         """A unit of a treatment proxy adds 1 to the outcome, which is therefore taken off it."""
         z = self.fit.solved_with.proxies.columns[1]
-        residual, gap, arm = z.residual[:, column], z.gap[:, column], self.start.treatment
-        return -self.of_outcome((residual + arm * gap, residual - (1 - arm) * gap))
+        gaps = z.gaps[..., column]
+        return -self.of_outcome(
+            tuple(z.residual[:, column] + own_arm(self.start.treatment, gaps) - gaps)
+        )
 
     def response(self, column: int) -> np.ndarray:
         """Treatment adds 1 to an outcome proxy, so each function of it gains its slope in D."""
@@ -109,7 +112,7 @@ class ProxyOffsets(OutcomeOffsets):
         solved, pairs = self.fit.solved_with, self.pairs
         touched = pairs.instruments != 0
         w_gap, z_gap = (
-            columns.gap @ slopes / (self.local.share @ touched / (self.local.share @ present))
+            columns.gaps @ slopes / (self.local.share @ touched / (self.local.share @ present))
             for columns, slopes, present in zip(
                 solved.proxies.columns,
                 self.variate_slopes,
@@ -117,8 +120,9 @@ class ProxyOffsets(OutcomeOffsets):
                 strict=True,
             )
         )
-        variance = solved.estimands.loadings[1][OVERLAP, :, None] / 4
-        return pairs.instruments * pairs.regressors + touched * variance * w_gap * z_gap
+        chances = np.asarray(self.fit.chances)[..., None]
+        between = np.sum(chances * w_gap * (z_gap - np.sum(chances * z_gap, axis=0)), axis=0)
+        return pairs.instruments * pairs.regressors + touched * between
 
     def shared(self) -> np.ndarray:
         """All of each pair's covariance given X comes from a cause that confounds nothing.
@@ -156,9 +160,10 @@ def offsets_of(fit: MomentFit, setup: Setup) -> OutcomeOffsets:
         chance = np.clip(fit.values.propensity, setup.clip, 1 - setup.clip)
         values = replace(fit.values, propensity=chance)
         start = Start(values, values, (), sample.treatment, sample.weight)
-        return OutcomeOffsets(local, start, local.moments[:, :0], 0 * chance)
+        return OutcomeOffsets(local, start, local.moments[:, :0], 0 * sample.weight, sample.pair)
     # A weak pair is solved only in part, and that part must follow the offset too.
     solved, pairs = fit.bridges.solve(fit.penalty, keep=fit.bridges.n_weak), fit.bridges.leading
     local, tilt = solved.local(pairs, EFFECT), solved.tilt_of(EFFECT)
     start, outcome = fit.solved_with.estimands.start, setup.corrected.pseudo_outcome
-    return ProxyOffsets(local, start, pairs.instruments, tilt, fit, pairs, outcome, solved.residual)
+    common = local, start, pairs.instruments, tilt, sample.pair
+    return ProxyOffsets(*common, fit, pairs, outcome, solved.residual)

@@ -16,8 +16,8 @@ from nccsf.bridges.moment.bridges import MomentBridges
 from nccsf.bridges.moment.estimands import OVERLAP, Estimands
 from nccsf.bridges.moment.proxies import ProxyResiduals
 from nccsf.bridges.moment.thresholds import CONTRADICTION, T_BETWEEN_PROXIES
+from nccsf.core.arms import own_arm
 from nccsf.core.clusters import chi_squared, effective_clusters
-from nccsf.core.sample import own_arm
 from nccsf.preprocess.standardise import whitening
 
 

@@ -1,12 +1,13 @@
 """Single-index models of the outcome, in which treatment shifts a prognostic index."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from scipy.special import expit
 
 from nccsf.bridges.moment.thresholds import LOG_LINK_MARGIN
-from nccsf.core.sample import Sample, own_arm
+from nccsf.core.arms import Arms, Pair, arm_signs, own_arm, signs_of
+from nccsf.core.sample import Sample
 from nccsf.nuisance.glm.logistic import fit_logistic
 from nccsf.nuisance.glm.newton import maximise
 from nccsf.nuisance.learners import Learners
@@ -21,25 +22,37 @@ _ARM_SCALE = 4.0
 
 @dataclass(frozen=True)
 class Prognosis:
-    """E[outcome | x, a] = F(x β ± shift), with F tabulated as `values` at `knots`."""
+    """E[outcome | x, a] = F(x β + `shift` × the arm's signs); F is tabulated as `values`."""
 
     coefficients: np.ndarray
-    shift: float
+    shift: float | np.ndarray
     knots: np.ndarray
     values: np.ndarray
 
     def index(self, x: np.ndarray) -> np.ndarray:
         return x @ self.coefficients
 
-    def expected(self, index: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        """The expected outcome under control and under treatment."""
-        control, treated = (
-            np.interp(index + shift, self.knots, self.values) for shift in (-self.shift, self.shift)
+    @property
+    def shifts(self) -> np.ndarray:
+        """What each arm adds to the index."""
+        return arm_signs(max(np.size(self.shift), 2)) @ np.ravel(self.shift)
+
+    def expected(self, index: np.ndarray) -> Arms:
+        """The expected outcome under each arm."""
+        return tuple(np.interp(index + shift, self.knots, self.values) for shift in self.shifts)
+
+    def between(self, pair: Pair) -> "Prognosis":
+        """As if the two were the only arms."""
+        control, treated = self.shifts[list(pair)]
+        return replace(
+            self, shift=(treated - control) / 2, knots=self.knots - (treated + control) / 2
         )
-        return control, treated
 
     def sensitivity(self, index: np.ndarray) -> np.ndarray:
-        """|F′|: how far a small push on the index, by treatment or a confounder, moves the mean."""
+        """|F′|: how far a small push on the index, by treatment or a confounder, moves the mean.
+
+        It is for two arms.
+        """
         slope = np.abs(np.gradient(self.values, self.knots))
         shifts = np.array([-0.58, 0.58])[:, None] * self.shift
         return np.interp(index + shifts, self.knots, slope).mean(axis=0)
@@ -104,7 +117,7 @@ def fit_prognosis(
     sample: Sample, x: np.ndarray, rows: np.ndarray, link: str, learners: Learners
 ) -> Prognosis:
     """Fit on `rows` of the sample, whose standardised columns are `x`."""
-    design = np.column_stack([x[rows], _ARM_SCALE * (2 * sample.treatment[rows] - 1)])
+    design = np.hstack([x[rows], _ARM_SCALE * signs_of(sample.treatment[rows], sample.n_arms)])
     y, weight = sample.time[rows], sample.weight[rows]
     if link == "cox":
         follow_up = sample.single_cause.take(rows)
@@ -116,9 +129,9 @@ def fit_prognosis(
     else:
         found = (fit_log_linear if link == "log" else fit_linear)(design, y, weight)
         intercept, slopes = found[0], found[1:]
-    shift = _ARM_SCALE * float(slopes[-1])
-    index = design[:, :-1] @ slopes[:-1]
-    margin = abs(shift) + (np.ptp(index) / 10 or 1.0)
+    slopes, shift = slopes[: x.shape[1]], _ARM_SCALE * slopes[x.shape[1] :]
+    index = x[rows] @ slopes
+    margin = np.abs(arm_signs(sample.n_arms) @ shift).max() + (np.ptp(index) / 10 or 1.0)
     knots = np.linspace(index.min() - margin, index.max() + margin, 129)
     if link == "cox":
         curves = np.exp(np.outer(-np.exp(np.clip(knots, -30, 30)), cox.cumulative_hazard))
@@ -127,4 +140,4 @@ def fit_prognosis(
         values = y.min() + np.ptp(y) * expit(intercept + knots)
     else:
         values = np.exp(intercept + knots) if link == "log" else intercept + knots
-    return Prognosis(slopes[:-1], shift, knots, values)
+    return Prognosis(slopes, shift, knots, values)

@@ -8,7 +8,8 @@ from scipy import linalg, special
 from nccsf.bridges.moment.missing_proxies import Availability
 from nccsf.bridges.moment.thresholds import HEAVY_KURTOSIS, RARE
 from nccsf.bridges.sieve import Sieve
-from nccsf.core.sample import Arms, Features, Sample, own_arm
+from nccsf.core.arms import Arms, count_arms, own_arm
+from nccsf.core.sample import Features, Sample
 from nccsf.preprocess.standardise import Standardiser, continuous_columns, ranks, whitening
 
 
@@ -22,12 +23,19 @@ class ProxyColumns:
     residual : the proxy less its held-out mean given (X, A), in its own unit; 0 without the kind.
     gap : that mean under treatment less that under control.
     mixtures : turns the whitened residuals back into one column each.
+    further : `gap` for a third arm, a fourth, and so on.
     """
 
     source: np.ndarray
     residual: np.ndarray
     gap: np.ndarray
     mixtures: np.ndarray
+    further: Arms = ()
+
+    @property
+    def gaps(self) -> np.ndarray:
+        """The mean under each arm less that under the reference."""
+        return np.array([0 * self.gap, self.gap, *self.further])
 
 
 @dataclass(frozen=True)
@@ -36,12 +44,12 @@ class ProxyResiduals:
 
     Attributes
     ----------
-    outcome : W − E[W | X, A = a], for a = 0 and a = 1; 0 for a patient who has no W.
+    outcome : W − E[W | X, A = a], for each arm a; 0 for a patient who has no W.
     treatment : Z − E[Z | X, A], under the patient's own arm; 0 unless they have both kinds.
     columns : W and Z before they were whitened.
     """
 
-    outcome: tuple[np.ndarray, np.ndarray]
+    outcome: Arms
     treatment: np.ndarray
     columns: tuple[ProxyColumns, ...] = ()
 
@@ -69,11 +77,12 @@ def _whitened(
     weight, scaler = sieve.weight, Standardiser.fit(completed, sieve.weight)
     proxies = scaler(completed)
     if not proxies.shape[1]:
-        return (proxies, proxies), ProxyColumns(source[:0], proxies, proxies, np.empty((0, 0)))
+        arms = (proxies,) * count_arms(sieve.treatment)
+        return arms, ProxyColumns(source[:0], proxies, proxies, np.empty((0, 0)), arms[2:])
     residuals = _residuals(proxies, sieve)
     own = own_arm(sieve.treatment, residuals)
     white = whitening(own, weight / weight.sum(), RARE / weight.sum())
-    control, treated = (used[:, None] * (arm @ white) for arm in residuals)
+    arms = tuple(used[:, None] * (arm @ white) for arm in residuals)
     # Completing has winsorised the columns already, and dropped the constant ones.
     is_whole = completed is given
     values = (original.winsorise(given) if is_whole else completed)[:, scaler.source]
@@ -81,18 +90,17 @@ def _whitened(
     means = sieve.given_arm(values)
     residual = present[:, None] * (values - own_arm(sieve.treatment, means))
     source = scaler.source if is_whole else source[scaler.source]
-    columns = ProxyColumns(source, residual, means[1] - means[0], np.linalg.pinv(white))
-    return (control, treated), columns
+    gap, *further = (mean - means[0] for mean in means[1:])
+    return arms, ProxyColumns(source, residual, gap, np.linalg.pinv(white), tuple(further))
 
 
-def _residuals(proxies: np.ndarray, sieve: Sieve) -> tuple[np.ndarray, np.ndarray]:
+def _residuals(proxies: np.ndarray, sieve: Sieve) -> Arms:
     """Any function of a proxy is a proxy, so one with wild tails gives way to its normal scores."""
 
-    def centred(values: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        control, treated = sieve.given_arm(values)
-        return values - control, values - treated
+    def centred(values: np.ndarray) -> Arms:
+        return tuple(values - mean for mean in sieve.given_arm(values))
 
-    def kurtosis(residuals: tuple[np.ndarray, np.ndarray]) -> np.ndarray:
+    def kurtosis(residuals: Arms) -> np.ndarray:
         squares = own_arm(sieve.treatment, residuals) ** 2
         second, fourth = (np.average(squares**k, axis=0, weights=sieve.weight) for k in (1, 2))
         return fourth / np.maximum(second**2, np.finfo(float).tiny)
@@ -104,8 +112,8 @@ def _residuals(proxies: np.ndarray, sieve: Sieve) -> tuple[np.ndarray, np.ndarra
         scores = np.column_stack([special.ndtri(ranks(proxies[:, j], sieve.weight)) for j in heavy])
         of_scores = centred(scores)
         better = kurtosis(of_scores) < kurtosis(found)[heavy]
-        for arm in (0, 1):
-            found[arm][:, heavy[better]] = of_scores[arm][:, better]
+        for arm, scored in zip(found, of_scores, strict=True):
+            arm[:, heavy[better]] = scored[:, better]
     return found
 
 
@@ -130,12 +138,12 @@ class Directions:
         weight: np.ndarray,
         fold: np.ndarray,
     ) -> "Directions":
-        """`extra` holds each patient's share in one more covariance with the proxies."""
+        """`extra` holds each patient's share in further covariances with the proxies."""
         parts = []
         for held_out in range(fold.max() + 1):
             rows = fold == held_out
             cross = proxies[rows].T @ (weight[rows, None] * others[rows])
-            parts.append(np.column_stack([cross, weight[rows] @ extra[rows]]))
+            parts.append(np.column_stack([cross, np.tensordot(weight[rows], extra[rows], 1)]))
         total = np.sum(parts, axis=0)
         by_fold = tuple(np.linalg.svd(total - part)[0] for part in parts)
         return cls(np.linalg.svd(total)[0], by_fold, fold)

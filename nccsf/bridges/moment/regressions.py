@@ -6,9 +6,10 @@ import numpy as np
 
 from nccsf.bridges.moment.prognosis import UNBOUNDED, fit_prognosis
 from nccsf.bridges.regression import outcome_side, treatment_side
-from nccsf.bridges.scores import BridgeValues
+from nccsf.bridges.scores import BridgeValues, empty_propensity
 from nccsf.bridges.sieve import Quadratic, Sieve
-from nccsf.core.sample import Arms, Sample, own_arm
+from nccsf.core.arms import Arms, own_arm
+from nccsf.core.sample import Sample
 from nccsf.nuisance.folds import fold_rows
 from nccsf.nuisance.learners import Learners
 from nccsf.preprocess.winsorising import clip_tails
@@ -52,7 +53,7 @@ def cross_fit_regressions(
 
     def fitted(with_z: list[np.ndarray], with_w: list[np.ndarray]) -> list[BridgeValues]:
         if known is None:
-            propensities = _propensities(sample, with_z, sieve, learners)
+            propensities = [_propensity(sample, x, sieve, learners) for x in with_z]
         else:
             propensities = [known] * len(with_z)
         if learners.outcome_model is None:
@@ -60,7 +61,7 @@ def cross_fit_regressions(
         else:
             outcomes = [_by_arm(sample, x, outcome, sieve.fold, learners) for x in with_w]
         return [
-            BridgeValues(q, *map(sample.bounded, arms))
+            BridgeValues.of(q, [sample.bounded(arm) for arm in arms])
             for q, arms in zip(propensities, outcomes, strict=True)
         ]
 
@@ -76,16 +77,12 @@ def cross_fit_regressions(
     return Regressions(by_role, on_everything, *fitted([x], [x]))
 
 
-def _propensities(
-    sample: Sample, designs: list[np.ndarray], sieve: Sieve, learners: Learners
-) -> list[np.ndarray]:
-    treatment, weight = sample.treatment, sample.weight
-    found = np.empty((len(sample), len(designs)))
-    for column, x in enumerate(designs):
-        for training, held_out in fold_rows(sieve.fold, weight):
-            model = learners.propensity(x[training], treatment[training], weight[training])
-            found[held_out, column] = model.predict(x[held_out])
-    return list((sieve.refined_propensity(found) if learners.propensity_model is None else found).T)
+def _propensity(sample: Sample, x: np.ndarray, sieve: Sieve, learners: Learners) -> np.ndarray:
+    treatment, weight, found = sample.treatment, sample.weight, empty_propensity(sample)
+    for training, held_out in fold_rows(sieve.fold, weight):
+        model = learners.propensity(x[training], treatment[training], weight[training])
+        found[held_out] = model.predict(x[held_out])
+    return sieve.refined_propensity(found) if learners.propensity_model is None else found
 
 
 def _outcomes(
@@ -98,29 +95,25 @@ def _outcomes(
     tail: float,
 ) -> list[Arms]:
     treatment, weight = sample.treatment, sample.weight
-    control, treated = np.empty((2, len(sample), len(designs)))
+    arms = np.empty((sample.n_arms, len(sample), len(designs)))
     for column, x in enumerate(designs):
         for training, held_out in fold_rows(sieve.fold, weight):
             model = fit_prognosis(sample, x, training, link, learners)
-            control[held_out, column], treated[held_out, column] = model.expected(
-                model.index(x[held_out])
-            )
-    remainder = outcome[:, None] - own_arm(treatment, (control, treated))
+            arms[:, held_out, column] = model.expected(model.index(x[held_out]))
+    remainder = outcome[:, None] - own_arm(treatment, arms)
     if link in UNBOUNDED:
         remainder = np.column_stack([clip_tails(column, weight, tail) for column in remainder.T])
-    smooth = sieve.given_arm(remainder)
-    control, treated = control + smooth[0], treated + smooth[1]
-    return list(zip(control.T, treated.T, strict=True))
+    return [tuple(each) for each in np.moveaxis(arms + sieve.given_arm(remainder), 2, 0)]
 
 
 def _by_arm(
     sample: Sample, x: np.ndarray, y: np.ndarray, fold: np.ndarray, learners: Learners
 ) -> Arms:
-    found = np.empty((2, len(sample)))
+    found = np.empty((sample.n_arms, len(sample)))
     for number, (training, held_out) in enumerate(fold_rows(fold, sample.weight)):
         seeded = replace(learners, seed=learners.seed + number + 1)
-        for arm in (0, 1):
+        for arm in range(sample.n_arms):
             rows = training[sample.treatment[training] == arm]
             model = seeded.outcome(x[rows], y[rows], sample.weight[rows])
             found[arm, held_out] = model.predict(x[held_out])
-    return found[0], found[1]
+    return tuple(found)

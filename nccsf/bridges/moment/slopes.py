@@ -11,7 +11,7 @@ import numpy as np
 from scipy.special import expit
 
 from nccsf.bridges.moment.equations import Basis, Equations
-from nccsf.bridges.moment.estimands import OVERLAP, Estimands
+from nccsf.bridges.moment.estimands import Estimands, evidence_rows
 from nccsf.bridges.moment.thresholds import (
     ARM_ODDS,
     LEAST_TRUST,
@@ -19,8 +19,8 @@ from nccsf.bridges.moment.thresholds import (
     SOLVABLE,
     TYPICAL_RESIDUAL,
 )
+from nccsf.core.arms import Arms, own_arm
 from nccsf.core.clusters import cluster_totals
-from nccsf.core.sample import Arms, own_arm
 
 
 @dataclass(frozen=True)
@@ -29,7 +29,7 @@ class Modifiers:
 
     Attributes
     ----------
-    usual : functions of the arm, under control and under treatment.
+    usual : functions of the arm, under each arm.
     covariates : many of X, of which few if any matter.
     among : the weights of the patients whose proxies fix the slopes.
     """
@@ -52,17 +52,18 @@ def further_pairs(
     They are functions of `instruments` and `regressors`, judged once the pairs `given` are solved
     for; by default those are the same.
     """
-    leading = estimands.basis(instruments, regressors)
-    given = given or leading
-    given = replace(given, moment_residual=given.moment_residual[[OVERLAP]])
-    start = replace(start, scores=start.scores[[OVERLAP]])
+    rows = evidence_rows(estimands.n_arms)
+    evidence = estimands.mixed(rows)
+    leading = evidence.basis(instruments, regressors)
+    given = given.mixed(rows) if given else leading
+    start = replace(start, scores=rows @ start.scores)
     variates, among = np.array([instruments, *regressors]), modifiers.among
     solved = start.with_basis(given).eliminate_first(given.size, 1.0)
     chosen = _likeliest(solved, leading, modifiers)
     families = [
         _scaled(estimands, variates, modifiers.usual, among),
         _squares(estimands, variates, among),
-        _scaled(estimands, variates, (chosen, chosen), among),
+        _scaled(estimands, variates, (chosen,) * estimands.n_arms, among),
     ]
     sizes = [family.shape[2] for family in families]
     searched = max(modifiers.covariates.shape[1] * leading.size, 1)
@@ -70,7 +71,7 @@ def further_pairs(
     # equations fail independently. A curved proxy, or uneven confounding, makes both fail.
     odds = np.repeat([(ARM_ODDS**2, ARM_ODDS), (1 / sizes[1], 0), (1 / searched, 0)], sizes, axis=0)
     offered = np.concatenate(families, axis=2)
-    basis = estimands.only(OVERLAP).basis(offered[0], (offered[1], offered[2]))
+    basis = evidence.basis(offered[0], tuple(offered[1:]))
     left = start.with_basis(given.join(basis)).eliminate_first(given.size, 1.0)
     # What is left of a term that repeats a leading pair is round-off.
     is_new = left.share @ left.basis.regressors**2 > 1e-6 * (left.share @ basis.regressors**2)
@@ -79,7 +80,7 @@ def further_pairs(
     order = order[first_look[order] > LEAST_TRUST]
     trust = _in_turn(left.with_basis(left.basis.take(order)), odds[order])
     kept = offered[..., order[trust > LEAST_TRUST]]
-    return replace(estimands.basis(kept[0], (kept[1], kept[2])), trust=trust[trust > LEAST_TRUST])
+    return replace(estimands.basis(kept[0], tuple(kept[1:])), trust=trust[trust > LEAST_TRUST])
 
 
 def _in_turn(equations: Equations, odds: np.ndarray) -> np.ndarray:
@@ -97,9 +98,16 @@ def _trust(equations: Equations, basis: Basis, odds: np.ndarray) -> np.ndarray:
 
     `odds` holds the prior odds of both equations failing, and of either alone. A t statistic is
     standard normal where its equation holds, and otherwise spread by `TYPICAL_RESIDUAL` more. With
-    weak proxies the two share most of their noise, which must not count twice.
+    weak proxies the two share most of their noise, which must not count twice. Of several arms, the
+    one whose treatment bridge needs the pair most decides.
     """
-    residuals = (basis.instruments * equations.residual[:, None], basis.moment_residual[0])
+    outcome = basis.instruments * equations.residual[:, None]
+    needed = [_needed(equations, (outcome, each), odds) for each in basis.moment_residual]
+    strength = equations.strength(basis)
+    return np.max(needed, axis=0) * strength**2 / (strength**2 + SOLVABLE**2)
+
+
+def _needed(equations: Equations, residuals: Arms, odds: np.ndarray) -> np.ndarray:
     totals = np.array([cluster_totals(v, equations.share, equations.cluster) for v in residuals])
     errors = np.linalg.norm(totals, axis=1) + 1e-100
     first, second = equations.share @ np.array(residuals) / errors
@@ -114,16 +122,14 @@ def _trust(equations: Equations, basis: Basis, odds: np.ndarray) -> np.ndarray:
     with np.errstate(divide="ignore"):
         both, alone = np.log(odds).T
     fails = np.logaddexp(both + log_density(spread, spread), alone + log_density(spread, 1))
-    needed = expit(fails - np.logaddexp(log_density(1, 1), alone + log_density(1, spread)))
-    strength = equations.strength(basis)
-    return needed * strength**2 / (strength**2 + SOLVABLE**2)
+    return expit(fails - np.logaddexp(log_density(1, 1), alone + log_density(1, spread)))
 
 
 def _likeliest(solved: Equations, leading: Basis, modifiers: Modifiers) -> np.ndarray:
     """The covariates along which the simple bridges' moment residuals are largest."""
     x = modifiers.covariates - np.average(modifiers.covariates, axis=0, weights=modifiers.among)
     residuals = np.hstack(
-        [leading.instruments * solved.residual[:, None], leading.moment_residual[OVERLAP]]
+        [leading.instruments * solved.residual[:, None], *leading.moment_residual]
     )
     residuals = solved.share[:, None] * (residuals - solved.share @ residuals)
     evidence = np.sum((residuals.T @ x) ** 2 / (residuals.T**2 @ x**2 + 1e-100), axis=0)
@@ -133,17 +139,17 @@ def _likeliest(solved: Equations, leading: Basis, modifiers: Modifiers) -> np.nd
 def _scaled(estimands: Estimands, variates: np.ndarray, by: Arms, among: np.ndarray) -> np.ndarray:
     """Each pair times each function, centred so that leaving it out keeps the average slope.
 
-    The first axis of `variates` holds C, and B under control and under treatment.
+    The first axis of `variates` holds C, and B under each arm.
     """
     own = own_arm(estimands.treatment, by)
     factors = np.array([own, *by]) - np.average(own, axis=0, weights=among)
-    return (factors[..., None] * variates[..., None, :]).reshape(3, len(own), -1)
+    return (factors[..., None] * variates[..., None, :]).reshape(len(variates), len(own), -1)
 
 
 def _squares(estimands: Estimands, variates: np.ndarray, among: np.ndarray) -> np.ndarray:
     """Products of the directions, centred, and 0 for patients whom a direction leaves out."""
     first, second = np.triu_indices(variates.shape[2])
     products = np.clip(variates[..., first] * variates[..., second], -9, 9)
-    own = own_arm(estimands.treatment, (products[1], products[2]))
-    centres = np.average([products[0], own, own], axis=1, weights=among)
+    own = own_arm(estimands.treatment, products[1:])
+    centres = np.average([products[0], *[own] * estimands.n_arms], axis=1, weights=among)
     return products - centres[:, None] * (variates[..., first] != 0)

@@ -7,13 +7,15 @@ the other. The groups may differ in how ill they are and in how often they are t
 """
 
 from dataclasses import dataclass, replace
+from functools import reduce
 
 import numpy as np
 
 from nccsf.bridges.moment.missing_proxies import Availability
 from nccsf.bridges.moment.thresholds import MAX_TRANSPORT_WEIGHT
 from nccsf.bridges.scores import BridgeValues, arm_scores
-from nccsf.core.sample import Arms, Sample
+from nccsf.core.arms import Arms
+from nccsf.core.sample import Sample
 from nccsf.nuisance.glm.logistic import fit_logistic
 
 _PENALTY = 10.0
@@ -88,10 +90,9 @@ class Start:
     ) -> "Start":
         """`x` holds the standardised covariates, without the flags of the gaps."""
         with_z, without = (np.clip(v.propensity, clip, 1 - clip) for v in (by_role, bare))
-        values = BridgeValues(
-            np.where(has.treatment, with_z, without),
-            np.where(has.outcome, by_role.control, bare.control),
-            np.where(has.outcome, by_role.treated, bare.treated),
+        values = BridgeValues.of(
+            np.where(has.treatment, with_z.T, without.T).T,
+            np.where(has.outcome, by_role.arms, bare.arms),
         )
         groups = ((has.treatment & ~has.outcome, with_z), (has.neither, without))
         transports = tuple(
@@ -118,10 +119,8 @@ class Start:
         """Doubly robust scores for sums of the potential outcomes, with these `loadings`."""
 
         def adjusted(propensity: np.ndarray, values: BridgeValues) -> np.ndarray:
-            control, treated = arm_scores(
-                self.treatment, outcome, replace(values, propensity=propensity)
-            )
-            return loadings[0] * control + loadings[1] * treated
+            arms = arm_scores(self.treatment, outcome, replace(values, propensity=propensity))
+            return reduce(np.add, (load * arm for load, arm in zip(loadings, arms, strict=True)))
 
         own = adjusted(self.values.propensity, self.values)
         gaps = (

@@ -4,7 +4,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from nccsf.bridges.scores import Scores, aipw_scores
+from nccsf.bridges.scores import Scores
+from nccsf.core.arms import as_columns
 from nccsf.core.sample import Sample
 from nccsf.estimators.baselines.stacking import stacked_nuisances
 from nccsf.estimators.checks.support import warn_of_poor_overlap
@@ -38,9 +39,8 @@ class AIPW(CrossFitted):
         self.propensity_ = self.bridges_.propensity
         warn_of_poor_overlap(sample, self.propensity_)
         self.scores_ = self._scores(sample)
-        average = np.average(self.scores_.effect, weights=sample.weight)
-        self.oob_effect_ = np.full(len(sample), average)
+        reference, *others = np.average(self.scores_.arms, axis=1, weights=sample.weight)
+        self.oob_effect_ = as_columns([np.full(len(sample), mean - reference) for mean in others])
 
     def _scores(self, sample: Sample) -> Scores:
-        arms = self.bridges_.control, self.bridges_.treated
-        return aipw_scores(sample, self.pseudo_outcome_, self.propensity_, *arms, self.clip_)
+        return self.bridges_.scores(sample, self.pseudo_outcome_, self.clip_)

@@ -20,7 +20,7 @@ class MatchedBaseline(ResidualForest):
 
     It takes the parameters of `NCCSF`, less ``bridge`` and ``final_features``. For an uncensored
     outcome with ``engine="econml"``, per-patient effects come from EconML's ``CausalForestDML``,
-    unless there are clusters, which its forest cannot keep whole.
+    unless there are clusters, which its forest cannot keep whole, or more than two arms.
     """
 
     def _new_cate(self) -> CateModel:
@@ -29,6 +29,7 @@ class MatchedBaseline(ResidualForest):
             self.engine == "native"
             or sample.estimand.censored
             or sample.shared_clusters is not None
+            or sample.n_arms > 2
         ):
             return super()._new_cate()
         forest, x, rows = self._fit_dml(sample), sample.features.everything, sample.weight > 0

@@ -6,6 +6,7 @@ import numpy as np
 from scipy import linalg
 
 from nccsf.bridges.scores import BridgeValues
+from nccsf.core.arms import as_propensity
 from nccsf.core.sample import Sample
 from nccsf.nuisance.folds import fold_rows
 from nccsf.nuisance.glm.logistic import fit_logistic
@@ -26,27 +27,24 @@ def stacked_nuisances(
     The regression for a censored outcome is that arm's Cox model. A known `propensity` is kept.
     """
     raw, weight, outcome = sample.features.everything, sample.weight, corrected.pseudo_outcome
-    tasks = [(sample.treatment, weight)]
-    tasks += [(outcome, weight * (sample.treatment == arm)) for arm in (0, 1)]
+    tasks = [(outcome, weight * (sample.treatment == arm)) for arm in range(sample.n_arms)]
+    tasks += [(had, weight) for had in sample.indicators.T if propensity is None]
     regression, forest = np.zeros((2, len(tasks), len(sample)))
     for number, (training, held_out) in enumerate(fold_rows(fold, weight)):
         x = Standardiser.fit(raw[training], weight[training])(raw)
         seeded = replace(learners, seed=learners.seed + number + 1)
         for task, (y, counts) in enumerate(tasks):
-            if not task and propensity is not None:
-                continue
             rows = training[counts[training] > 0]
             model = seeded.outcome(x[rows], y[rows], weight[rows])
             forest[task, held_out] = model.predict(x[held_out])
-            if task and corrected.models:
-                regression[task, held_out] = corrected.expected[held_out, task - 1]
+            if task < sample.n_arms and corrected.models:
+                regression[task, held_out] = corrected.expected[held_out, task]
             else:
                 regression[task, held_out] = _regress(x[rows], y[rows], weight[rows], x[held_out])
-    chance, control, treated = (
-        _blend(regression[task], forest[task], *tasks[task]) for task in range(len(tasks))
-    )
-    chance = chance if propensity is None else propensity
-    return BridgeValues(chance, sample.bounded(control), sample.bounded(treated))
+    found = np.array([_blend(regression[at], forest[at], *task) for at, task in enumerate(tasks)])
+    arms, chances = np.split(found, [sample.n_arms])
+    chance = as_propensity(chances.T) if propensity is None else propensity
+    return BridgeValues.of(chance, sample.bounded(arms))
 
 
 def _regress(x: np.ndarray, y: np.ndarray, weight: np.ndarray, new: np.ndarray) -> np.ndarray:

@@ -7,7 +7,8 @@ import numpy as np
 from scipy import optimize
 from scipy.special import expit, logit
 
-from nccsf.bridges.scores import Scores, aipw_scores
+from nccsf.bridges.scores import BridgeValues, Scores
+from nccsf.core.arms import chances_of
 from nccsf.core.sample import Sample
 from nccsf.estimators.baselines.aipw import AIPW
 from nccsf.nuisance.learners import CoxModel
@@ -26,16 +27,16 @@ class TMLE(AIPW):
     """
 
     def _scores(self, sample: Sample) -> Scores:
-        propensity = np.clip(self.propensity_, self.clip_, 1 - self.clip_)
+        chances = chances_of(np.clip(self.propensity_, self.clip_, 1 - self.clip_))
         if not sample.estimand.censored:
             seen = sample.time[sample.weight > 0]
             low, width = seen.min(), np.ptp(seen) or 1.0
         else:
             low, width = sample.estimand.bounds(sample.horizon)
-        targeted, pseudo = np.empty((len(sample), 2)), np.empty(len(sample))
-        for arm, initial in enumerate((self.bridges_.control, self.bridges_.treated)):
+        targeted, pseudo = np.empty((len(sample), sample.n_arms)), np.empty(len(sample))
+        for arm, initial in enumerate(self.bridges_.arms):
             rows = np.flatnonzero(sample.treatment == arm)
-            weight = (sample.weight / (propensity if arm else 1 - propensity))[rows]
+            weight = (sample.weight / chances[arm])[rows]
             if not sample.estimand.censored:
                 outcome = pseudo[rows] = (sample.time[rows] - low) / width
             else:
@@ -48,10 +49,8 @@ class TMLE(AIPW):
             start = logit(np.clip((initial - low) / width, 1e-4, 1 - 1e-4))
             targeted[:, arm] = expit(start + _tilt(start[rows], outcome, weight))
         self.targeted_outcome_, self.pseudo_outcome_ = low + width * targeted, low + width * pseudo
-        control, treated = self.targeted_outcome_.T
-        return aipw_scores(
-            sample, self.pseudo_outcome_, self.propensity_, control, treated, self.clip_
-        )
+        values = BridgeValues.of(self.propensity_, self.targeted_outcome_.T)
+        return values.scores(sample, self.pseudo_outcome_, self.clip_)
 
     def _target_follow_up(
         self, sample: Sample, arm: int, rows: np.ndarray, weight: np.ndarray, width: float

@@ -1,5 +1,7 @@
 """Proxies that contradict the others of their kind: `fit` warns of it, and `diagnose` lists it."""
 
+from collections.abc import Iterable
+
 from nccsf.bridges.moment.averages import MomentFit
 from nccsf.bridges.moment.over_identification import OverIdentification, over_identification
 from nccsf.core.errors import warn
@@ -51,8 +53,11 @@ def contradiction(test: OverIdentification) -> ProxyFinding:
     )
 
 
-def warn_of_contradictions(moment: MomentFit, layout: Layout) -> None:
-    for test in contradiction_tests(moment, layout):
+def warn_of_contradictions(contrasts: Iterable[MomentFit], layout: Layout) -> None:
+    """Once for each bridge, by the contrast in which it shows most clearly."""
+    tests = [test for moment in contrasts for test in contradiction_tests(moment, layout)]
+    for bridge in dict.fromkeys(test.bridge for test in tests):
+        test = min((it for it in tests if it.bridge == bridge), key=lambda it: it.p_value)
         if (found := contradiction(test)).failed:
             message = f"{found.finding} {found.advice}"
             warn(message, found.check, variables=test.suspects, value=found.value)

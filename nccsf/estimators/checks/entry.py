@@ -1,12 +1,14 @@
 """Checks of delayed entry: its times, the risk sets that they leave, and who can take it."""
 
 import math
+from collections.abc import Sequence
 from dataclasses import replace
 from numbers import Real
 from typing import Any
 
 import numpy as np
 
+from nccsf.core.arms import ARM_NAMES
 from nccsf.core.errors import InputError, warn
 from nccsf.core.risk_sets import hazards, never_at_risk, number_beyond
 from nccsf.core.sample import Sample, scaled_weights
@@ -62,7 +64,9 @@ def check_risk_sets(sample: Sample) -> None:
         return
     used = sample.weight > 0
     rows = (each[used] for each in (sample.entry, sample.time, sample.event, sample.treatment))
-    if message := thin_risk_sets(*rows, origin=sample.origin, horizon=sample.horizon):
+    if message := thin_risk_sets(
+        *rows, origin=sample.origin, horizon=sample.horizon, names=sample.arms
+    ):
         warn(message, "thin_risk_sets")
 
 
@@ -74,12 +78,13 @@ def thin_risk_sets(
     *,
     origin: float,
     horizon: float,
+    names: Sequence[str] = ARM_NAMES,
 ) -> str:
     """What to say of risk sets that are thin between `origin` and the horizon; "" if none is.
 
     It is an error if an arm's curve falls to zero before others enter that arm.
     """
-    arms = {"control": treatment == 0, "treated": treatment == 1}
+    arms = {name: treatment == code for code, name in enumerate(names)}
     filled = {name: _filled(entry[arm], time[arm], origin, horizon) for name, arm in arms.items()}
     later = _rounded_up(max(filled.values()), horizon)
     cure = (

@@ -1,6 +1,7 @@
 """The checks at the door: everything `fit` and `effect` are given passes through here once."""
 
 from dataclasses import dataclass, replace
+from functools import partial
 from itertools import combinations
 from numbers import Real
 from typing import Any
@@ -8,10 +9,12 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from nccsf.core.arms import ARM_NAMES
 from nccsf.core.clusters import t_statistics
 from nccsf.core.errors import InputError, warn
 from nccsf.core.sample import Features, Sample, scaled_weights
 from nccsf.core.targets import TARGETS
+from nccsf.estimators.checks.arms import coded_arms, known_chances
 from nccsf.estimators.checks.entry import check_risk_sets, with_entry
 from nccsf.estimators.checks.support import warn_of_few_events
 from nccsf.nuisance.survival.entry import weighted_for_entry
@@ -22,16 +25,21 @@ from nccsf.preprocess.wide_columns import WideColumns
 ROLES = ("X", "outcome_proxies", "treatment_proxies")
 COLUMNS = ("time", "event", "treatment", "clusters", "sample_weight", "entry", "patients")
 MIN_ARM_SIZE = 5
+_HINTS = {
+    "event": " For competing risks, use target='incidence' and cause.",
+    "treatment": " For labels, or more than two arms, name one to compare with: reference=.",
+}
 
 
 @dataclass(frozen=True)
 class Layout:
-    """The columns seen at fitting, one encoder a role; the rows' index, and the causes."""
+    """The columns seen at fitting, one encoder a role; the rows' index, the causes, the arms."""
 
     encoders: tuple[Encoder, ...]
     index: pd.Index | None = None
     causes: tuple[str, ...] = ()
     wide: WideColumns | None = None
+    arms: tuple[Any, ...] = (0, 1)
 
     @property
     def origins(self) -> list[list[str]]:
@@ -64,6 +72,7 @@ def checked_sample(
     cause: Any = None,
     condense: bool = True,
     event_free_at: Any = None,
+    reference: Any = None,
 ) -> tuple[Sample, Layout]:
     """Check (X, W, Z) and the per-patient arguments of `fit`, which `columns` holds by name."""
     _check_target(target, horizon, columns["event"])
@@ -88,17 +97,23 @@ def checked_sample(
     elif horizon is not None:
         event = _binary(columns["event"], "event", n_rows)
     cluster, patient = _clusters(columns["clusters"], columns.get("patients"), n_rows)
+    if reference is None:
+        treatment = _binary(columns["treatment"], "treatment", n_rows)
+    else:
+        treatment, arms = coded_arms(_column(columns["treatment"], "treatment", n_rows), reference)
+        layout = replace(layout, arms=arms)
     sample = Sample(
         features=features,
         time=time,
         event=event == 1,
-        treatment=_binary(columns["treatment"], "treatment", n_rows),
+        treatment=treatment,
         weight=_weights(columns["sample_weight"], n_rows),
         cluster=cluster,
         target=target,
         horizon=None if horizon is None else float(horizon),
         causes=causes,
         patient=patient,
+        arms=ARM_NAMES if reference is None else tuple(map(str, layout.arms)),
     )
     entry = columns.get("entry")
     if entry is not None or event_free_at is not None:
@@ -125,22 +140,43 @@ def reweighted(sample: Sample, weight: np.ndarray) -> Sample:
 def checked_propensity(values: Any, sample: Sample, layout: Layout) -> np.ndarray | None:
     if values is None:
         return None
-    values = np.full(len(sample), values) if np.ndim(values) == 0 else values
-    known = checked_numbers(layout.aligned(values, "propensity"), "propensity", len(sample))
+    known = known_chances(values, layout.arms, partial(_chance, layout, len(sample)))
+    columns = known.reshape(len(sample), -1)
+    surplus = sample.indicators - columns
+    # It holds in everybody, and so not in those who lasted until their entry.
+    weight = weighted_for_entry(sample, seed=0).weight
+    t = np.abs(t_statistics(np.hstack([surplus, surplus * columns]), weight, sample.cluster))
+    if t.max() > 4:
+        worst = t.argmax() % columns.shape[1]
+        expected, seen = (
+            np.average(it[:, worst], weights=weight) for it in (columns, sample.indicators)
+        )
+        name = sample.arms[worst - columns.shape[1]]
+        which, had = (
+            ("the arm coded 1", "were treated")
+            if sample.arms == ARM_NAMES
+            else (name, f"had {name}")
+        )
+        warn(
+            f"The known propensity does not fit the treatment given: it averages {expected:.2f}, "
+            f"and {seen:.0%} of patients {had}. It must be each patient's chance of {which}. "
+            "Correct it, or leave it out so that it is estimated.",
+            "known_propensity",
+        )
+    return known
+
+
+def per_patient(layout: Layout, n_rows: int, values: Any, argument: str) -> np.ndarray:
+    """A number for each training row, from those or from one for all."""
+    values = np.full(n_rows, values) if np.ndim(values) == 0 else values
+    return checked_numbers(layout.aligned(values, argument), argument, n_rows)
+
+
+def _chance(layout: Layout, n_rows: int, values: Any) -> np.ndarray:
+    known = per_patient(layout, n_rows, values, "propensity")
     _refuse(
         (known <= 0) | (known >= 1), "propensity must lie strictly between 0 and 1, but does not"
     )
-    surplus = (sample.treatment - known)[:, None] * np.column_stack([np.ones(len(known)), known])
-    # It holds in everybody, and so not in those who lasted until their entry.
-    weight = weighted_for_entry(sample, seed=0).weight
-    if np.abs(t_statistics(surplus, weight, sample.cluster)).max() > 4:
-        expected, seen = np.average([known, sample.treatment], axis=1, weights=weight)
-        warn(
-            f"The known propensity does not fit the treatment given: it averages {expected:.2f}, "
-            f"and {seen:.0%} of patients were treated. It must be each patient's chance of the "
-            "arm coded 1. Correct it, or leave it out so that it is estimated.",
-            "known_propensity",
-        )
     return known
 
 
@@ -149,9 +185,11 @@ def subset_weight(sample: Sample, subset: Any) -> np.ndarray:
     if subset is None:
         return sample.weight
     weight = sample.weight * _binary(subset, "subset", len(sample))
-    for arm, name in enumerate(("control", "treated")):
+    for arm in sample.pair:
         if not weight[sample.treatment == arm].any():
-            raise InputError(f"subset holds no {name} patient, so it has no effect to estimate.")
+            raise InputError(
+                f"subset holds no {sample.arms[arm]} patient, so it has no effect to estimate."
+            )
     return weight
 
 
@@ -221,14 +259,16 @@ def _refuse(faulty: np.ndarray, fault: str) -> None:
         )
 
 
-def checked_numbers(values: Any, argument: str, n_rows: int, wanted: str = "numbers") -> np.ndarray:
+def checked_numbers(
+    values: Any, argument: str, n_rows: int, wanted: str = "numbers", hint: str = ""
+) -> np.ndarray:
     column = _column(values, argument, n_rows)
     if isinstance(column.dtype, pd.CategoricalDtype):
         column = column.astype(object)
     column = column.infer_objects()
     if not pd.api.types.is_numeric_dtype(column):
         kind = pd.api.types.infer_dtype(column)
-        raise InputError(f"{argument} must hold {wanted}, but holds {kind} values.")
+        raise InputError(f"{argument} must hold {wanted}, but holds {kind} values.{hint}")
     numbers = column.to_numpy(dtype=float, copy=True)
     _refuse(np.isinf(numbers), f"{argument} is infinite")
     return numbers
@@ -236,10 +276,10 @@ def checked_numbers(values: Any, argument: str, n_rows: int, wanted: str = "numb
 
 def _binary(values: Any, argument: str, n_rows: int) -> np.ndarray:
     wanted = "binary values (0/1 or False/True)"
-    numbers = checked_numbers(values, argument, n_rows, wanted)
+    hint = _HINTS.get(argument, "")
+    numbers = checked_numbers(values, argument, n_rows, wanted, hint * (argument == "treatment"))
     other = np.setdiff1d(numbers, [0, 1])
     if len(other):
-        hint = " For competing risks, use target='incidence' and cause." * (argument == "event")
         raise InputError(f"{argument} must hold {wanted}, but holds {other[0]:g}. Recode it.{hint}")
     return numbers
 
@@ -269,9 +309,9 @@ def _clusters(clusters: Any, patients: Any, n_rows: int) -> tuple[np.ndarray, np
 
 
 def _check_arms(sample: Sample) -> None:
-    for arm, name in enumerate(("control", "treated")):
+    for arm, name in enumerate(sample.arms):
         size = np.count_nonzero(sample.weight[sample.treatment == arm])
-        if size == 0:
+        if size == 0 and sample.n_arms == 2:
             raise InputError(f"treatment has one arm only: no patient is {name}.")
         if size < MIN_ARM_SIZE:
             raise InputError(f"treatment has fewer than {MIN_ARM_SIZE} {name} patients.")

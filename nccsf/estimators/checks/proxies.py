@@ -117,8 +117,8 @@ def _censoring(sample: Sample, proxies: np.ndarray) -> ProxyFinding:
     """
     x, follow_up = standardised(sample.features.covariates, sample.weight), sample.follow_up
     proxies = proxies / np.sqrt(np.average(proxies**2, weights=sample.weight))
-    scores, log_ratios = np.zeros((len(sample), 2)), np.zeros(2)
-    for arm in (0, 1):
+    scores, log_ratios = np.zeros((len(sample), sample.n_arms)), np.zeros(sample.n_arms)
+    for arm in range(sample.n_arms):
         rows = np.flatnonzero((sample.treatment == arm) & (sample.weight > 0))
         own, weight = follow_up.take(rows), sample.weight[rows]
         if not own.censored.any():
@@ -132,14 +132,14 @@ def _censoring(sample: Sample, proxies: np.ndarray) -> ProxyFinding:
     t = np.abs(t_statistics(scores, sample.weight, sample.cluster))
     arm = int(t.argmax())
     ratio = float(np.exp(min(abs(log_ratios[arm]), 5)))
-    failed = 4 * special.ndtr(-t[arm]) < CENSORING_SIGNIFICANCE and ratio > CENSORING_RATIO
+    failed = 2 * len(t) * special.ndtr(-t[arm]) < CENSORING_SIGNIFICANCE and ratio > CENSORING_RATIO
     return ProxyFinding(
         "informative_censoring",
         "",
         ratio,
         bool(failed),
         f"Given the covariates, the proxies predict who is censored in the "
-        f"{('control', 'treated')[arm]} arm (hazard ratio {ratio:.2f} for one standard deviation)."
+        f"{sample.arms[arm]} arm (hazard ratio {ratio:.2f} for one standard deviation)."
         if failed
         else "Given the covariates, the proxies do not clearly predict who is censored.",
         "The hidden confounder probably does too. The censoring model removes only the part that "

@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from nccsf.core.arms import chances_of
 from nccsf.core.errors import warn
 from nccsf.core.sample import Sample
 from nccsf.estimators.few_events import FEW, event_counts
@@ -18,12 +19,13 @@ UNREACHABLE_ADVICE = (
 
 
 def warn_of_poor_overlap(sample: Sample, propensity: np.ndarray) -> None:
-    extreme = np.minimum(propensity, 1 - propensity) < EXTREME_PROPENSITY
+    extreme = chances_of(propensity).min(axis=0) < EXTREME_PROPENSITY
     share = np.average(extreme, weights=sample.weight)
     if share > 0.05:
+        which = "for some arm" if sample.n_arms > 2 else f"or above {1 - EXTREME_PROPENSITY}"
         warn(
             f"Poor overlap: {share:.0%} of patients have a propensity below {EXTREME_PROPENSITY} "
-            f"or above {1 - EXTREME_PROPENSITY}, so their effects are extrapolated. Use "
+            f"{which}, so their effects are extrapolated. Use "
             "average_effect(population='overlap') (in a study, populations: [overlap]), "
             "restrict the cohort to patients who could have had either treatment, or leave out "
             "covariates that only predict treatment. If one arm is simply rare, lower "
@@ -34,8 +36,8 @@ def warn_of_poor_overlap(sample: Sample, propensity: np.ndarray) -> None:
 
 
 def warn_of_few_events(sample: Sample) -> None:
-    counts = event_counts(sample, sample.weight)
-    if arms := [name for name, own in zip(("control", "treated"), counts, strict=False) if own.few]:
+    counts = event_counts(sample, sample.weight, arms=range(sample.n_arms))
+    if arms := [name for name, own in zip(sample.arms, counts, strict=False) if own.few]:
         side = "with" if sample.estimand.is_time else "with, or without,"
         warn(
             f"Few events: the {' and the '.join(arms)} arm {'have' if arms[1:] else 'has'} at most "
@@ -50,7 +52,7 @@ def warn_of_heavy_censoring(sample: Sample, censoring_survival: np.ndarray) -> N
     if not sample.estimand.censored:
         return
     share = np.average(censoring_survival < LOW_CENSORING_SURVIVAL, weights=sample.weight)
-    followed = min(followed_to_horizon(sample, arm) for arm in (0, 1))
+    followed = min(followed_to_horizon(sample, arm) for arm in range(sample.n_arms))
     if followed < LOW_CENSORING_SURVIVAL or share > 0.01:
         warn(
             f"Very low censoring survival: in one arm the chance of staying uncensored until the "

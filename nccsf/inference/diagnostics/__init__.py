@@ -1,6 +1,7 @@
 """Every diagnostic of a fitted model, in one call."""
 
 from collections.abc import Collection
+from dataclasses import replace
 
 from sklearn.utils.validation import check_is_fitted
 
@@ -30,6 +31,8 @@ def diagnose(
 ) -> list[Check]:
     """Check how well the data support a fitted model. `checks_table` makes a table of the result.
 
+    With more than two arms, each is checked against the reference.
+
     Parameters
     ----------
     randomised : bool
@@ -40,6 +43,10 @@ def diagnose(
         False leaves out the checks of proxies, timing and entry, which every method shares.
     """
     check_is_fitted(model)
+    if not model.is_contrast:
+        views = model.against_reference
+        found = [diagnose(it, randomised, post_treatment, data_checks=data_checks) for it in views]
+        return _of_all_arms(model, found)
     late = [post_treatment] if isinstance(post_treatment, str) else list(post_treatment)
     checks = []
     with single_threaded_blas():
@@ -52,3 +59,15 @@ def diagnose(
         checks += moment_checks(first) if isinstance(first, NCCSF) else []
         checks += overlap_checks(first) + censoring_checks(first) + clipping_checks(first)
         return checks + influence_checks(model) + repeat_checks(model) + flexible_fit_checks(model)
+
+
+def _of_all_arms(model: EffectEstimator, by_contrast: list[list[Check]]) -> list[Check]:
+    """What every contrast says is given once, and the rest under its contrast's name."""
+    everywhere = set.intersection(*({it.message for it in checks} for checks in by_contrast))
+    reference, *others = model.sample_.arms
+    return [it for it in by_contrast[0] if it.message in everywhere] + [
+        replace(check, message=f"{arm} against {reference}: {check.message}")
+        for arm, checks in zip(others, by_contrast, strict=True)
+        for check in checks
+        if check.message not in everywhere
+    ]

@@ -29,7 +29,7 @@ def entry_checks(sample: Sample) -> list[Check]:
         return []
     weight, fitted = sample.sampling_weight, event_models(sample.as_seen(), sample.follow_up)
     rank = np.sqrt(12) * (ranks(sample.entry, weight) - 0.5)
-    slopes, scores = np.zeros(2), np.zeros((len(sample), 2))
+    slopes, scores = np.zeros(sample.n_arms), np.zeros((len(sample), sample.n_arms))
     for number, (rows, own, model) in enumerate(zip(*fitted, strict=True)):
         design = np.column_stack([with_terms(own.x, model.terms), rank[rows]])
         model = Learners().cox(design, own.follow_up, own.ended, own.weight)
@@ -38,11 +38,13 @@ def entry_checks(sample: Sample) -> list[Check]:
         scores[rows, number] = errors - np.average(errors, weights=own.weight)
     t = np.abs(t_statistics(scores + slopes / weight.sum(), weight, sample.cluster))
     arm = int(t.argmax())
-    failed = 4 * special.ndtr(-t[arm]) < _SIGNIFICANCE and abs(slopes[arm]) > np.log(_RATIO)
+    failed = 2 * len(t) * special.ndtr(-t[arm]) < _SIGNIFICANCE and abs(slopes[arm]) > np.log(
+        _RATIO
+    )
     finding = "Given the other variables, the time of entry does not clearly predict the event."
     if failed:
         finding = (
-            f"Given the other variables, {('control', 'treated')[arm]} patients who enter later "
+            f"Given the other variables, {sample.arms[arm]} patients who enter later "
             f"are at {'higher' if slopes[arm] > 0 else 'lower'} risk (hazard ratio "
             f"{np.exp(slopes[arm]):.2f} for one standard deviation)."
         )

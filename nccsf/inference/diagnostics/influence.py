@@ -80,7 +80,9 @@ def flexible_fit_checks(model: EffectEstimator) -> list[Check]:
         with warnings.catch_warnings():
             warnings.simplefilter("ignore", EstimationWarning)
             corrected = correct_for_censoring(*data, False, setup.floor, flexible=True)
-        scores = spline_scores(replace(setup, corrected=corrected), fit.bridges_)
+        scores = spline_scores(replace(setup, corrected=corrected), fit.bridges_).between(
+            setup.sample.pair
+        )
     flexible = mean_estimate(scores.effect, scores.weight, scores.cluster)
     published = {
         "mean prediction": mean_prediction(fit),

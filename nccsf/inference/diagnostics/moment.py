@@ -12,8 +12,9 @@ from nccsf.bridges.moment.missing_proxies import Availability, complete_proxies
 from nccsf.bridges.moment.proxies import ProxyResiduals
 from nccsf.bridges.moment.thresholds import MANY_WITHOUT_PROXIES
 from nccsf.bridges.sieve import covariate_sieve
+from nccsf.core.arms import as_propensity, chances_of, own_arm, within_pair
 from nccsf.core.clusters import chi_squared
-from nccsf.core.sample import Sample, own_arm
+from nccsf.core.sample import Sample
 from nccsf.core.words import p_text
 from nccsf.estimators.base import EffectEstimator
 from nccsf.estimators.checks.contradictions import contradiction, contradiction_tests
@@ -70,15 +71,13 @@ def _regression_checks(model: EffectEstimator, sample: Sample) -> list[Check]:
     proxies, bridges = ProxyResiduals.fit(sample, sieve, has), model.bridges_
     if not (proxies.treatment.shape[1] and proxies.outcome[0].shape[1]):
         return []
-    residual = model.pseudo_outcome_ - own_arm(treatment, (bridges.control, bridges.treated))
+    residual = model.pseudo_outcome_ - own_arm(treatment, bridges.arms)
     # The equation for q does not condition on the arm, so W is centred given X alone.
-    w = own_arm(treatment, proxies.outcome)
-    w = w + (treatment - sieve.given_covariates(treatment[:, None])[:, 0])[:, None] * (
-        proxies.outcome[0] - proxies.outcome[1]
-    )
+    chances = chances_of(as_propensity(sieve.given_covariates(sample.indicators)))
+    w = np.sum(chances[..., None] * proxies.outcome, axis=0)
     moments = (
         proxies.treatment * residual[:, None],
-        w * (treatment - bridges.propensity)[:, None],
+        w * sample.treatment_residual(within_pair(bridges.propensity, sample.pair))[:, None],
     )
     advice = "That algorithm leaves such confounding in; prefer the estimate with moment bridges."
     return [

@@ -39,7 +39,7 @@ class _Residuals:
         proxies = np.hstack([features.outcome_proxies, features.treatment_proxies])
         missing, root = np.isnan(proxies), np.sqrt(weight)[:, None]
         # Proxies that go missing together must not look related for that reason alone.
-        given = np.column_stack([features.covariates, sample.treatment[rows], missing])
+        given = np.column_stack([features.covariates, sample.indicators[rows], missing])
         basis, _ = orthonormal_columns(
             np.hstack([root, root * standardised(given, weight, winsorise=False)])
         )

@@ -5,6 +5,7 @@ from collections.abc import Mapping
 
 import numpy as np
 
+from nccsf.core.arms import chances_of, own_arm, within_pair
 from nccsf.core.errors import InputError
 from nccsf.core.estimate import Estimate
 from nccsf.estimators.base import EffectEstimator
@@ -120,8 +121,9 @@ def _clipped(model: EffectEstimator, clip: float) -> np.ndarray:
 
 def _signed_weights(model: EffectEstimator, clip: float) -> np.ndarray:
     """What each row's residual Γ − f_A is multiplied by in its score."""
-    propensity = _clipped(model, clip)
-    return np.where(model.sample_.treatment == 1, 1 / propensity, -1 / (1 - propensity))
+    sample = model.sample_
+    chance = own_arm(sample.treatment, chances_of(_clipped(model, clip)))
+    return np.sign(sample.treatment_residual(np.array(0.5))) / chance
 
 
 def _mean(model: EffectEstimator, values: np.ndarray) -> float:
@@ -134,12 +136,12 @@ def _move_with_clip(model: EffectEstimator, clip: float) -> float:
     if not getattr(model, "moment_", None):
         scores, before = scores_of(model), _signed_weights(model, model.propensity_clip)
         # The score of the row's own arm is f + (Γ − f) / P(A), which gives the residual back.
-        own_arm = scores.control + model.sample_.treatment * scores.effect
-        residual = (own_arm - model.pseudo_outcome_) / (np.abs(before) - 1)
+        own = scores.control + (model.sample_.side == 1) * scores.effect
+        residual = (own - model.pseudo_outcome_) / (np.abs(before) - 1)
         return _mean(model, residual * (_signed_weights(model, clip) - before))
     # The moment bridges are solved around the clipped propensity, so they are solved again.
     other = copy.copy(model).set_params(propensity_clip=clip)
-    solved = model.moment_.fit(other.setup_, model.moment_.regressions)
+    solved = model.moment_.fit(other.setup_, model.moment_.regressions).between(model.sample_.pair)
     return _mean(model, solved.scores.effect - scores_of(model).effect)
 
 
@@ -155,9 +157,10 @@ def _move_with_floor(model: EffectEstimator, floor: float) -> float:
 
 def _move_with_whole_tails(model: EffectEstimator) -> float:
     """The move in the slope of residual on residual, which is what the forest estimates locally."""
-    sample, propensity = model.sample_, np.clip(model.propensity_, model.clip_, 1 - model.clip_)
-    residual = model.pseudo_outcome_ - model.bridges_.mixture(propensity)
-    removed = residual - clip_tails(residual, sample.weight, safe_tail(sample, model.outcome_clip))
-    contrast = sample.treatment - propensity
-    contrast = contrast - np.average(contrast, weights=sample.weight)
-    return float((sample.weight * contrast) @ removed / (sample.weight @ contrast**2))
+    sample, weight = model.sample_, model.sample_.pair_weight
+    propensity = np.clip(within_pair(model.propensity_, sample.pair), model.clip_, 1 - model.clip_)
+    residual = model.pseudo_outcome_ - model.bridges_.between(sample.pair).mixture(propensity)
+    removed = residual - clip_tails(residual, weight, safe_tail(sample, model.outcome_clip))
+    contrast = sample.treatment_residual(propensity)
+    contrast = contrast - np.average(contrast, weights=weight)
+    return float((weight * contrast) @ removed / (weight @ contrast**2))

@@ -76,8 +76,8 @@ def response_checks(model: EffectEstimator, post_treatment: Collection[str]) -> 
                 difference,
                 adjusted < _SIGNIFICANCE,
                 f"{name} is {rounded(abs(difference))} {'higher' if difference > 0 else 'lower'} "
-                f"in the treated arm (standard error {rounded(std_error)}; {shown} allowing for "
-                "the number of proxies).",
+                f"in the {sample.arms[sample.pair[1]]} arm (standard error "
+                f"{rounded(std_error)}; {shown} allowing for the number of proxies).",
                 "As treatment was randomised, it appears to respond to treatment, which a "
                 "negative control must not. Using it can hide part of the effect: leave it out.",
             )
@@ -89,11 +89,11 @@ def _arm_difference(
     sample: Sample, values: np.ndarray, covariates: np.ndarray
 ) -> tuple[float, float, float] | None:
     """The difference, its standard error and p-value; None where there is nothing to compare."""
-    weight = sample.weight * ~np.isnan(values)
+    weight = sample.pair_weight * ~np.isnan(values)
     if not weight.any() or not np.ptp(values[weight > 0]):
         return None
     # Randomisation makes the unadjusted comparison valid too, for when covariates are too many.
-    for design in (np.column_stack([sample.treatment, covariates]), sample.treatment[:, None]):
+    for design in (np.column_stack([sample.side, covariates]), sample.side[:, None]):
         try:
             slopes, errors, count = robust_slopes(design, values, weight, sample.cluster)
         except InputError:

@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from nccsf.core.arms import chances_of
 from nccsf.estimators.base import EffectEstimator
 from nccsf.estimators.checks.support import (
     EXTREME_PROPENSITY,
@@ -14,7 +15,6 @@ from nccsf.inference.diagnostics.checks import Check, verdict
 from nccsf.nuisance.survival.positivity import out_of_reach
 
 LEAST_EFFECTIVE_SHARE = 0.25
-_ARMS = ("control", "treated")
 
 
 def effective_size(weight: np.ndarray) -> float:
@@ -27,7 +27,8 @@ def overlap_checks(model: EffectEstimator) -> list[Check]:
     propensity, sample = getattr(model, "propensity_", None), model.sample_
     if propensity is None:
         return []
-    extreme = np.minimum(propensity, 1 - propensity) < EXTREME_PROPENSITY
+    chances = chances_of(propensity)
+    extreme = chances[list(sample.pair)].min(axis=0) < EXTREME_PROPENSITY
     share = float(np.average(extreme, weights=sample.weight))
     advice = (
         "Ask for the effect in the overlap population, restrict the cohort to patients who could "
@@ -35,20 +36,23 @@ def overlap_checks(model: EffectEstimator) -> list[Check]:
     )
     # A share of under 1% could give away a count of a few patients.
     shown = f"{share:.0%}" if share >= 0.01 else "Under 1%"
+    low = f"treatment below {EXTREME_PROPENSITY:.0%} or above {1 - EXTREME_PROPENSITY:.0%}"
+    if sample.n_arms > 2:
+        either = " or of ".join(sample.arms[arm] for arm in sample.pair)
+        low = f"{either} below {EXTREME_PROPENSITY:.0%}"
     checks = [
         verdict(
             "overlap",
             "",
             round(share, 2),
             share > 0.05,
-            f"{shown} of patients had a chance of treatment below {EXTREME_PROPENSITY:.0%} or "
-            f"above {1 - EXTREME_PROPENSITY:.0%}.",
+            f"{shown} of patients had a chance of {low}.",
             f"Their effects are extrapolated from other patients. {advice}",
         )
     ]
-    for arm, name in enumerate(_ARMS):
-        rows = sample.treatment == arm
-        chance = np.clip(propensity[rows] if arm else 1 - propensity[rows], 1e-3, 1)
+    for arm in sample.pair:
+        rows, name = sample.treatment == arm, sample.arms[arm]
+        chance = np.clip(chances[arm, rows], 1e-3, 1)
         checks.append(
             _weights_check(
                 "treatment_weights",
@@ -78,16 +82,16 @@ def censoring_checks(model: EffectEstimator) -> list[Check]:
             advice,
         )
     ]
-    for arm, name in enumerate(_ARMS):
-        chance = followed_to_horizon(sample, arm)
+    for arm in sample.pair:
+        chance, name = followed_to_horizon(sample, arm), sample.arms[arm]
         checks.append(
             verdict(
                 "follow_up",
                 name,
                 chance,
                 chance < LOW_CENSORING_SURVIVAL,
-                f"A {name} patient who stays free of the event has a {chance:.0%} chance of being "
-                "followed to the horizon.",
+                f"In the {name} arm, a patient who stays free of the event has a {chance:.0%} "
+                "chance of being followed to the horizon.",
                 f"The estimate leans on the event model and not on what was observed. {advice}",
             )
         )

@@ -1,4 +1,4 @@
-"""What a rule gains over treating everyone and no one, among patients that it never saw."""
+"""What a rule gains over giving everyone the same arm, among patients that it never saw."""
 
 from dataclasses import asdict
 
@@ -7,7 +7,7 @@ import pandas as pd
 
 from nccsf.core.errors import InputError
 from nccsf.core.estimate import Estimate, mean_estimate
-from nccsf.core.rule_words import ARM_NAMES
+from nccsf.core.rule_words import arm_names
 from nccsf.estimators.base import EffectEstimator
 from nccsf.inference.intervals import difference, mean_correlation
 from nccsf.inference.summaries import scores_of
@@ -28,30 +28,72 @@ def rule_gains(
     treat: np.ndarray,
     judged: np.ndarray,
     sign: int,
-    cost: float,
+    cost: float | np.ndarray,
     level: float,
 ) -> pd.DataFrame:
-    """The mean benefit a patient, less `cost` a treatment, over each arm given to everyone.
+    """The mean benefit a patient, net of `cost`, over each arm given to everyone.
 
-    The rule differs from a blanket choice only for the patients whom it gives the other arm. Its
-    gain is their share times their average effect, whose limits the model's own bridges give.
-    ``blanket`` is the better arm for everyone by the average effect of all the model's patients,
-    and ``blanket_shown`` says whether that effect's limits agree.
+    `treat` holds the code of each patient's arm, and `cost` a column for each arm, or else the
+    cost of any but the reference.
+
+    The rule differs from a blanket choice only for the patients whom it gives another arm. Its
+    gain from each is their share times their average effect, whose limits the model's own bridges
+    give. ``blanket`` is the best arm for everyone by the average effects of all the model's
+    patients, and ``blanket_shown`` says whether their limits agree.
     """
-    weight = model.sample_.weight * judged
-    share = np.average(treat, weights=weight)
-    shared = {"n": model.sample_.count(weight > 0), "share_treated": share}
-    average = _linear(model.average_effect(level=level), sign, -cost)
-    blanket = {
-        "blanket": ARM_NAMES[bool(average.estimate > 0)],
-        "blanket_shown": int(average.lower > 0 or average.upper < 0),
-    }
-    over_all = _gain(model, ~treat, weight, -sign, -cost, level)
-    over_none = _gain(model, treat, weight, sign, cost, level)
-    return pd.DataFrame(
-        {"reference": arm} | shared | asdict(gain) | blanket
-        for arm, gain in zip(ARM_NAMES[::-1], (over_all, over_none), strict=True)
+    sample, names = model.sample_, arm_names(model.sample_.arms)
+    weight, arms = sample.weight * judged, range(sample.n_arms)
+    costs = (
+        np.asarray(cost) if np.ndim(cost) else np.outer(np.full(len(sample), cost), np.sign(arms))
     )
+    shared = {"n": sample.count(weight > 0), "share_treated": np.average(treat > 0, weights=weight)}
+    best, shown = _best_for_all(
+        model, sign, np.average(costs, axis=0, weights=sample.weight), level
+    )
+    blanket = {"blanket": names[best], "blanket_shown": int(shown)}
+    return pd.DataFrame(
+        {"reference": names[arm]}
+        | shared
+        | asdict(_gain_over(model, arm, treat, weight, sign, costs, level))
+        | blanket
+        for arm in reversed(arms)
+    )
+
+
+def _best_for_all(
+    model: EffectEstimator, sign: int, costs: np.ndarray, level: float
+) -> tuple[int, bool]:
+    def net(control: int, treated: int) -> Estimate:
+        effect = model.between((control, treated)).average_effect(level=level)
+        return _linear(effect, sign, costs[control] - costs[treated])
+
+    best = int(np.argmax([0, *(net(0, arm).estimate for arm in range(1, len(costs)))]))
+    return best, all(net(arm, best).lower > 0 for arm in range(len(costs)) if arm != best)
+
+
+def _gain_over(
+    model: EffectEstimator,
+    blanket: int,
+    treat: np.ndarray,
+    weight: np.ndarray,
+    sign: int,
+    costs: np.ndarray,
+    level: float,
+) -> Estimate:
+    """The sum of the gains from each other arm, with limits by MOVER."""
+    total, so_far = Estimate(0.0, 0.0, 0.0, 0.0, "exact"), np.zeros(len(weight))
+    for arm in np.setdiff1d(treat[weight > 0].astype(int), blanket):
+        contrast, moved = model.between((blanket, int(arm))), treat == arm
+        cost = costs[:, arm] - costs[:, blanket]
+        gain = _gain(contrast, moved, weight, sign, cost, level)
+        if np.isnan(gain.estimate):
+            return gain
+        own = moved * (sign * scores_of(contrast).effect - cost)
+        if total.interval != "exact":
+            correlation = mean_correlation(so_far, weight, -own, weight, model.sample_.cluster)
+            gain = difference(total, _linear(gain, -1, 0), correlation)
+        total, so_far = gain, so_far + own
+    return total
 
 
 def _gain(
@@ -59,22 +101,23 @@ def _gain(
     moved: np.ndarray,
     weight: np.ndarray,
     sign: int,
-    cost: float,
+    cost: np.ndarray,
     level: float,
 ) -> Estimate:
     """E[moved × (sign × effect − cost)] under `weight`."""
     scores, group = scores_of(model), moved & (weight > 0)
-    if not group.any():
-        return Estimate(0.0, 0.0, 0.0, 0.0, "exact")
     effect = group_effect(model, group, level)
     if np.isnan(effect.estimate):
         return effect
-    share = mean_estimate(moved.astype(float), weight, scores.cluster, level)
-    net = sign * effect.estimate - cost
-    from_effect = _linear(effect, sign * share.estimate, -cost * share.estimate)
-    from_share = _linear(share, -net, net * share.estimate)
+    share, spent = np.average([moved, moved * cost], axis=1, weights=weight)
+    net = moved * (sign * effect.estimate - cost)
+    mean = mean_estimate(net, weight, scores.cluster, level)
     correlation = mean_correlation(
-        sign * scores.effect, weight * group, -net * moved, weight, scores.cluster
+        sign * scores.effect, weight * group, -net, weight, scores.cluster
+    )
+    from_effect, from_share = (
+        _linear(effect, sign * share, -spent),
+        _linear(mean, -1, mean.estimate),
     )
     return difference(from_effect, from_share, correlation)
 

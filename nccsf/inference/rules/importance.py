@@ -10,7 +10,6 @@ from collections.abc import Iterable, Mapping
 
 import numpy as np
 import pandas as pd
-from sklearn.utils.validation import check_is_fitted
 
 from nccsf.core.errors import InputError
 from nccsf.estimators.base import EffectEstimator
@@ -39,7 +38,7 @@ def variable_importance(
         Names for lists of columns that are left out together. Each gets one row, in place of its
         columns' own. A category is always one row.
     """
-    check_is_fitted(model)
+    model.require_contrast()
     if not model.per_patient:
         raise InputError(f"{type(model).__name__} predicts one effect for everyone.")
     names, x, is_category = _variables(model)

@@ -22,7 +22,7 @@ NamedRows = tuple[str, np.ndarray]
 
 
 def outside_overlap(model: EffectEstimator, X: Any) -> np.ndarray:
-    """For each row, which group of its like had one arm only in training; "" if none did.
+    """For each row, which group of its like lacked an arm in training; "" if none did.
 
     The groups are each level, the tails of each covariate and of a logistic propensity score, and
     the leaves of a shallow tree of the treatment. One counts if under 2% of it had one arm, which
@@ -36,12 +36,22 @@ def outside_overlap(model: EffectEstimator, X: Any) -> np.ndarray:
     if model.known_propensity_ is not None or not new.shape[1]:
         return reasons
     x = np.vstack([columns.of_encoded(sample.features.as_given().covariates)[used], new])
-    treated = sample.treatment[used] == 1
+    had = ["were treated"] if sample.n_arms == 2 else [f"had {arm}" for arm in sample.arms]
+    for indicator, words in zip(sample.indicators[used].T, had, strict=True):
+        for rows, reason in _lacking(x, columns, indicator == 1):
+            reasons[rows & (reasons == "")] = f"{reason} {words}"
+    return reasons
+
+
+def _lacking(
+    x: np.ndarray, columns: RuleColumns, treated: np.ndarray
+) -> Iterator[tuple[np.ndarray, str]]:
+    """Each group in which hardly any had one arm, or all but a few: its new rows, and who it is."""
     tries = 4 * sum(len(levels or "-") for levels in columns.levels) + 4
 
     def lacking(rows: np.ndarray, level: float) -> str:
         own = treated[rows[: len(treated)]]
-        for arm, words in (True, "none or next to none were"), (False, "all or nearly all were"):
+        for arm, words in (True, "none or next to none"), (False, "all or nearly all"):
             count, share = np.sum(own == arm), np.mean(treated == arm)
             rare = count <= min(EXTREME_PROPENSITY, share / 10) * len(own)
             if len(own) and rare and special.bdtr(count, len(own), share) < level:
@@ -56,9 +66,7 @@ def outside_overlap(model: EffectEstimator, X: Any) -> np.ndarray:
     for groups, level in (single, _FALSE_ALARM / tries), (_of_a_tree(encoded, treated), searched):
         for who, rows in groups:
             if words := lacking(rows, level):
-                found = rows[len(treated) :] & (reasons == "")
-                reasons[found] = f"of the training patients {who}, {words} treated"
-    return reasons
+                yield rows[len(treated) :], f"of the training patients {who}, {words}"
 
 
 def _of_one_column(x: np.ndarray, columns: RuleColumns, treated: np.ndarray) -> Iterator[NamedRows]:

@@ -2,7 +2,7 @@
 
 from collections.abc import Iterable, Mapping
 from dataclasses import asdict, dataclass, replace
-from itertools import pairwise
+from itertools import combinations, pairwise
 from numbers import Real
 from typing import Any
 
@@ -14,11 +14,14 @@ from nccsf.core import rule_words as words
 from nccsf.core.errors import InputError
 from nccsf.core.estimate import Estimate, critical_value
 from nccsf.estimators.base import EffectEstimator
+from nccsf.estimators.checks.arms import arm_code
+from nccsf.inference.rules.costs import arm_costs
 from nccsf.inference.rules.gains import group_effect, rule_gains
 from nccsf.inference.rules.splits import RuleColumns, roundest, two_valued
 from nccsf.inference.rules.tree import PolicyTree, check_count, check_depth, grow
 from nccsf.inference.rules.undecided import Familiar, undecided
 from nccsf.inference.summaries import scores_of
+from nccsf.nuisance.folds import arm_strata
 from nccsf.schema import suggestion
 
 #: A leaf holds at least this many of the patients learned from, and this share of them.
@@ -37,6 +40,8 @@ class TreatmentRule:
     ----------
     gains : the held-out gain a patient over each ``reference`` arm for everyone, net of `cost`.
     nodes : the tree's table, with each leaf's held-out ``n`` and effect (treated minus control).
+        With more than two arms, that is its arm minus the reference, or for the reference's own
+        leaves the best other arm minus the reference, and ``treated`` names the arm.
     held_out : a mask of the training rows that judged the rule.
     sign : +1 if a positive effect is a benefit, and −1 if it is a harm.
     """
@@ -46,7 +51,7 @@ class TreatmentRule:
     nodes: pd.DataFrame
     held_out: np.ndarray
     sign: int
-    cost: float
+    cost: Any
     level: float
     min_samples_leaf: int
     notes: tuple[str, ...]
@@ -57,25 +62,32 @@ class TreatmentRule:
     @property
     def gain_over_all(self) -> Estimate:
         """The gain over treating everyone."""
-        return Estimate(*self.gains[_ESTIMATE].to_dict("split")["data"][0])
+        if len(self.gains) > 2:
+            raise InputError("With more than two arms, name the one for everyone: gain_over(arm).")
+        return self.gain_over((self.tree.arms or (0, 1))[1])
 
     @property
     def gain_over_none(self) -> Estimate:
-        """The gain over treating no one."""
-        return Estimate(*self.gains[_ESTIMATE].to_dict("split")["data"][1])
+        """The gain over treating no one, or over giving everyone the reference."""
+        return self.gain_over((self.tree.arms or (0, 1))[0])
+
+    def gain_over(self, arm: Any) -> Estimate:
+        """The gain over giving everyone `arm`."""
+        code = arm_code(self.tree.arms or (0, 1), arm, "arm")
+        return Estimate(*self.gains[_ESTIMATE].to_dict("split")["data"][-1 - code])
 
     @property
     def blanket(self) -> str:
-        """``"treated"`` or ``"control"``: the arm for everyone that has the better estimate."""
+        """The arm for everyone with the best estimate; of two, ``"treated"`` or ``"control"``."""
         return str(self.gains["blanket"].iloc[0])
 
     @property
     def beats_blanket(self) -> bool:
-        """Whether the lower limits of both gains are above zero."""
+        """Whether the lower limits of all the gains are above zero."""
         return words.beats_blanket(self.gains)
 
     def predict(self, X: Any) -> np.ndarray:
-        """1 for each row that the tree treats, and 0 for the others."""
+        """Each row's arm: its label if the model has a ``reference``, and else 1 or 0."""
         return self.tree.predict(X)
 
     def undecided(self, X: Any) -> np.ndarray:
@@ -96,14 +108,18 @@ class TreatmentRule:
                 f"The arm is a guess for {len(reasons):,} of {len(arm):,} rows, as {reasons[0]}. "
                 "undecided(X) says which."
             )
-        return arm if self.beats_blanket else np.full_like(arm, words.ARM_NAMES.index(self.blanket))
+        code = words.arm_names(self.arms).index(self.blanket)
+        return arm if self.beats_blanket else self.tree.labelled(np.full(len(arm), code))
 
     def plot(self, ax: Any = None) -> Any:
         """Draw the tree on matplotlib axes, with the verdict as their title, and return them."""
         from nccsf.core.rule_drawing import draw_tree
 
         details = {
-            leaf.node: [f"Effect {leaf.estimate:.3g}", f"({leaf.lower:.3g} to {leaf.upper:.3g})"]
+            leaf.node: [
+                f"{words.leaf_effect(leaf, self.arms)} {leaf.estimate:.3g}",
+                f"({leaf.lower:.3g} to {leaf.upper:.3g})",
+            ]
             for leaf in self._leaves
         }
         ax = draw_tree(self.nodes, ax, self.labels, self.arms, details)
@@ -122,12 +138,17 @@ class TreatmentRule:
             )
 
         sentences = words.leaf_lines(self.nodes, self.labels, self.arms)
-        net = f", net of a cost of {self.cost:g}" * bool(self.cost)
+        net = ", net of costs"
+        if isinstance(self.cost, float):
+            net = f", net of a cost of {self.cost:g}" * bool(self.cost)
         return "\n".join(
             [
                 words.verdict(self.gains, self.arms),
                 "The rule:" if self.beats_blanket else "The best rule that was found:",
-                *(f"  {sentences[leaf.node]} Effect {shown(leaf)}." for leaf in self._leaves),
+                *(
+                    f"  {sentences[leaf.node]} {words.leaf_effect(leaf, self.arms)} {shown(leaf)}."
+                    for leaf in self._leaves
+                ),
                 f"Gain a patient{net}, in {self.gains['n'][0]:,} that it was not learned from:",
                 *(
                     f"  over {words.blanket(str(gain.reference), self.arms)}: {shown(gain)}"
@@ -141,16 +162,16 @@ class TreatmentRule:
 def treatment_rule(
     model: EffectEstimator,
     depth: int = 2,
-    cost: float = 0.0,
+    cost: Any = 0.0,
     *,
     variables: Iterable[str] | None = None,
     higher_is_better: bool | None = None,
     min_samples_leaf: int | None = None,
     level: float = 0.95,
     labels: Mapping[str, str] | None = None,
-    arms: tuple[str, str] | None = None,
+    arms: words.ArmNames = None,
 ) -> TreatmentRule:
-    """Learn whom to treat from the doubly robust scores, and judge that on other patients.
+    """Learn whom to give which arm from the doubly robust scores, and judge that on other patients.
 
     A random half of the patients or clusters chooses the tree and the other half judges it, so
     the gains are those of the very rule that is returned. It never splits on a proxy, since the
@@ -161,8 +182,10 @@ def treatment_rule(
     depth : int
         The most questions asked of a patient. Fewer are asked if that does as well in
         cross-validation within the learning half.
-    cost : float
-        The least benefit that makes treating worth while, in the units of the effect.
+    cost : number, array, column name, or a dict of those by arm
+        The least benefit that makes an arm worth while, in the units of the effect: the same for
+        all, one for each training row, or a column of X. Unless a dict names arms, it is the cost
+        of each but the reference.
     variables : names of columns of X, optional
         Those that the rule may use; all by default.
     higher_is_better : bool, optional
@@ -173,16 +196,17 @@ def treatment_rule(
     labels, arms : optional
         Readable names for variables, and for (control, treated), in the words and the drawing.
     """
-    scores, sample = scores_of(model), model.sample_
+    contrasts, sample = model.between_all(), model.sample_
+    if model.whole_:
+        raise InputError("A rule chooses among all the arms: give it the model, not a contrast.")
     critical_value(level, 2)
-    if isinstance(cost, bool) or not isinstance(cost, Real) or not np.isfinite(float(cost)):
-        raise InputError(f"cost must be a number, in the units of the effect; got {cost!r}.")
-    sign, notes = _direction(model, higher_is_better)
+    effects = np.column_stack([0 * sample.weight, *(scores_of(it).effect for it in contrasts)])
+    costs, (sign, notes) = arm_costs(model, cost), direction(model, higher_is_better)
     columns = RuleColumns(model.layout_.encoders[0])
     x, quarter = columns.of_encoded(sample.features.as_given().covariates), _quarters(model)
     held_out = (quarter % 2 == 1) & (sample.weight > 0)
-    learning = ~held_out & (scores.weight > 0)
-    gain = (scores.weight * (sign * scores.effect - cost))[learning]
+    learning = ~held_out & (sample.weight > 0)
+    gain = (sample.weight[:, None] * (sign * effects - costs))[learning]
     least = min_samples_leaf
     if least is None:
         least = max(FEWEST_IN_A_LEAF * sample.most_rows, round(SMALLEST_SHARE * len(gain)))
@@ -200,39 +224,58 @@ def treatment_rule(
         notes.append(f"Only the {_MAX_VARIABLES} variables that matter most alone were searched.")
     depth = _useful_depth(columns, offered, gain, depth, least, quarter[learning] == 0)
     tree = grow(columns, offered, gain, depth, least, at_values=True)
-    tree = replace(tree, pairs=two_valued(x))
+    tree = replace(tree, pairs=two_valued(x), arms=None if model.reference is None else model.arms_)
 
     return TreatmentRule(
         tree,
-        rule_gains(model, tree.treats(x), held_out, sign, cost, level),
-        judged_nodes(model, tree, x, held_out, level),
+        rule_gains(model, tree.choices(x), held_out, sign, costs, level),
+        judged_nodes(model, tree, x, held_out, level, sign),
         held_out,
         sign,
-        float(cost),
+        float(cost) if isinstance(cost, Real) else cost,
         level,
         int(least),
         (*notes, *tree.notes),
         labels,
-        arms,
+        tree.spoken(arms),
         Familiar.of(tree, x[sample.weight > 0], int(least)),
     )
 
 
 def judged_nodes(
-    model: EffectEstimator, tree: PolicyTree, x: np.ndarray, judged: np.ndarray, level: float
+    model: EffectEstimator,
+    tree: PolicyTree,
+    x: np.ndarray,
+    judged: np.ndarray,
+    level: float,
+    sign: int = 1,
 ) -> pd.DataFrame:
     """The tree's table, with the size and effect of each leaf among `model`'s `judged` rows."""
     judged = judged & (model.sample_.weight > 0)
     leaves = pd.DataFrame(
         {"node": number, "n": model.sample_.count(rows & judged)}
-        | asdict(group_effect(model, rows & judged, level))
+        | _leaf_effect(model, node.treat, rows, judged, level, sign)
         for number, node, rows in tree.walk(x)
         if not node.split
     )
-    return tree.nodes.merge(leaves, how="left").fillna({"interval": ""}).astype({"n": "Int64"})
+    nodes = tree.nodes.merge(leaves, how="left").astype({"n": "Int64"})
+    return nodes.fillna(dict.fromkeys(leaves.filter(["interval", "treated"]), ""))
 
 
-def _direction(model: EffectEstimator, higher_is_better: Any) -> tuple[int, list[str]]:
+def _leaf_effect(
+    model: EffectEstimator, arm: int, rows: np.ndarray, judged: np.ndarray, level: float, sign: int
+) -> dict[str, Any]:
+    """A leaf of the reference shows its nearest rival, picked by the rows that do not judge."""
+    contrasts, sample = model.between_all(), model.sample_
+    if not arm:
+        weight = sample.weight * (rows & (~judged if (rows & ~judged).any() else judged))
+        arm = 1 + int(np.argmax([sign * weight @ scores_of(it).effect for it in contrasts]))
+    named = {"treated": sample.arms[arm]} if contrasts[1:] else {}
+    return asdict(group_effect(contrasts[arm - 1], rows & judged, level)) | named
+
+
+def direction(model: EffectEstimator, higher_is_better: Any) -> tuple[int, list[str]]:
+    """+1 if a positive effect is a benefit and −1 if not, with a note if that was a guess."""
     if higher_is_better not in (None, True, False):
         raise InputError(f"higher_is_better must be True or False; got {higher_is_better!r}.")
     if higher_is_better is not None:
@@ -255,7 +298,7 @@ def _useful_depth(
         total = 0.0
         for rows in fold, ~fold:
             tree = grow(columns, x[rows], gain[rows], depth, -(-least // 2), at_values=True)
-            total += gain[~rows][tree.treats(x[~rows])].sum()
+            total += np.take_along_axis(gain[~rows], tree.choices(x[~rows])[:, None], 1).sum()
         return total
 
     return max(range(1, most + 1), key=gain_elsewhere) if most > 1 else 1
@@ -268,8 +311,7 @@ def _quarters(model: EffectEstimator) -> np.ndarray:
     present = np.flatnonzero(total)
     if len(present) < _FEWEST_CLUSTERS:
         raise InputError(f"A rule needs at least {_FEWEST_CLUSTERS} patients or clusters.")
-    treated = np.bincount(sample.cluster, sample.weight * sample.treatment)[present]
-    stratum = (treated > 0).astype(int) + (treated >= total[present])
+    stratum = arm_strata(sample)[present]
     order = np.lexsort((np.random.default_rng([model.seed_, 3]).random(len(present)), stratum))
     quarter = np.zeros(len(total), dtype=int)
     quarter[present[order]] = np.arange(len(order)) % 4
@@ -316,5 +358,9 @@ def _rounded_up(values: np.ndarray, least: int) -> np.ndarray:
 
 def _strength(values: np.ndarray, gain: np.ndarray, is_category: bool) -> float:
     """The most that one side of a split on this column departs from the average gain."""
-    totals = np.bincount(np.unique(values, return_inverse=True)[1], gain - gain.mean())
-    return float(np.abs(np.cumsum(np.sort(totals) if is_category else totals)).max())
+    place, pairs = (
+        np.unique(values, return_inverse=True)[1],
+        combinations((gain - gain.mean(axis=0)).T, 2),
+    )
+    totals = np.array([np.bincount(place, second - first) for first, second in pairs])
+    return float(np.abs(np.cumsum(np.sort(totals) if is_category else totals, axis=1)).max())

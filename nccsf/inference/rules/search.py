@@ -4,6 +4,7 @@ Columns arrive as ranks, and a cut t sends the ranks up to t to the left. A grou
 total gain S, whose left parts have gains P(t), is worth max(0, S, max P, S − min P): treat nobody,
 everybody, a left part or a right part. Rows join a side of the first split one at a time, and a
 segment tree keeps the extremes of P, so that all trees on two columns take O(n log n).
+That is for two arms. Of more, the two leaves of a side hold some pair, and each pair is tried.
 
 Numba notices an edit only in a kernel's own file, so all compiled code of the search stays here.
 """

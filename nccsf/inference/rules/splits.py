@@ -78,6 +78,7 @@ class Orders:
     def of(
         cls, x: np.ndarray, is_category: list[bool], gain: np.ndarray, look_ahead: bool
     ) -> "Orders":
+        """`gain` is that of treating each row, or has a column for each pair of arms."""
         ranks, columns, complete = [], [], True
         for column, values in enumerate(x.T):
             distinct, rank = np.unique(values, return_inverse=True)
@@ -90,7 +91,8 @@ class Orders:
             elif size <= MAX_EXACT_LEVELS:
                 own = [places[rank] for places in _covering_orders(size)]
             else:
-                guesses = _promising_orders(rank, gain, x if look_ahead else x[:, :0])
+                others, gains = x if look_ahead else x[:, :0], gain.reshape(len(x), -1).T
+                guesses = (it for each in gains for it in _promising_orders(rank, each, others))
                 own, complete = [places[rank] for places in guesses], False
             ranks += own
             columns += [column] * len(own)

@@ -1,8 +1,9 @@
-"""Policy trees: the shallow tree whose treated patients have the largest total gain."""
+"""Policy trees: the shallow tree whose choice of arms has the largest total gain."""
 
 import json
 from collections.abc import Iterator, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from itertools import combinations
 from numbers import Integral
 from typing import Any
 
@@ -10,7 +11,7 @@ import numpy as np
 import pandas as pd
 
 from nccsf.core.errors import InputError
-from nccsf.core.rule_words import ARM_NAMES, CONDITION, leaf_lines
+from nccsf.core.rule_words import CONDITION, ArmNames, arm_names, leaf_lines
 from nccsf.estimators.checks.inputs import Layout, checked_numbers
 from nccsf.inference.rules.splits import (
     MAX_EXACT_LEVELS,
@@ -36,10 +37,10 @@ _MANY_LEVELS = (
 
 @dataclass(frozen=True)
 class Node:
-    """A leaf that treats or not, or a split with its two sides. `gain` is that of all below."""
+    """A leaf with the code of its arm, or a split with its sides. `gain` is that of all below."""
 
     gain: float
-    treat: bool = False
+    treat: int = 0
     split: NodeSplit | None = None
     sides: tuple["Node", ...] = ()
 
@@ -52,16 +53,18 @@ class PolicyTree:
     ----------
     notes : why a better tree may exist; none if the search was exact.
     pairs : the two values of each number that has no others, which words name outright.
+    arms : the arms' labels, if they have any.
     """
 
     root: Node
     columns: RuleColumns
     notes: tuple[str, ...]
     pairs: Mapping[int, tuple[float, float]]
+    arms: tuple[Any, ...] | None = None
 
     @property
     def total_gain(self) -> float:
-        """The weighted sum of the treated training rows' gain."""
+        """The weighted sum of the training rows' gains in their arms."""
         return self.root.gain
 
     @property
@@ -70,15 +73,26 @@ class PolicyTree:
         return not self.notes
 
     def predict(self, X: Any) -> np.ndarray:
-        """1 for each row to treat, and 0 for the others."""
-        return self.treats(self.columns(X)).astype(int)
+        """Each row's arm: its label, or else 1 to treat and 0 not to."""
+        return self.labelled(self.choices(self.columns(X)))
+
+    def labelled(self, codes: np.ndarray) -> np.ndarray:
+        return np.array(self.arms)[codes] if self.arms else codes
+
+    def choices(self, x: np.ndarray) -> np.ndarray:
+        """The code of each row's arm, for rows that `columns` has already coded."""
+        codes = np.zeros(len(x), dtype=int)
+        for _, node, rows in self.walk(x):
+            codes[rows] = node.treat
+        return codes
 
     def treats(self, x: np.ndarray) -> np.ndarray:
-        """`predict` as a mask, for rows that `columns` has already coded."""
-        treat = np.zeros(len(x), dtype=bool)
-        for _, node, rows in self.walk(x):
-            treat[rows] = node.treat
-        return treat
+        """Which of such rows get another arm than the first."""
+        return self.choices(x) > 0
+
+    @property
+    def names(self) -> ArmNames:
+        return tuple(map(str, self.arms)) if self.arms else None
 
     def walk(self, x: np.ndarray) -> Iterator[tuple[int, Node, np.ndarray]]:
         """Each node's number, the node and a mask of its rows. Node k has sides 2k and 2k + 1."""
@@ -97,7 +111,7 @@ class PolicyTree:
         rows, splits = [], {}
         for number, node, _ in self.walk(np.empty((0, len(self.columns.levels)))):
             splits[number] = node.split
-            row = {"node": number, "arm": "" if node.split else ARM_NAMES[node.treat]}
+            row = {"node": number, "arm": "" if node.split else arm_names(self.names)[node.treat]}
             rows.append(CONDITION | row | self._condition(splits.get(number // 2), number % 2))
         return pd.DataFrame(rows, columns=["node", *CONDITION, "arm"])
 
@@ -115,22 +129,28 @@ class PolicyTree:
             return found | {"relation": "=", "threshold": self.pairs[split.column][side]}
         return found | {"relation": ("<=", ">")[side], "threshold": split.threshold}
 
-    def describe(
-        self, labels: Mapping[str, str] | None = None, arms: tuple[str, str] | None = None
-    ) -> str:
+    def describe(self, labels: Mapping[str, str] | None = None, arms: ArmNames = None) -> str:
         """The tree in words. `labels` renames variables, and `arms` is (control, treated)."""
-        return "\n".join([*leaf_lines(self.nodes, labels, arms).values(), *self.notes])
+        return "\n".join([*leaf_lines(self.nodes, labels, self.spoken(arms)).values(), *self.notes])
 
     def plot(
         self,
         ax: Any = None,
         labels: Mapping[str, str] | None = None,
-        arms: tuple[str, str] | None = None,
+        arms: ArmNames = None,
     ) -> Any:
         """Draw the tree on matplotlib axes, and return them."""
         from nccsf.core.rule_drawing import draw_tree
 
-        return draw_tree(self.nodes, ax, labels, arms)
+        return draw_tree(self.nodes, ax, labels, self.spoken(arms))
+
+    def spoken(self, arms: ArmNames) -> ArmNames:
+        """The names for words: `arms` if they are given, which is for two arms only."""
+        if arms and len(self.arms or ()) > 2 and tuple(arms) != self.names:
+            raise InputError(
+                "arms renames two arms only. Give more than two their names as labels."
+            )
+        return arms or self.names
 
     def __repr__(self) -> str:
         return self.describe()
@@ -139,7 +159,7 @@ class PolicyTree:
 def policy_tree(
     X: Any, gain: Any, depth: int = 2, *, sample_weight: Any = None, min_samples_leaf: int = 1
 ) -> PolicyTree:
-    """The tree of at most `depth` levels that maximises the sum of the treated rows' gain.
+    """The tree of at most `depth` levels that maximises the sum of the rows' gains.
 
     The search is exact at depths 1 and 2, and greedy beyond. Missing values are tried on both
     sides of each split, and categories of up to 10 levels in every division.
@@ -148,8 +168,9 @@ def policy_tree(
     ----------
     X : array or DataFrame
         Numbers, text or categories, with missing values if need be.
-    gain : array
-        What treating each row gains over not treating it.
+    gain : array or DataFrame
+        What treating each row gains over not treating it; or, with a column for each arm, what
+        that arm gains. A DataFrame's columns label the arms.
     sample_weight : array, optional
         Multiplies the gains. Rows of weight 0 play no part.
     min_samples_leaf : int
@@ -167,7 +188,8 @@ def policy_tree(
     if not len(frame):
         raise InputError("X has no rows.")
     layout = Layout((), X.index if isinstance(X, pd.DataFrame | pd.Series) else None)
-    gain = checked_numbers(layout.aligned(gain, "gain"), "gain", len(frame))
+    by_arm = as_frame(layout.aligned(gain, "gain"), "gain")
+    gain = np.column_stack([checked_numbers(it, "gain", len(frame)) for _, it in by_arm.items()])
     weight = np.ones(len(frame))
     if sample_weight is not None:
         given = layout.aligned(sample_weight, "sample_weight")
@@ -175,7 +197,9 @@ def policy_tree(
         if weight.min() < 0 or not weight.any():
             raise InputError("sample_weight must be positive for some row, and negative for none.")
     columns, rows = RuleColumns(Encoder.fit(frame, "X")), weight > 0
-    return grow(columns, columns(frame)[rows], (weight * gain)[rows], depth, min_samples_leaf)
+    gain = (weight[:, None] * gain)[rows]
+    tree = grow(columns, columns(frame)[rows], gain, depth, min_samples_leaf)
+    return replace(tree, arms=tuple(by_arm.columns)) if gain.shape[1] > 1 else tree
 
 
 def grow(
@@ -189,6 +213,7 @@ def grow(
     """`policy_tree` on coded rows. With `at_values`, thresholds are values of `x`."""
     check_depth(depth)
     check_count(least, "min_samples_leaf")
+    gain = np.column_stack([np.zeros(len(gain)), gain]) if gain.size == len(gain) else gain
     is_category = [levels is not None for levels in columns.levels]
     # A split must gain more than sums in another order could differ by.
     search = _Search(is_category, int(least), at_values, 1e-12 * np.abs(gain).sum())
@@ -216,11 +241,12 @@ class _Search:
 
     def best(self, x: np.ndarray, gain: np.ndarray, depth: int) -> tuple[Node, bool]:
         """The tree, simplest among equals, and whether every split was open to it."""
-        total = float(gain.sum())
-        best = Node(max(total, 0.0), total > 0)
-        if not depth or len(x) < 2 * self.least or gain.min() >= 0 or gain.max() <= 0:
+        totals = gain.sum(axis=0)
+        best = Node(float(totals.max()), int(totals.argmax()))
+        if not depth or len(x) < 2 * self.least or np.all(gain[:, best.treat] == gain.max(axis=1)):
             return best, True
-        orders = Orders.of(x, self.is_category, gain, look_ahead=depth > 1)
+        first, second = np.triu_indices(gain.shape[1], 1)
+        orders = Orders.of(x, self.is_category, gain[:, second] - gain[:, first], depth > 1)
         for worth_of, below in ((self._one_level, 0), (self._two_levels, depth - 1))[:depth]:
             most, chosen = -np.inf, None
             for order, rank in enumerate(orders.ranks):
@@ -242,14 +268,14 @@ class _Search:
         split = split_of(column, x[:, column], left, self.is_category[column], self.at_values)
         left = split.goes_left(x)
         sides = tuple(self.best(x[rows], gain[rows], depth)[0] for rows in (left, ~left))
-        return Node(sides[0].gain + sides[1].gain, False, split, sides)
+        return Node(sides[0].gain + sides[1].gain, 0, split, sides)
 
     @staticmethod
     def _one_level(
         rank: np.ndarray, cuts: np.ndarray, ends: np.ndarray, ranks: np.ndarray, gain: np.ndarray
     ) -> np.ndarray:
-        left = np.cumsum(np.bincount(rank, gain))
-        return np.maximum(left[cuts], 0) + np.maximum(left[-1] - left[cuts], 0)
+        left = np.column_stack([np.cumsum(np.bincount(rank, arm)) for arm in gain.T])
+        return left[cuts].max(axis=1) + (left[-1] - left[cuts]).max(axis=1)
 
     def _two_levels(
         self,
@@ -263,8 +289,11 @@ class _Search:
 
         sizes = ranks.max(axis=1).astype(np.intp) + 1
         room = np.empty((4 * sizes.max(), 3)), np.empty(4 * sizes.max(), dtype=np.intp)
-        rows, worth = np.argsort(rank, kind="stable"), np.zeros((2, len(cuts)))
+        rows, worth = np.argsort(rank, kind="stable"), np.full((2, len(cuts)), -np.inf)
         sides = (rows, ends), (rows[::-1].copy(), len(rows) - ends[::-1])
         for (order, stops), own in zip(sides, worth, strict=True):
-            raise_worth(order, stops, ranks, sizes, gain[order], self.least, *room, own)
+            for first, second in combinations(gain[order].T, 2):
+                added = np.zeros(len(cuts))
+                raise_worth(order, stops, ranks, sizes, second - first, self.least, *room, added)
+                np.maximum(own, np.cumsum(first)[stops - 1] + added, out=own)
         return worth[0] + worth[1, ::-1]

@@ -14,12 +14,14 @@ from nccsf.estimators.base import EffectEstimator
 from nccsf.estimators.checks.inputs import COLUMNS, ROLES
 from nccsf.estimators.threads import single_threaded_blas
 from nccsf.inference.projection import calibration_test
+from nccsf.inference.rules.costs import arm_costs, is_portable
 from nccsf.inference.rules.gains import group_effect, rule_gains
 from nccsf.inference.rules.rule import TreatmentRule, judged_nodes
 from nccsf.inference.rules.tree import check_count
 from nccsf.inference.rules.unfamiliar import unlike_training
-from nccsf.inference.summaries import scores_of
+from nccsf.inference.summaries import scores_of, stacked
 from nccsf.inference.targeting import rank_weighted_effect
+from nccsf.preprocess.frames import as_frame
 from nccsf.preprocess.standardise import standardised
 
 _FEWEST_IN_A_GROUP = 50
@@ -29,6 +31,9 @@ _FEW_UNDECIDED = 0.05
 @dataclass(frozen=True)
 class Validation:
     """How a model fares in another cohort. Effects are treated minus control.
+
+    With more than two arms, each is compared with the reference: the first three tables have a
+    column ``treated``, and `predictions` a column for each.
 
     Attributes
     ----------
@@ -58,6 +63,7 @@ def external_validation(
     *,
     n_groups: int = 5,
     level: float = 0.95,
+    cost: Any = None,
 ) -> Validation:
     """Compare a model's predictions and rule with doubly robust estimates from another cohort.
 
@@ -69,8 +75,16 @@ def external_validation(
         The other cohort, as the arguments of ``fit`` by name.
     n_groups : int
         The most groups of predicted effect. There are fewer if any would have under 50 patients.
+    cost : optional
+        As in `treatment_rule`, for this cohort. By default the rule's, unless that was an array.
     """
-    scores_of(model)
+    scores_of(model.between_all()[0])
+    if model.whole_:
+        raise InputError("Give external_validation the model, and not one of its contrasts.")
+    if rule is not None and cost is None and not is_portable(cost := rule.cost):
+        raise InputError(
+            "The rule's costs were those of its own patients. Give this cohort's cost."
+        )
     check_count(n_groups, "n_groups")
     critical_value(level, 2)
     known = {*ROLES, *COLUMNS, "propensity"}
@@ -78,9 +92,46 @@ def external_validation(
         raise InputError("data must hold the arguments of fit by name: X, time, treatment, ...")
     tables = {role: data.get(role) for role in ROLES}
     predictions, unlike = model.effect(**tables), unlike_training(model, **tables)
-    other = _for_scores(model).fit(**data)
-    weight, priority = other.sample_.weight, _by_covariates(other, predictions)
+    other = _for_scores(model).fit(**dict(data, treatment=_same_arms(model, data["treatment"])))
+    columns, weight = predictions.reshape(len(predictions), -1).T, other.sample_.weight
+    found = [
+        _judged(contrast, own, n_groups, level)
+        for contrast, own in zip(other.against_reference, columns, strict=True)
+    ]
+    calibration, tests, toc = (stacked(other, tables) for tables in zip(*found, strict=True))
+    gains, nodes = pd.DataFrame(), pd.DataFrame()
+    if rule is not None:
+        x, why = rule.tree.columns(data["X"]), rule.undecided(data["X"])
+        judged, reasons = weight > 0, list(filter(None, why))
+        # Any cohort has a few values beyond another's range, and those cannot move the gains.
+        if len(reasons) > _FEW_UNDECIDED * len(why):
+            judged &= why == ""
+            who = "is judged without some patients" if judged.any() else "cannot be judged"
+            warn(f"The rule {who} here: it gives them no arm, as {reasons[0]}.")
+        if len(np.unique(other.sample_.cluster[judged])) > 1:
+            costs = arm_costs(other, cost)
+            gains = rule_gains(other, rule.tree.choices(x), judged, rule.sign, costs, level)
+            nodes = judged_nodes(other, rule.tree, x, judged, level, rule.sign)
+    return Validation(calibration, tests, toc, gains, nodes, predictions, unlike, other)
 
+
+def _same_arms(model: EffectEstimator, treatment: Any) -> Any:
+    """The other cohort's labels, in the order of the model's."""
+    if model.reference is None:
+        return treatment
+    column = as_frame(treatment, "treatment").iloc[:, 0]
+    if set(found := column.dropna().unique().tolist()) != set(model.arms_):
+        raise InputError(
+            f"treatment must hold the model's arms, {list(model.arms_)}; it holds {found}."
+        )
+    return column.astype(object).astype(pd.CategoricalDtype(list(model.arms_)))
+
+
+def _judged(
+    other: EffectEstimator, predictions: np.ndarray, n_groups: int, level: float
+) -> tuple[pd.DataFrame, pd.DataFrame, pd.DataFrame]:
+    """The calibration, the tests and the TOC curve of one contrast's predictions."""
+    weight, priority = other.sample_.weight, _by_covariates(other, predictions)
     count = max(1, min(n_groups, other.sample_.count(weight > 0) // _FEWEST_IN_A_GROUP))
     cuts = np.quantile(priority[weight > 0], np.arange(1, count) / count, method="lower")
     place = np.searchsorted(cuts, priority)
@@ -105,19 +156,7 @@ def external_validation(
         # Wald limits take the bridges as known to within their standard errors, and they are not.
         unbounded: dict[str, Any] = {"lower": -np.inf, "upper": np.inf, "interval": "none"}
         tests, toc = tests.assign(**unbounded, p_value=np.nan), toc.assign(**unbounded)
-    gains, nodes = pd.DataFrame(), pd.DataFrame()
-    if rule is not None:
-        x, why = rule.tree.columns(data["X"]), rule.undecided(data["X"])
-        judged, reasons = weight > 0, list(filter(None, why))
-        # Any cohort has a few values beyond another's range, and those cannot move the gains.
-        if len(reasons) > _FEW_UNDECIDED * len(why):
-            judged &= why == ""
-            who = "is judged without some patients" if judged.any() else "cannot be judged"
-            warn(f"The rule {who} here: it gives them no arm, as {reasons[0]}.")
-        if len(np.unique(other.sample_.cluster[judged])) > 1:
-            gains = rule_gains(other, rule.tree.treats(x), judged, rule.sign, rule.cost, level)
-            nodes = judged_nodes(other, rule.tree, x, judged, level)
-    return Validation(calibration, tests, toc, gains, nodes, predictions, unlike, other)
+    return calibration, tests, toc
 
 
 def _for_scores(model: EffectEstimator) -> EffectEstimator:

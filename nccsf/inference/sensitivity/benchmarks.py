@@ -29,7 +29,7 @@ class Benchmarks:
     def of(cls, sample: Sample, chosen: str | None) -> "Benchmarks":
         features, share = sample.features, sample.weight / sample.weight.sum()
         scaler = Standardiser.fit(features.covariates, sample.weight)
-        design = np.column_stack([scaler(features.covariates), sample.treatment])
+        design = np.column_stack([scaler(features.covariates), sample.indicators])
         design -= share @ design
         design /= np.sqrt(share @ design**2)
         is_own = ~scaler.is_flag & (scaler.source < features.n_plain)

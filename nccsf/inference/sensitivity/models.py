@@ -1,7 +1,5 @@
 """The one kind of model whose equations can be solved again."""
 
-from sklearn.utils.validation import check_is_fitted
-
 from nccsf.bridges.moment.averages import MomentFit
 from nccsf.core.errors import InputError
 from nccsf.estimators.base import EffectEstimator
@@ -9,7 +7,7 @@ from nccsf.estimators.nccsf import NCCSF
 
 
 def moment_model(model: EffectEstimator, purpose: str) -> NCCSF:
-    check_is_fitted(model)
+    model.require_contrast()
     if not (isinstance(model, NCCSF) and model.moment_):
         raise InputError(
             f'{purpose} needs NCCSF(bridge="moment"), whose estimate solves the equations that '

@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 from scipy import special
 
-from nccsf.bridges.scores import Scores, aipw_scores
+from nccsf.bridges.scores import Scores
 from nccsf.core.clusters import cluster_totals
 from nccsf.core.estimate import Estimate, mean_estimate
 from nccsf.core.risk_sets import first_at_risk, risk_set_totals
@@ -64,7 +64,7 @@ def risk_ratio(
 def crude_scores(sample: Sample) -> Scores:
     """Scores whose means are each arm's share of 1, or its Kaplan–Meier survival at the horizon."""
     arms = []
-    for arm in (0, 1):
+    for arm in sample.pair:
         weight = sample.weight * (sample.treatment == arm)
         if sample.estimand.censored:
             mean, influence = _kaplan_meier(sample, weight)
@@ -96,7 +96,6 @@ def adjusted_scores(model: NCCSF) -> Scores:
     each = []
     for fit in model.fits_:
         values = moment_of(fit).regressions.on_everything
-        parts = values.propensity, values.control, values.treated
-        each.append(aipw_scores(fit.sample_, fit.pseudo_outcome_, *parts, fit.clip_))
-    effect, control = np.mean([(scores.effect, scores.control) for scores in each], axis=0)
-    return replace(each[0], effect=effect, control=control)
+        each.append(values.scores(fit.sample_, fit.pseudo_outcome_, fit.clip_))
+    pooled = each[0].with_arms(np.mean([scores.arms for scores in each], axis=0))
+    return pooled.between(model.sample_.pair)

@@ -10,10 +10,10 @@ import numpy as np
 import pandas as pd
 
 from nccsf.bridges.moment.offsets import OutcomeOffsets, ProxyOffsets, offsets_of
+from nccsf.core.arms import ARM_NAMES
 from nccsf.core.clusters import effective_clusters
 from nccsf.core.errors import InputError
 from nccsf.core.estimate import Estimate, critical_value
-from nccsf.core.rule_words import ARM_NAMES
 from nccsf.core.tipping_words import NO_VIOLATION, TippingWords
 from nccsf.estimators.base import EffectEstimator
 from nccsf.estimators.nccsf import NCCSF
@@ -228,7 +228,8 @@ class ProxySensitivity:
             raise InputError("censoring does not apply: the outcome is not a censored time.")
         if (number, arm) not in self._expected:
             data = fit.sample_, fit.fold_, fit.corrected_
-            self._expected[number, arm] = expected_after_censoring(*data, ARM_NAMES.index(arm))
+            code = fit.sample_.pair[ARM_NAMES.index(arm)]
+            self._expected[number, arm] = expected_after_censoring(*data, code)
         return self._expected[number, arm]
 
     @cached_property
@@ -304,10 +305,9 @@ def proxy_sensitivity(
 
 
 def _censoring_offset(fit: OutcomeOffsets, expected: np.ndarray, arm: str) -> np.ndarray:
-    own = fit.start.treatment == ARM_NAMES.index(arm)
-    mean = np.average(expected, weights=fit.local.share * own)
-    control, treated = (expected - mean * (name == arm) for name in ARM_NAMES)
-    return fit.of_outcome((control, treated))
+    code, codes = fit.pair[ARM_NAMES.index(arm)], range(len(fit.start.values.arms))
+    mean = np.average(expected, weights=fit.local.share * (fit.start.treatment == code))
+    return fit.of_outcome(tuple(expected - mean * (each == code) for each in codes))
 
 
 def _mapping(name: str, given: Any) -> Mapping[Any, Any]:

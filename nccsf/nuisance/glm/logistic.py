@@ -1,11 +1,12 @@
-"""Ridge logistic regression."""
+"""Ridge logistic regression, of two outcomes or of more."""
 
 from dataclasses import dataclass
 from functools import partial
 
 import numpy as np
-from scipy.special import expit
+from scipy.special import expit, softmax
 
+from nccsf.core.arms import count_arms
 from nccsf.nuisance.glm.design import DesignMatrix
 from nccsf.nuisance.glm.newton import (
     MANY_COLUMNS,
@@ -63,3 +64,30 @@ def fit_logistic(
         hessian_free(likelihood, DesignMatrix.of(design)) if wide else derivatives, penalties
     )
     return Logistic(float(found[0]), found[1:])
+
+
+@dataclass(frozen=True)
+class Multinomial:
+    """One column an outcome."""
+
+    intercepts: np.ndarray
+    coefficients: np.ndarray
+
+    def predict(self, x: np.ndarray) -> np.ndarray:
+        return softmax(self.intercepts + x @ self.coefficients, axis=1)
+
+
+def fit_propensity(
+    x: np.ndarray, treatment: np.ndarray, weight: np.ndarray, penalty: float
+) -> Logistic | Multinomial:
+    """A model of the arms' chances, with `penalty` on the log odds between any two."""
+    if (n_arms := count_arms(treatment)) == 2:
+        return fit_logistic(x, treatment, weight, penalty)
+    codes = treatment.astype(np.intp)
+    if not x.shape[1]:
+        return Multinomial(np.log(np.bincount(codes, weight)), np.empty((0, n_arms)))
+    from sklearn.linear_model import LogisticRegression
+
+    # Log odds are the difference of two columns, each of which is penalised.
+    model = LogisticRegression(C=0.5 / penalty, max_iter=2000).fit(x, codes, weight)
+    return Multinomial(model.intercept_, model.coef_.T)

@@ -5,11 +5,12 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from nccsf.core.arms import Arms, ByArm, as_fields, chances_of, own_arm
 from nccsf.core.errors import InputError
 from nccsf.core.follow_up import FollowUp
 from nccsf.core.sample import Sample
 from nccsf.core.targets import TARGETS
-from nccsf.nuisance.glm.logistic import fit_logistic
+from nccsf.nuisance.glm.logistic import fit_propensity
 from nccsf.nuisance.glm.nonlinear_terms import with_terms
 from nccsf.nuisance.learners import LOGISTIC_PENALTY, Learners
 from nccsf.nuisance.survival.entry import Observation
@@ -37,7 +38,7 @@ class CorrectedOutcome:
         event model.
     censoring_survival : S_C(Y−), before the floor. With delayed entry, this and `reach` are the
         chance of being under observation, as a share of the patient's greatest.
-    expected : the columns r_0 and r_1, or no columns for an uncensored outcome.
+    expected : a column r_a for each arm, or no columns for an uncensored outcome.
     models : one a fold, or none for an uncensored outcome.
     reach : S_C(h−), the chance of being followed to the horizon; None for an uncensored outcome.
     model_influence : the term of `pseudo_outcome` that carries the event model's error. It is
@@ -54,12 +55,13 @@ class CorrectedOutcome:
 
 
 @dataclass(frozen=True)
-class PseudoCurves:
+class PseudoCurves(ByArm):
     """Γ, and the event model's held-out prediction under each arm; one column a time."""
 
     pseudo_outcome: np.ndarray
     control: np.ndarray
     treated: np.ndarray
+    further: Arms = ()
 
 
 def correct_for_censoring(
@@ -116,7 +118,7 @@ def pseudo_curves(
     found = _Pass(
         sample, fold, corrected.models, functional, (floor,), corrected.model_influence is not None
     )
-    return PseudoCurves(found.pseudo[0] + found.model_influence, *found.expected)
+    return PseudoCurves(found.pseudo[0] + found.model_influence, *as_fields(found.expected))
 
 
 def functional_at(
@@ -152,13 +154,14 @@ class _Pass:
     ) -> None:
         self.sample, self.fold, self.models, self.functional = sample, fold, models, functional
         self.raw, shape = sample.features.everything, (len(sample), len(functional.times))
-        self.pseudo, self.expected = np.empty((len(floors), *shape)), np.empty((2, *shape))
+        self.pseudo = np.empty((len(floors), *shape))
+        self.expected = np.empty((sample.n_arms, *shape))
         self.followed, self.reach = np.empty((2, len(sample)))
         self.model_influence = np.zeros(shape)
         with_influence &= sample.entry is not None or bool(sample.follow_up.censored.any())
         if with_influence:
             self._prepare_influence()
-        for arm in (0, 1):
+        for arm in range(sample.n_arms):
             designs = self.designs if with_influence else []
             self.terms = [
                 (EventModelInfluence(functional, cause, design.shape[1]), design)
@@ -184,8 +187,8 @@ class _Pass:
             with_terms(x, getattr(arms[0], "terms", ())) for arms in (first.event, *first.competing)
         ]
         # Averages weight each arm by its inverse propensity, of which a rough one will do here.
-        chance = fit_logistic(x, treatment, self.sample.weight, 10 * LOGISTIC_PENALTY).predict(x)
-        self.chance = np.maximum(np.where(treatment == 1, chance, 1 - chance), _LEAST_PROPENSITY)
+        chance = fit_propensity(x, treatment, self.sample.weight, 10 * LOGISTIC_PENALTY).predict(x)
+        self.chance = np.maximum(own_arm(treatment, chances_of(chance)), _LEAST_PROPENSITY)
         if (seen := self.sample.seen) is not None:
             self.chance *= seen
 
@@ -199,8 +202,8 @@ class _Pass:
     ) -> None:
         functional, follow_up = self.functional, self.sample.follow_up.take(rows)
         states, censoring = models.states(x, arm), models.censoring_in(arm).curves(x)
-        self.expected[arm, rows] = functional.expected(states)
-        self.expected[1 - arm, rows] = functional.expected(models.states(x, 1 - arm))
+        for each, expected in enumerate(self.expected):
+            expected[rows] = functional.expected(states if each == arm else models.states(x, each))
         time, seen = self.sample.time[rows], self.sample.seen
         if seen is None:
             self.followed[rows] = survival_before(censoring, follow_up.cell)

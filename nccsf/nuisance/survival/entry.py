@@ -89,9 +89,11 @@ def event_models(
     """Each arm's rows, their data, and a Cox model of any event that is fitted to all of them."""
     used = np.flatnonzero(sample.weight)
     x = standardised(sample.features.everything, sample.weight)
-    data = CauseSpecificData(x, sample.treatment, follow_up, follow_up.event, sample.weight)
+    data = CauseSpecificData(
+        x, sample.treatment, follow_up, follow_up.event, sample.weight, sample.n_arms
+    )
     data = data.take(used)
-    rows = tuple(used[data.treatment == arm] for arm in (0, 1))
+    rows = tuple(used[data.treatment == arm] for arm in range(sample.n_arms))
     return rows, tuple(data.arms), flexible_models(data, Learners())
 
 
@@ -119,7 +121,9 @@ def entry_models(sample: Sample, rows: np.ndarray, x: np.ndarray, learners: Lear
     if sample.entry is None:
         return ()
     waits = entries(sample.follow_up.take(rows))
-    data = CauseSpecificData(x, sample.treatment[rows], waits, waits.event, sample.weight[rows])
+    data = CauseSpecificData(
+        x, sample.treatment[rows], waits, waits.event, sample.weight[rows], sample.n_arms
+    )
     return linear_models(data, learners, False)[-1]
 
 

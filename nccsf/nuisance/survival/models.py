@@ -5,6 +5,7 @@ from typing import cast
 
 import numpy as np
 
+from nccsf.core.arms import arm_signs, signs_of
 from nccsf.core.follow_up import FollowUp
 from nccsf.core.sample import Sample
 from nccsf.nuisance.folds import fold_rows
@@ -33,13 +34,13 @@ ArmCurves = tuple[CurveModel, ...]
 
 @dataclass(frozen=True)
 class _InArm:
-    """A model whose last column is the arm, read in one arm."""
+    """A model whose last columns are the arm, read in one arm."""
 
     model: CurveModel
-    sign: float
+    sign: float | np.ndarray
 
     def curves(self, x: np.ndarray) -> np.ndarray:
-        return self.model.curves(np.column_stack([x, np.full(len(x), self.sign)]))
+        return self.model.curves(np.hstack([x, np.tile(self.sign, (len(x), 1))]))
 
 
 @dataclass(frozen=True)
@@ -48,7 +49,7 @@ class SurvivalModels:
 
     Attributes
     ----------
-    censoring : one model whose last column is the arm, or one for each arm.
+    censoring : one model whose last columns are the arm, or one for each arm.
     event, competing : the models of each arm for the first cause, and for each other cause.
     entry : with delayed entry, each arm's model of its time.
     """
@@ -90,9 +91,10 @@ class SurvivalModels:
         if self.marginal:
             baseline = cast(CoxModel, self.censoring).cumulative_hazard
             return CoxModel(np.zeros(len(self.standardise.kept)), baseline)
+        sign = arm_signs(len(self.event))[arm]
         if isinstance(self.censoring, CoxModel):
-            return self.censoring.given_last(2 * arm - 1)
-        return _InArm(self.censoring, 2.0 * arm - 1)
+            return self.censoring.given_last(sign)
+        return _InArm(self.censoring, sign)
 
     def states(self, x: np.ndarray, arm: int) -> StateProbabilities:
         """The state probabilities under one treatment, at the standardised columns `x`."""
@@ -101,17 +103,17 @@ class SurvivalModels:
         )
 
     def event_curves(self, raw: np.ndarray) -> list[np.ndarray]:
-        """The chance of not having had the first cause, under control and under treatment."""
-        x = self.standardise(raw)
+        """The chance of not having had the first cause, under each arm."""
+        x, arms = self.standardise(raw), range(len(self.event))
         if self.competing:
-            return [1 - np.cumsum(self.states(x, arm).events[0], axis=1) for arm in (0, 1)]
+            return [1 - np.cumsum(self.states(x, arm).events[0], axis=1) for arm in arms]
         return [model.curves(x) for model in self.event]
 
     def summarise(self, curves: list[np.ndarray]) -> np.ndarray:
         return np.column_stack([expected_outcome(arm, self.grid, self.target) for arm in curves])
 
     def expected(self, raw: np.ndarray) -> np.ndarray:
-        """The columns r_0 and r_1: the expected outcome in each arm."""
+        """The columns r_0, r_1, ...: the expected outcome in each arm."""
         blocks = [self.summarise(self.event_curves(raw[block])) for block in row_blocks(len(raw))]
         return np.vstack(blocks)
 
@@ -119,7 +121,7 @@ class SurvivalModels:
         """The IPCW outcome: G / S_C(Y−) where the outcome G is known, and 0 where censored."""
         follow_up, followed = sample.follow_up.take(rows), np.empty(len(rows))
         x = self.standardise(sample.features.take(rows).everything)
-        for arm in (0, 1):
+        for arm in range(sample.n_arms):
             within = np.flatnonzero(sample.treatment[rows] == arm)
             followed[within] = _followed(self.censoring_in(arm), x[within], follow_up.take(within))
         return follow_up.outcome / np.maximum(followed, max(floor, 1e-12))
@@ -147,15 +149,18 @@ def _ended(follow_up: FollowUp, cause: int) -> np.ndarray:
 
 def _cause_data(sample: Sample, rows: np.ndarray, x: np.ndarray, cause: int) -> CauseSpecificData:
     follow_up, weight = sample.follow_up.take(rows), sample.sampling_weight[rows]
-    return CauseSpecificData(x, sample.treatment[rows], follow_up, _ended(follow_up, cause), weight)
+    ended = _ended(follow_up, cause)
+    return CauseSpecificData(x, sample.treatment[rows], follow_up, ended, weight, sample.n_arms)
 
 
 def _published(
     data: CauseSpecificData, cause: int, learners: Learners, marginal: bool
 ) -> CurveModel | ArmCurves:
     if cause == _CENSORING:
-        design = data.x[:, :0] if marginal else np.column_stack([data.x, 2 * data.treatment - 1])
-        return learners.censoring(design, data.follow_up, data.weight)
+        design = np.hstack([data.x, signs_of(data.treatment, data.n_arms)])
+        return learners.censoring(
+            design[:, :0] if marginal else design, data.follow_up, data.weight
+        )
     return tuple(learners.event(arm.x, arm.follow_up, arm.weight, arm.ended) for arm in data.arms)
 
 

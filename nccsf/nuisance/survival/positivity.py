@@ -73,7 +73,8 @@ def out_of_reach(sample: Sample, corrected: CorrectedOutcome) -> OutOfReach | No
 
 def _columns(sample: Sample) -> Iterator[tuple[str, np.ndarray]]:
     yield from sample.features.given_columns()
-    yield "treatment", sample.treatment
+    names = ["treatment"] if sample.n_arms == 2 else [f"treatment={arm}" for arm in sample.arms]
+    yield from zip(names, sample.indicators.T, strict=True)
 
 
 def _cut_short(sample: Sample) -> Iterator[tuple[str, np.ndarray]]:

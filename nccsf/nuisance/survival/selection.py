@@ -6,6 +6,7 @@ from functools import cached_property
 
 import numpy as np
 
+from nccsf.core.arms import arm_signs, signs_of
 from nccsf.core.follow_up import FollowUp
 from nccsf.nuisance.glm.nonlinear_terms import (
     MartingaleResiduals,
@@ -15,7 +16,7 @@ from nccsf.nuisance.glm.nonlinear_terms import (
 )
 from nccsf.nuisance.learners import COX_PENALTY, CoxModel, Learners
 
-# A model for the controls and one for the treated, each on the standardised columns alone.
+# A model for each arm, on the standardised columns alone.
 ArmModels = tuple[CoxModel, ...]
 _ROUNDS = 2
 _PERIODS = 8
@@ -30,6 +31,7 @@ class CauseSpecificData:
     follow_up: FollowUp
     ended: np.ndarray
     weight: np.ndarray
+    n_arms: int = 2
 
     def take(self, rows: np.ndarray) -> "CauseSpecificData":
         return CauseSpecificData(
@@ -38,11 +40,12 @@ class CauseSpecificData:
             self.follow_up.take(rows),
             self.ended[rows],
             self.weight[rows],
+            self.n_arms,
         )
 
     @cached_property
     def arms(self) -> list["CauseSpecificData"]:
-        return [self.take(np.flatnonzero(self.treatment == arm)) for arm in (0, 1)]
+        return [self.take(np.flatnonzero(self.treatment == arm)) for arm in range(self.n_arms)]
 
     def expected(self, model: CoxModel) -> np.ndarray:
         """Each patient's cumulative hazard, capped so that one surprise cannot decide a choice."""
@@ -54,7 +57,7 @@ class CauseSpecificData:
 def linear_models(
     data: CauseSpecificData, learners: Learners, pooled: bool, near: Sequence[ArmModels] = ()
 ) -> list[ArmModels]:
-    """If `pooled`, a model of both arms with treatment as a column; then one fitted in each arm.
+    """If `pooled`, a model of all arms with columns for treatment; then one fitted in each arm.
 
     The first is the published one. The search starts from those that are `near`, of other rows.
     """
@@ -120,14 +123,14 @@ def _pooled(
     terms: tuple[NonlinearTerm, ...],
     near: ArmModels | None,
 ) -> ArmModels:
-    design = np.column_stack([with_terms(data.x, terms), 2 * data.treatment - 1])
-    start = None
+    design = np.hstack([with_terms(data.x, terms), signs_of(data.treatment, data.n_arms)])
+    start, signs = None, arm_signs(data.n_arms)
     if near:
-        control, treated = (model.cumulative_hazard[-1] + 1e-9 for model in near)
-        slopes = (near[0].coefficients + near[1].coefficients) / 2
-        start = np.append(slopes, np.clip(np.log(treated / control) / 2, -2, 2))
+        levels = np.log([model.cumulative_hazard[-1] + 1e-9 for model in near])
+        slopes = np.mean([model.coefficients for model in near], axis=0)
+        start = np.append(slopes, np.clip(np.linalg.pinv(signs) @ (levels - levels.mean()), -2, 2))
     model = learners.cox(design, data.follow_up, data.ended, data.weight, start)
-    return tuple(replace(model.given_last(sign), terms=terms) for sign in (-1, 1))
+    return tuple(replace(model.given_last(sign), terms=terms) for sign in signs)
 
 
 def held_out_loss(models: ArmModels, data: CauseSpecificData, periods: np.ndarray) -> float:

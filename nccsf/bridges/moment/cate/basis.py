@@ -21,13 +21,23 @@ class CateBasis:
     spread: float
     prognosis: Prognosis
     typical_sensitivity: float
+    # `prognosis` is this, read between two arms.
+    of_all_arms: Prognosis | None = None
 
     @classmethod
-    def fit(cls, sample: Sample, link: str, learners: Learners, final_features: str) -> "CateBasis":
+    def fit(
+        cls,
+        sample: Sample,
+        link: str,
+        learners: Learners,
+        final_features: str,
+        whole: Prognosis | None = None,
+    ) -> "CateBasis":
         weight, raw = sample.weight, sample.features.everything
         expand = Quadratic.fit(raw, weight)
         x = expand(raw)
-        prognosis = fit_prognosis(sample, x, np.flatnonzero(weight), link, learners)
+        whole = whole or fit_prognosis(sample, x, np.flatnonzero(weight), link, learners)
+        prognosis = whole.between(sample.pair)
         index, slopes = prognosis.index(x), np.append(0.0, prognosis.coefficients)
         if final_features == "covariates":
             expand = Quadratic.fit(sample.features.covariates, weight)
@@ -37,7 +47,7 @@ class CateBasis:
         centre = np.average(index, weights=weight)
         spread = np.sqrt(np.average((index - centre) ** 2, weights=weight))
         typical = np.average(prognosis.sensitivity(index), weights=weight)
-        return cls(final_features, expand, slopes, centre, spread or 1.0, prognosis, typical)
+        return cls(final_features, expand, slopes, centre, spread or 1.0, prognosis, typical, whole)
 
     def __call__(self, features: Features) -> tuple[np.ndarray, np.ndarray]:
         """The columns for the forest, and the terms of the smooth model.

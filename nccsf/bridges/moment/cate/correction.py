@@ -9,7 +9,7 @@ from nccsf.bridges.moment.estimands import EFFECT, OVERLAP, Estimands
 from nccsf.bridges.moment.prognosis import noise_variance
 from nccsf.bridges.moment.thresholds import CORRECTION_VARIANCE_FLOOR
 from nccsf.bridges.scores import BridgeValues
-from nccsf.core.sample import own_arm
+from nccsf.core.arms import own_arm
 
 
 @dataclass(frozen=True)
@@ -41,14 +41,13 @@ class Correction:
         that stage's, which inverse propensities would not.
         """
         treatment, start = estimands.treatment, estimands.start.values
-        share, overlap = bridges.equations.share, estimands.loadings[1][OVERLAP]
-        contrast = treatment - adjusted.propensity
+        share, overlap, pair = bridges.equations.share, estimands.overlap, estimands.pair
+        compared = adjusted.between(pair)
+        contrast = np.isin(treatment, pair) * ((treatment == pair[1]) - compared.propensity)
         variance = np.maximum(overlap * (share @ contrast**2) / (share @ overlap), 1e-9)
-        left, residual = (
-            outcome - own_arm(treatment, (each.control, each.treated)) for each in (adjusted, start)
-        )
+        left, residual = (outcome - own_arm(treatment, each.arms) for each in (adjusted, start))
         gap = estimands.scores(outcome)[EFFECT]
-        gap -= adjusted.treated - adjusted.control + contrast * left / variance
+        gap -= compared.treated - compared.control + contrast * left / variance
         bridges = replace(bridges, equations=replace(bridges.equations, residual=residual))
         return cls.fit(bridges, gap, overlap, prognosis, penalty)
 
