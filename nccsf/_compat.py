@@ -149,6 +149,7 @@ REMOVED = dict.fromkeys(("cohorts", "cohorts.mimic", "cohorts.sources"), _OF_SOU
     "study.findings": "diagnostic_rows",
     "study.run": "report_code summary_code",
     "study.steps.refit": "collected_warnings",
+    "study.tables.benefit": "who_benefits",
     "study.tables.diagnostics": "diagnostic_rows",
 }
 #: What `from nccsf.cohorts import *` gave beside today's names. The reference leaves them out.
@@ -446,6 +447,15 @@ def population_weights(population: str, propensity: Any, clip: float) -> tuple[A
         return e, ones, e / (1 - e).clip(clip), ones
     e = e.clip(clip, 1 - clip)
     return ones, 0 * ones, 1 / (1 - e), 1 / e
+
+
+def who_benefits(model: Any, higher_is_better: Any, post_treatment: Any) -> dict[str, Any]:
+    rows = _now("study.tables.benefit.allocation")(model, higher_is_better, post_treatment)
+    if model.per_patient:
+        rows["variable_importance"] = _now("inference.variable_importance")(model).to_dict(
+            "records"
+        )
+    return rows
 
 
 def steady_floor(sample: Any) -> float:

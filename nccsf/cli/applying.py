@@ -1,6 +1,5 @@
 """The work of ``nccsf predict`` and ``nccsf validate``, and what they print."""
 
-import math
 from dataclasses import fields, replace
 from pathlib import Path
 from typing import Any
@@ -12,6 +11,7 @@ from nccsf.cli.flags import Flags
 from nccsf.cohorts.checks.review import in_words
 from nccsf.core.errors import InputError, estimation_warnings
 from nccsf.core.words import counted
+from nccsf.data.names import folded
 from nccsf.estimators.base import EffectEstimator
 from nccsf.inference.rules.tree import check_depth
 from nccsf.report.methods import method_label
@@ -114,14 +114,13 @@ def _check_replaceable(out: Path) -> None:
 def _reopened(results: Path, file: Path, flags: Flags) -> Reopened:
     if flags["threads"] is not None and flags["threads"] < 1:
         raise InputError("--threads must be at least 1.")
-    if not math.isfinite(flags["cost"]):
-        raise InputError("--cost must be a number, in the units of the effect.")
     check_depth(flags["depth"])
     if reason := cohorts.source_of(cohorts.CohortSpec(file=str(file))).unavailable(file.parent):
         raise InputError(reason)
     choice = Choice(**{field.name: flags[field.name] for field in fields(Choice)})
     source = reopen(results, choice, flags["threads"])
-    effects, study = source.effects, source.effects.study
+    _cost(source, flags)
+    effects, study = source.effects.of_all_arms, source.effects.results.study
     print(f"{'Model:':<19}{method_label(source.fit.method)}, split {source.split}")
     print(f"{'Effect:':<19}{effects.name_with_unit}, {study.treated} minus {study.control}")
     return source
@@ -140,13 +139,26 @@ def _given(source: Reopened, flags: Flags) -> dict[str, Any]:
     return {key: it for key, it in given.items() if it is not False and it not in (None, [], {})}
 
 
+def _cost(source: Reopened, flags: Flags) -> Any:
+    """Checked here, as a rule that cannot be learned is only a note."""
+    numbers = source.design.data["X"].select_dtypes("number").dropna(axis=1)
+    cost, arms = parts.cost(flags["cost"], list(numbers)), source.facts.get("arm_labels", ())
+    if not isinstance(cost, dict):
+        return cost
+    spelled = {folded(arm): arm for arm in arms}
+    if unknown := [arm for arm in cost if folded(arm) not in spelled]:
+        known = f"The arms are {', '.join(arms)}." if arms else "Give one cost, that of treating."
+        raise InputError(f"--cost: the study has no arm {unknown[0]!r}. {known}")
+    return {spelled[folded(arm)]: it for arm, it in cost.items()}
+
+
 def _rule(source: Reopened, model: EffectEstimator, flags: Flags) -> inference.TreatmentRule | None:
     if source.doubts:
         return None
-    study, said = source.effects.study, flags["higher_is_better"]
+    study, said = source.effects.results.study, flags["higher_is_better"]
     direction = study.higher_is_better if said is None else said
-    options = {"labels": study.labels, "arms": (study.control, study.treated)}
-    options |= {key: flags[key] for key in ("depth", "cost")}
+    options = {"labels": study.labels, "arms": study.arms or (study.control, study.treated)}
+    options |= {"depth": flags["depth"], "cost": _cost(source, flags)}
     why = "it needs a covariate known before treatment, and a doubly robust method (see --method)."
     if direction is None:
         why = "say which way is better with --higher-is-better or --lower-is-better."

@@ -97,7 +97,8 @@ def fit(
         "Gives the answer; nccsf_moment if it is fitted.", "METHOD"
     )] = None,
     propensity: Annotated[str | None, _study(
-        "The known chance of treatment, as in a trial.", "NUMBER|COLUMN"
+        "The known chance of treatment, as in a trial; with --reference, also a=1/2,b=1/4,c=1/4.",
+        "NUMBER|COLUMN"
     )] = None,
     population: Annotated[Many, _study(
         "Also average over these patients.", "treated|overlap", "--population", "--populations"
@@ -183,6 +184,9 @@ def fit(
     drop_never_at_risk: Annotated[bool, _zero(
         "Leave out rows that leave no later than they enter.", None, "--drop-never-at-risk"
     )] = False,
+    reference: Annotated[str | None, _coding(
+        "Compare up to 8 arms with this one: all of them, or each --treated.", "VALUE"
+    )] = None,
 ) -> None:
     # fmt: on
     """Estimate a treatment's effect from a table, and write a report."""

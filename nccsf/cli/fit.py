@@ -9,7 +9,7 @@ import pandas as pd
 from nccsf import cohorts
 from nccsf.cli import flags as parts
 from nccsf.cli.flags import Flags
-from nccsf.cli.overview import check_proxies, overview, risk_set_warnings
+from nccsf.cli.overview import check_propensity, check_proxies, overview, risk_set_warnings
 from nccsf.cohorts.checks.covariates import IDENTIFIER
 from nccsf.cohorts.checks.review import in_words, reviewed
 from nccsf.cohorts.coding.roles import SOURCE_ROW
@@ -27,6 +27,7 @@ from nccsf.data.reader import read_cells
 from nccsf.data.table import Table
 from nccsf.schema import parse
 from nccsf.study import Study
+from nccsf.study.spec.study import chance_columns
 from nccsf.study.steps.extract import why_too_small
 
 _ORIGIN = "nccsf fit"
@@ -43,7 +44,7 @@ _AS_GIVEN = (
     *("sheet", "encoding", "delimiter", "header_row", "fill_short_rows", "decimal", "missing"),
     *("detection_limit", "treated", "control", "event_value", "censored_value", "date_format"),
     *("drop_incomplete", "drop_never_at_risk"),
-    "where",
+    *("where", "reference"),
 )
 
 
@@ -51,6 +52,7 @@ def prepare(flags: Flags) -> tuple[Study, str]:
     """The study that the flags describe, checked against the file, and its roles in words."""
     study, cohort = study_of(flags, *read_file(flags))
     check_proxies(study, cohort)
+    check_propensity(study, cohort)
     return study, overview(study, cohort)
 
 
@@ -72,12 +74,13 @@ def study_of(
     flags: Flags, section: dict[str, Any], cells: Table, layout: cohorts.CohortSpec
 ) -> tuple[Study, cohorts.Cohort]:
     header = column_names(cells.frame, layout)
-    chance = parts.chance(flags["propensity"], header)
+    chance = parts.known_chance(flags["propensity"], header)
     controls = parts.negative_controls(flags.get("negative_control"), header)
     named = _named_columns(
         flags if chance is None else flags | {"propensity": None}, header, controls
     )
     rules = [parts.subgroup_rule(rule, header) for rule in parts.split(flags["subgroups"], header)]
+    named["propensity_by_arm"] = list(chance_columns(chance))
     spec = parse(cohorts.CohortSpec, section | _by_column(flags, named, header, rules), _ORIGIN)
     roles = _roles(named, header, TARGETS[flags["target"]].competing)
     roles = replace(roles, causes=tuple(filter(None, [flags["cause"]])))
@@ -86,6 +89,7 @@ def study_of(
         negative_controls=tuple((it.get("time"), it["event"]) for it in controls),
         landmarks=parts.times(flags.get("landmarks"), "--landmarks"),
         event_free_at=flags.get("event_free_at"),
+        chances=chance_columns(chance),
     )
     cohort = cohort_of_cells(cells, spec, roles)
     proxies = named["outcome_proxies"] + named["treatment_proxies"]
@@ -98,7 +102,7 @@ def study_of(
     content |= {"landmarks": cohort.landmarks, "event_free_at": roles.event_free_at}
     content |= {"targets": [_target(flags, cohort, cells.codes)]}
     study = parse(Study, {key: it for key, it in content.items() if it is not None}, _ORIGIN)
-    if reason := why_too_small(cohort.frame, study.columns):
+    if reason := why_too_small(cohort.frame, study.columns, len(cohort.arm_labels)):
         raise InputError("\n".join([reason, *in_words(cohort)]))
     if (flags["horizon"] or -math.inf) > (longest := cohort.frame[roles.time].max()):
         raise InputError(
@@ -119,6 +123,10 @@ def _check_outcome_flags(flags: Flags) -> None:
         raise InputError("Give the follow-up as --time, or else as --start-date and --end-date.")
     if not (flags["treatment"] or flags.get("treatment_time")):
         raise InputError("Say who was treated with --treatment, or when with --treatment-time.")
+    if flags.get("reference") is not None and (
+        flags.get("treatment_time") or flags.get("landmarks")
+    ):
+        raise InputError("Landmark trials compare two arms, and take no --reference.")
     if flags.get("event_free_at") is not None and not flags.get("entry"):
         raise InputError("--event-free-at goes with --entry.")
     for key in ("entry", "treatment_time", "landmarks"):
@@ -174,7 +182,7 @@ def _by_column(
     if flags["covariates"] is not None:
         # What is wrong in a column that the study never uses must not stop it.
         used = {name for key in _ROLES for name in named[key]}
-        used |= {column for column, _, _ in rules}
+        used |= {column for column, _, _ in rules} | {*named["propensity_by_arm"]}
         section["columns"] = [name for name in header if name in used - set(named["exclude"])]
     return section
 
@@ -262,7 +270,9 @@ def _content(
             "entry": roles.entry,
             "treatment_time": roles.treatment_time,
         },
-        "arms": cohort.arms and dict(zip(("treated", "control"), cohort.arms, strict=True)),
+        "arms": None
+        if cohort.arm_labels
+        else cohort.arms and dict(zip(("treated", "control"), cohort.arms, strict=True)),
         "outcome": flags["outcome_label"],
         "higher_is_better": flags["higher_is_better"],
         "time_unit": flags["time_unit"] or time_unit(spec, roles.time),

@@ -1,5 +1,6 @@
 """Flags whose text has parts: lists of columns, replacements and subgroups."""
 
+import math
 import re
 from collections.abc import Iterable
 from fractions import Fraction
@@ -50,6 +51,52 @@ def chance(value: str | None, known: Iterable[str]) -> float | None:
             f"--propensity is the chance of the treated arm, above 0 and below 1; got {value}."
         )
     return float(probability)
+
+
+def by_arm(value: str | None, known: Iterable[str], flag: str) -> dict[str, str] | None:
+    """Such as ``a=1,b=2``; None if `value` is absent, names a column or has no such parts."""
+    if value is None or "=" not in value or folded(value) in map(folded, known):
+        return None
+    # A comma separates only if another arm's name and an equals sign follow it.
+    pairs = [
+        part.rpartition("=") for part in re.findall(r",?([^=]+=[^=,]*(?:,\d+(?=,|$))?)", value)
+    ]
+    found = {arm.strip(): text.strip() for arm, _, text in pairs}
+    if (
+        ",".join("".join(pair) for pair in pairs) != value
+        or len(found) < len(pairs)
+        or "" in found.values()
+    ):
+        raise InputError(
+            f"{flag} takes ARM=VALUE for each arm once, as in a=0.5,b=0.25; got {value!r}."
+        )
+    return found
+
+
+def known_chance(value: str | None, known: list[str]) -> float | dict[str, float | str] | None:
+    """``--propensity``, unless it is absent or names one column."""
+    if (arms := by_arm(value, known, "--propensity")) is None:
+        return chance(value, known)
+    return {
+        arm: chance(it, known) or find_column(it, known, "--propensity") for arm, it in arms.items()
+    }
+
+
+def cost(value: str | float, known: list[str]) -> Any:
+    """``--cost``: a number or a covariate, for every arm but the reference or by arm."""
+
+    def one(text: str) -> float | str:
+        if folded(text) in map(folded, known):
+            return find_column(text, known, "--cost")
+        if (found := number(text, ".")) is None or not math.isfinite(found):
+            raise InputError(
+                "--cost must be a number, in the units of the effect, or one of the study's "
+                f"covariates; got {text!r}."
+            )
+        return found
+
+    arms = by_arm(str(value), known, "--cost")
+    return one(str(value)) if arms is None else {arm: one(it) for arm, it in arms.items()}
 
 
 def times(values: Iterable[str] | None, flag: str) -> tuple[float, ...]:

@@ -29,9 +29,14 @@ def _shared(
     split: Annotated[str | None, _flag(_MODEL, "A split of the proxies.", "NAME")] = None,
     depth: Annotated[int, _flag(_MODEL, "The rule's most questions; 2 by default.", "N")] = 2,
     cost: Annotated[
-        float,
-        _flag(_MODEL, "The least benefit worth treating for, in the effect's unit.", "NUMBER"),
-    ] = 0.0,
+        str,
+        _flag(
+            _MODEL,
+            "The least benefit worth treating for, in the effect's unit: a number or a covariate, "
+            "or those by arm, as in b=10,c=price.",
+            "COST",
+        ),
+    ] = "0",
     training: Annotated[Path | None, _flag(_MOVED, "The file it was fitted to.", "FILE")] = None,
     data_dir: Annotated[Path | None, _flag(_MOVED, "The workflow's data.", "FOLDER")] = None,
     study: Annotated[Path | None, _flag(_MOVED, "Its study file.", "YAML")] = None,

@@ -4,6 +4,7 @@ import math
 from collections.abc import Iterable
 from functools import partial
 
+import numpy as np
 import pandas as pd
 
 from nccsf import cohorts
@@ -14,14 +15,17 @@ from nccsf.cohorts.coding.status import cause_code
 from nccsf.cohorts.cohort import LANDMARK
 from nccsf.cohorts.trials import patients_in
 from nccsf.cohorts.units import time_unit
+from nccsf.core.arms import ARM_NAMES
 from nccsf.core.missing import means_missing
+from nccsf.core.words import arm_words
+from nccsf.estimators.checks.arms import known_chances
 from nccsf.estimators.checks.constant_proxies import require_varying
 from nccsf.estimators.checks.entry import thin_risk_sets
 from nccsf.estimators.registry import METHODS
+from nccsf.results.schema import KnownChance
 from nccsf.study import Study
 from nccsf.study.spec.parts import Target
-
-_KNOWN = "taken as known: no confounder is hidden, and the proxies correct for none"
+from nccsf.study.steps.design import known_propensity
 
 
 def labelled(label: str, text: object) -> str:
@@ -37,6 +41,17 @@ def check_proxies(study: Study, cohort: cohorts.Cohort) -> None:
         require_varying(*(select(cohort.frame, names) for names in kinds))
 
 
+def check_propensity(study: Study, cohort: cohorts.Cohort) -> None:
+    """Likewise for chances that are given by arm."""
+    if study.propensity and cohort.arm_labels:
+        known = known_propensity(study.propensity, cohort.frame, cohort.arm_labels)
+        known_chances(known, cohort.arm_labels, partial(_column, len(cohort.frame)))
+
+
+def _column(n_rows: int, values: object) -> np.ndarray:
+    return np.full(n_rows, values, dtype=float)
+
+
 def overview(study: Study, cohort: cohorts.Cohort) -> str:
     """The roles of a reviewed cohort's columns, what their values mean, and every doubt."""
     columns, split = study.columns, study.splits[study.main]
@@ -46,19 +61,18 @@ def overview(study: Study, cohort: cohorts.Cohort) -> str:
     proxies = split.outcome_proxies + split.treatment_proxies
 
     count, treated = partial(patients_in, cohort.frame), frame[columns.treatment] == 1
-    arms = [f" ({name})" for name in cohort.arms] if cohort.arms else ["", ""]
     unknown = {name: _missing_levels(frame[name]) for name in proxies}
     frame = frame.assign(**{it: frame[it].mask(frame[it].isin(unknown[it])) for it in proxies})
     gaps = frame[[*covariates, *proxies]].isna().mean()
     source = "file" if study.cohort.file else "source"
     unit = study.time_unit or time_unit(study.cohort, columns.time)
-    chance = f"{study.propensity:.4g}" if isinstance(study.propensity, float) else study.propensity
+    chance = _chance(study.propensity)
     joined = bool(cohort.landmarks) or JOINED in set(cohort.flow["step"])
     lines = {
         "Rows": f"{count():,}{' patients, from' if joined else ' of'} the {source}'s "
         f"{cohort.flow['n'].iloc[0]:,}{' rows' * joined}",
-        "Treatment": f"{columns.treatment_time or columns.treatment}: {count(treated):,} treated"
-        f"{arms[0]}, {count(~treated):,} control{arms[1]}",
+        "Treatment": f"{columns.treatment_time or columns.treatment}: "
+        + _sizes(frame[columns.treatment], cohort),
         "Landmarks": _trials(cohort, treated),
         "Entry": columns.entry
         and not cohort.landmarks
@@ -73,7 +87,7 @@ def overview(study: Study, cohort: cohorts.Cohort) -> str:
         "Negative controls": ", ".join(it.event for it in study.negative_control_outcomes),
         "Clusters": columns.cluster and f"{columns.cluster}: {frame[columns.cluster].nunique():,}",
         "Weights": columns.weight,
-        "Propensity": chance and f"{chance}, {_KNOWN}",
+        "Propensity": chance and f"{chance}, taken as known; any proxies serve as covariates",
         "Missing values": ", ".join(f"{name} {gap:.1%}" for name, gap in gaps.items() if gap),
     }
     roles = [labelled(label, text) for label, text in lines.items() if text]
@@ -84,6 +98,21 @@ def overview(study: Study, cohort: cohorts.Cohort) -> str:
     ]
     thin = risk_set_warnings(cohort, study.roles, max(it.horizon or 0 for it in study.targets))
     return "\n".join(roles + in_words(cohort) + thin)
+
+
+def _sizes(arm: pd.Series, cohort: cohorts.Cohort) -> str:
+    count = partial(patients_in, cohort.frame)
+    if len(labels := cohort.arm_labels) > 2:
+        sizes = [f"{count(arm == code):,} {arm_words(label)}" for code, label in enumerate(labels)]
+        return f"{sizes[0]} (the reference), {', '.join(sizes[1:])}"
+    names = [f" ({name})" for name in cohort.arms] if cohort.arms else ["", ""]
+    return f"{count(arm == 1):,} treated{names[0]}, {count(arm != 1):,} control{names[1]}"
+
+
+def _chance(known: KnownChance) -> str | None:
+    if isinstance(known, dict):
+        return ", ".join(f"{arm} {_chance(it)}" for arm, it in known.items())
+    return f"{known:.4g}" if isinstance(known, float) else known
 
 
 def _trials(cohort: cohorts.Cohort, treated: pd.Series) -> str:
@@ -100,7 +129,15 @@ def risk_set_warnings(cohort: cohorts.Cohort, roles: cohorts.Roles, horizon: flo
         return []
     names = roles.entry, roles.time, roles.event, roles.treatment
     entry, time, event, treatment = (cohort.frame[name].to_numpy(float) for name in names)
-    message = thin_risk_sets(entry, time, event != 0, treatment, origin=origin, horizon=horizon)
+    message = thin_risk_sets(
+        entry,
+        time,
+        event != 0,
+        treatment,
+        origin=origin,
+        horizon=horizon,
+        names=cohort.arm_labels or ARM_NAMES,
+    )
     return [f"Warning: {message}"] * bool(message)
 
 

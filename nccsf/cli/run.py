@@ -4,7 +4,7 @@ import re
 import shlex
 from pathlib import Path
 
-from nccsf.cli.overview import check_proxies, labelled, overview
+from nccsf.cli.overview import check_propensity, check_proxies, labelled, overview
 from nccsf.core.errors import InputError
 from nccsf.files import write_text
 from nccsf.study import Study, run_study, study_yaml
@@ -66,6 +66,7 @@ def preview(study: Study, name: str, preset: str) -> str:
         load_database(plan.load, plan.database, 1, _MEMORY_MB)
         cohort = reviewed_cohort(plan.extract, plan.database, 1, _MEMORY_MB)
     check_proxies(study, cohort)
+    check_propensity(study, cohort)
     return overview(study, cohort)
 
 

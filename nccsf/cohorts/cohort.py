@@ -43,6 +43,7 @@ class Roles:
     those and `event` hold causes, and `causes` are the values that targets name as theirs. `ids`
     only label rows, so they may have another role too. `negative_controls` holds the time, if any,
     and the event of each such outcome. `entry` and `treatment_time` count from time zero.
+    `chances` hold the known chance of one arm each.
     """
 
     treatment: str
@@ -60,6 +61,7 @@ class Roles:
     treatment_time: str | None = None
     landmarks: tuple[float, ...] = ()
     event_free_at: float | None = None
+    chances: tuple[str, ...] = ()
 
     @property
     def derives_treatment(self) -> bool:
@@ -69,6 +71,7 @@ class Roles:
     def named(self) -> dict[str, str]:
         """Role -> column, for the roles that have one."""
         single = {role: name for role, name in vars(self).items() if isinstance(name, str)}
+        single |= {f"propensity {name}": name for name in self.chances}
         return single | {f"status {name}": name for name in self.statuses if name != self.event}
 
     @property
@@ -134,6 +137,8 @@ class Cohort:
     history: "pd.DataFrame | None" = None
     # Once the rows are those of landmark trials, which have no `starts` or `history`.
     landmarks: tuple[float, ...] = ()
+    # With a reference, the data's word for each code of the treatment; the reference's is 0.
+    arm_labels: tuple[str, ...] = ()
 
 
 @dataclass(frozen=True)

@@ -34,6 +34,7 @@ class CohortSpec(ReadOptions):
     where: Texts = ()
     treated: Texts = ()
     control: Texts = ()
+    reference: Text | None = None
     event_value: Texts = ()
     censored_value: Texts = ()
     time_columns: Texts = ()
@@ -59,6 +60,8 @@ class CohortSpec(ReadOptions):
             raise ValueError("start_date and end_date go together")
         if self.time_columns and self.start_date:
             raise ValueError("give the follow-up as time_columns or as dates, not both")
+        if self.reference is not None and self.control:
+            raise ValueError("reference names the arm to compare with, so leave out control")
         if self.mimic and (unused := sorted(given - {"mimic"})):
             raise ValueError(f"{unused[0]} does not apply to a mimic cohort")
         if not self.file and (unused := sorted(given & set(FILE_LAYOUT))):

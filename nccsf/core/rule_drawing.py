@@ -8,14 +8,14 @@ import pandas as pd
 
 from nccsf.core.rule_words import ArmNames, VariableLabels, action, arm_names, branch
 
-#: Okabe and Ito's colours, after a grey for the reference.
-ARM_COLOURS = (
-    "#777777",
+#: Each arm's colour: grey for the reference, then hues that the colour-blind tell apart.
+ARM_PALETTE = (
+    "#5B6770",
+    "#AA3377",
     "#0072B2",
-    "#D55E00",
     "#009E73",
-    "#CC79A7",
-    "#E69F00",
+    "#D55E00",
+    "#997700",
     "#56B4E9",
     "#000000",
 )
@@ -38,8 +38,8 @@ def _look(arm: str, arms: ArmNames) -> dict[str, Any]:
     if not arm:
         return {"fc": "#FFFFFF", "ec": "#555555", "lw": 0.8}
     code = arm_names(arms).index(arm)
-    fill = tuple(0.87 + 0.13 * part for part in to_rgb(ARM_COLOURS[code]))
-    return {"fc": fill, "ec": ARM_COLOURS[code], "lw": 1.6 if code else 0.8}
+    fill = tuple(0.87 + 0.13 * part for part in to_rgb(ARM_PALETTE[code]))
+    return {"fc": fill, "ec": ARM_PALETTE[code], "lw": 1.6 if code else 0.8}
 
 
 def draw_tree(

@@ -8,6 +8,7 @@ from typing import Any
 import pandas as pd
 
 from nccsf.core.arms import ARM_NAMES
+from nccsf.core.words import arm_words
 
 #: The columns that say what leads to a node, as the root has them. `levels` is a JSON list.
 CONDITION: dict[str, Any] = {
@@ -33,7 +34,7 @@ def _name(arm: str, arms: ArmNames) -> str | None:
     """None where the words are to treat, or not to."""
     if arms is None or tuple(arms) == ARM_NAMES:
         return None
-    name = arms[arm_names(arms).index(arm)]
+    name = arm_words(arms[arm_names(arms).index(arm)])
     return "treatment" if name == ARM_NAMES[1] and len(arms) == 2 else name
 
 
@@ -99,7 +100,11 @@ def leaf_lines(
 
 def leaf_effect(leaf: Any, arms: ArmNames = None) -> str:
     """What a leaf's effect is called."""
-    return f"{leaf.treated} − {arms[0]}:" if arms and len(arms) > 2 else "Effect"
+    return (
+        f"{arm_words(leaf.treated_arm)} − {arm_words(arms[0])}:"
+        if arms and len(arms) > 2
+        else "Effect"
+    )
 
 
 def beats_blanket(gains: pd.DataFrame) -> bool:

@@ -21,3 +21,8 @@ def sentence_case(text: str) -> str:
 
 def p_text(p_value: float) -> str:
     return "p < 0.001" if p_value < 0.001 else f"p = {p_value:.2g}"
+
+
+def arm_words(label: str) -> str:
+    """An arm's label as it can stand in a sentence, which a bare number cannot."""
+    return f"arm {label}" if label.lstrip("-").replace(".", "", 1).isdigit() else label

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
 
@@ -15,7 +15,15 @@ from nccsf.report import numbers
 from nccsf.report.methods import takes_roles
 from nccsf.report.writers.escape import file_stem
 from nccsf.results.folder import Results
-from nccsf.results.schema import TARGET, WHOLE_COHORT, Row, SplitDescription, StudyDescription
+from nccsf.results.schema import (
+    ARMS,
+    OF_ALL_ARMS,
+    TARGET,
+    WHOLE_COHORT,
+    Row,
+    SplitDescription,
+    StudyDescription,
+)
 
 #: In the order of preference for a headline.
 SUMMARIES = {"doubly_robust": "doubly robust", "mean_prediction": "mean prediction"}
@@ -83,25 +91,57 @@ def confidence(study: StudyDescription) -> str:
 
 @dataclass(frozen=True)
 class Effects:
-    """The effects on one target at one horizon."""
+    """The effects on one target at one horizon.
+
+    With more than two arms, they are those of `treated_arm` against the reference. `unnamed` keeps
+    that contrast out of names, for what is said of all the arms.
+    """
 
     results: Results
     target: str
     horizon: float | None
     cause: str = ""
     outcome: str = ""
+    treated_arm: str = ""
+    unnamed: bool = False
 
     @property
     def key(self) -> Row:
         return {column: getattr(self, column) for column in TARGET}
 
-    @property
+    @cached_property
     def study(self) -> StudyDescription:
-        return self.results.study
+        return self.results.study.between(self._named_arm)
+
+    @property
+    def _named_arm(self) -> str:
+        return "" if self.unnamed else self.treated_arm
+
+    @property
+    def of_all_arms(self) -> "Effects":
+        return replace(self, unnamed=True)
+
+    @property
+    def contrasts(self) -> list["Effects"]:
+        """The same target for each arm against the reference."""
+        arms = self.study.arms[1:] or ("",)
+        return [replace(self, treated_arm=arm, unnamed=False) for arm in arms]
+
+    @property
+    def is_first_contrast(self) -> bool:
+        return self.treated_arm == self.contrasts[0].treated_arm
+
+    @property
+    def pair(self) -> tuple[str, str]:
+        """What the tables of the cohort call the control arm and the treated one."""
+        return (self.study.arms[0], self.treated_arm) if self.study.arms else ARMS
 
     def rows(self, table: str = "effects", **equal_to: Any) -> pd.DataFrame:
         """The rows for this target, in the study's order of splits and methods."""
-        rows = self.results.rows(table, **self.key, **equal_to)
+        key = {
+            k: it for k, it in self.key.items() if k != "treated_arm" or table not in OF_ALL_ARMS
+        }
+        rows = self.results.rows(table, **key, **equal_to)
         orders = {
             "split": [split.name for split in self.study.splits],
             "method": list(self.study.methods),
@@ -139,7 +179,7 @@ class Effects:
     def uses_proxies(self) -> bool:
         """Whether the main estimate is corrected for hidden confounding."""
         both_kinds = self.roles.outcome_proxies and self.roles.treatment_proxies
-        return takes_roles(self.main_method) and bool(both_kinds)
+        return takes_roles(self.main_method) and bool(both_kinds) and not self.study.propensity
 
     def main_rows(self, table: str) -> pd.DataFrame:
         """The rows of `table` for the main method and split."""
@@ -216,7 +256,8 @@ class Effects:
     @property
     def name(self) -> str:
         """A short name that can stand inside a sentence."""
-        return self.worded(self.kind.phrase)
+        contrast = f" for {self.study.treated} against {self.study.control}"
+        return self.worded(self.kind.phrase) + contrast * bool(self._named_arm)
 
     @property
     def name_with_unit(self) -> str:
@@ -230,17 +271,23 @@ class Effects:
     @property
     def file_suffix(self) -> str:
         """Nothing for the main target, so that every study has an ``effects.pdf``."""
-        if self.key == all_targets(self.results)[0].key:
-            return ""
+        if self.contrasts[0].key == all_targets(self.results)[0].key:
+            return self.arm_suffix
         horizon = "" if self.horizon is None else f"_{self.horizon:.12g}"
         names = (f"_{file_stem(name)}" for name in (self.cause, self.outcome) if name)
-        return f"_{self.target}{horizon}{''.join(names)}"
+        return f"_{self.target}{horizon}{''.join(names)}{self.arm_suffix}"
+
+    @property
+    def arm_suffix(self) -> str:
+        """The arm's position, as its label may not make a file name."""
+        return f"_arm{self.study.arms.index(self.treated_arm)}" if self._named_arm else ""
 
     @cached_property
     def decimals(self) -> int:
         if self.is_probability:
             return 4
-        sizes = self.overall[["estimate", "std_error"]].abs().replace(np.inf, np.nan).max(axis=1)
+        overall = pd.concat([each.overall for each in self.contrasts])
+        sizes = overall[["estimate", "std_error"]].abs().replace(np.inf, np.nan).max(axis=1)
         size = sizes.median() if len(sizes) else 1.0
         return max(numbers.decimals_for(size), 2 if size < 100 else 0)
 
@@ -287,9 +334,11 @@ class Effects:
 
 
 def all_targets(results: Results) -> list[Effects]:
-    return [
+    """With more than two arms, each target comes once for each contrast with the reference."""
+    plain = (
         Effects(results, t.target, t.horizon, t.cause, t.outcome) for t in results.study.targets
-    ]
+    )
+    return [contrast for effects in plain for contrast in effects.contrasts]
 
 
 def estimated_targets(results: Results) -> list[Effects]:

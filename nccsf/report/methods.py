@@ -2,13 +2,17 @@
 
 import zlib
 from dataclasses import dataclass
+from typing import Any
 
+from nccsf.core.arms import ARM_NAMES
+from nccsf.core.rule_drawing import ARM_PALETTE
 from nccsf.estimators.registry import METHODS
 
 PUBLISHED_ALGORITHM = "nccsf"
 PUBLISHED_COLOUR = "#555555"
 TRUTH_COLOUR = "#000000"
-ARM_COLOURS = {"control": "#5B6770", "treated": "#AA3377"}
+ARM_COLOURS = dict(zip(ARM_NAMES, ARM_PALETTE, strict=False))
+_DASHES = ((0, (4, 1.2)), "-", (0, (1, 1)), (0, (5, 1, 1, 1)))
 _SPARE_COLOURS = ("#6699CC", "#997700", "#994455", "#004488")
 
 
@@ -31,6 +35,14 @@ def look(method: str) -> Look:
     if method in _LOOKS:
         return _LOOKS[method]
     return Look(method, _SPARE_COLOURS[zlib.crc32(method.encode()) % len(_SPARE_COLOURS)], "8")
+
+
+def arm_colour(code: int) -> str:
+    return ARM_PALETTE[code]
+
+
+def arm_dashes(code: int) -> Any:
+    return _DASHES[code % len(_DASHES)]
 
 
 def takes_roles(method: str) -> bool:

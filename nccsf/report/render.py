@@ -16,6 +16,7 @@ from nccsf.report.sections import (
     cohort_tables,
     effect_tables,
     methods_text,
+    several_arms,
     summary,
     time_zero,
     trust,
@@ -77,6 +78,7 @@ def _opening(results: Results, targets: list[Effects], gallery: Gallery) -> list
     for effects in targets[:1]:
         drawing = None if results.doubts else curves.beside_answer(effects)
         blocks.append(answer(effects, gallery.save(drawing) if drawing else None))
+        blocks += [] if results.doubts else filled(several_arms.contrasts_table(effects))
     population = f"{study.population.rstrip('.')}." if study.population else ""
     if who := f"{population} {summary.cohort(results)}".strip():
         blocks.append(Aside(who))
@@ -99,10 +101,14 @@ def _effects(
         return []
     blocks: list[Block] = []
     for effects in targets:
-        blocks += _of_target(effects, targets[0], gallery)
+        if not results.study.arms:
+            blocks += _of_target(effects, targets[0], gallery)
+        elif effects.is_first_contrast:
+            blocks += _of_all_arms(effects, targets[0], gallery)
     blocks.append(Details("What each method is", [Bullets(methods_text.described(results))]))
     blocks += folded("Every method's estimates side by side", effect_tables.main_table(results))
-    if any(split.outcome_proxies or split.treatment_proxies for split in results.study.splits):
+    has_proxies = any(it.outcome_proxies or it.treatment_proxies for it in results.study.splits)
+    if has_proxies:
         blocks += [
             Heading("The choice of proxies"),
             "Outcome proxies must not be affected by treatment, and treatment proxies must not "
@@ -120,21 +126,52 @@ def _main_then_rest(
 ) -> list[Block]:
     """The main target's figure, with those of the others folded away."""
     main, *others = [gallery.show(draw(effects)) for effects in targets]
+    others_are = "contrasts and outcomes" if targets[0].study.arms else "outcomes"
     rest = [block for blocks in others for block in blocks]
-    return [*main, Details("The same for the other outcomes", rest)] if rest else main
+    return [*main, Details(f"The same for the other {others_are}", rest)] if rest else main
 
 
-def _of_target(effects: Effects, main: Effects, gallery: Gallery) -> list[Block]:
-    title = sentence_case(effects.name.replace("RMST", "restricted mean survival time (RMST)"))
-    blocks: list[Block] = [Heading(title), summary.headline(effects)]
-    blocks += filled(absolute.arms_table(effects))
+def _heading(effects: Effects) -> Heading:
+    return Heading(
+        sentence_case(effects.name.replace("RMST", "restricted mean survival time (RMST)"))
+    )
+
+
+def _of_all_arms(effects: Effects, main: Effects, gallery: Gallery) -> list[Block]:
+    """All the contrasts together, and then each with the reference, folded away."""
+    results = effects.results
+    blocks: list[Block] = [
+        _heading(effects.of_all_arms),
+        summary.no_verdict(results) or several_arms.headline(effects),
+    ]
+    blocks += gallery.show(estimates.all_contrasts(effects))
+    if effects is not main or results.doubts:
+        blocks += filled(several_arms.contrasts_table(effects))
+        blocks += gallery.show(curves.all_curves(effects) or curves.arm_values(effects))
+    for each in (it for it in effects.contrasts if len(it.overall)):
+        own = [summary.headline(each), *_beside_the_effect(each, gallery)]
+        own += gallery.show(curves.adjusted_curves(each)) + _by_method(each, gallery)
+        blocks.append(Details(f"{each.study.treated} against {each.study.control}", own))
+    return blocks
+
+
+def _beside_the_effect(effects: Effects, gallery: Gallery) -> list[Block]:
+    blocks = filled(absolute.arms_table(effects))
     blocks += folded("The same in each subgroup", absolute.arms_table(effects, subgroups=True))
     blocks += filled(absolute.causes_table(effects))
     blocks += gallery.show(estimates.by_cause(effects))
-    blocks += filled(absolute.populations_table(effects))
-    details = [*gallery.show(estimates.by_method(effects)), Bullets(summary.findings(effects))]
+    return blocks + filled(absolute.populations_table(effects))
+
+
+def _by_method(effects: Effects, gallery: Gallery) -> list[Block]:
+    blocks = [*gallery.show(estimates.by_method(effects)), Bullets(summary.findings(effects))]
     table = effect_tables.effects_table([effects], whole_cohort=True)
-    details += folded("Every estimate, with its standard error", table)
+    return blocks + folded("Every estimate, with its standard error", table)
+
+
+def _of_target(effects: Effects, main: Effects, gallery: Gallery) -> list[Block]:
+    blocks = [_heading(effects), summary.headline(effects), *_beside_the_effect(effects, gallery)]
+    details = _by_method(effects, gallery)
     if effects is main:
         # While the design is in doubt, the page does not open with the curves.
         late = gallery.show(curves.beside_answer(effects)) if effects.results.doubts else []
@@ -175,9 +212,11 @@ def _diagnostics(results: Results) -> list[Block]:
     checks = results.tables["diagnostics"]
     blocks: list[Block] = []
     if len(checks):
+        unproved = "that the proxies are valid or that no confounding remains"
         blocks.append(
-            "These checks can reveal a problem, but passing them does not prove that the proxies "
-            "are valid or that no confounding remains. tables/diagnostics.csv holds them all."
+            "These checks can reveal a problem, but passing them does not prove "
+            f"{'that there is none' if results.study.propensity else unproved}. "
+            "tables/diagnostics.csv holds them all."
         )
     for split, rows in checks.groupby("split", sort=False):
         title = f"Split {split!s}" if split else "The whole study"
@@ -199,8 +238,10 @@ def _cohort(results: Results, gallery: Gallery) -> list[Block]:
         blocks.append(Details("Who is in each arm", [baseline], printed=True))
     else:
         blocks += filled(baseline)
-    if alike := gallery.show(balance.balance(results)):
-        alike += folded("Balance as a table", absolute.balance_table(results))
+    alike: list[Block] = []
+    for arm in results.study.arms[1:] or ("",):
+        if drawn := gallery.show(balance.balance(results, arm)):
+            alike += drawn + folded("Balance as a table", absolute.balance_table(results, arm))
     if alike := alike + gallery.show(cohort.overlap(results)):
         blocks += [Heading("Balance and overlap"), *alike]
     observed = [] if "kaplan_meier" in gallery.names else gallery.show(cohort.kaplan_meier(results))

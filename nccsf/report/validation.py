@@ -21,6 +21,7 @@ from nccsf.report.sections import cohort_tables, rules
 from nccsf.report.writers.html import Block, Bullets, Callout, Section, filled, folded, write_page
 from nccsf.report.writers.tables import DisplayTable
 from nccsf.results.csv_files import records
+from nccsf.results.folder import select
 
 Tables = Mapping[str, pd.DataFrame]
 _TESTS = {
@@ -41,9 +42,11 @@ def render_validation(
     known = stored.results.tables
     own = {name: tables.get(name, known[name][:0]) for name in known.keys() - {"effects"}}
     effects = replace(stored, results=replace(stored.results, tables={**known, **own}))
-    study, checks = effects.study, tables["diagnostics"]
+    whole, checks = effects.of_all_arms, tables["diagnostics"]
+    study = whole.study
     gallery = Gallery(folder / "figures", synthetic_banner(effects.results))
-    findings = _findings(effects, tables, cohort)
+    findings = [it for each in effects.contrasts for it in _of_predictions(each, tables, cohort)]
+    findings += _findings(whole, tables)
     warnings = checks.loc[checks["status"] == "warning", "message"].tolist()
     if doubts := design_doubts(checks["check"]):
         findings = [f"No verdict. {'. '.join(doubts)}, so the figures here may mean nothing."]
@@ -51,15 +54,17 @@ def render_validation(
     if warnings:
         opening.append(Callout("warning", "Doubts about these estimates", [Bullets(warnings)]))
     with figure_style():
-        calibration = [
-            *gallery.show(_calibration_figure(effects, tables["calibration"])),
-            _calibration_table(effects, tables["calibration"]),
-        ]
-        ranking = [*gallery.show(variation.toc(effects)), _tests_table(effects, tables["tests"])]
+        calibration, ranking = list[Block](), list[Block]()
+        for each in effects.contrasts:
+            groups = _own(each, tables["calibration"])
+            calibration += gallery.show(_calibration_figure(each, groups))
+            calibration.append(_calibration_table(each, groups))
+            ranking += gallery.show(variation.toc(each))
+            ranking.append(_tests_table(each, _own(each, tables["tests"])))
         rule: list[Block] = []
         if "rule_gains" in tables:
             judges = f"the {study.unit} of {cohort}"
-            rule = rules.rule_blocks(effects, tables["rule"], tables["rule_gains"], judges, gallery)
+            rule = rules.rule_blocks(whole, tables["rule"], tables["rule_gains"], judges, gallery)
     about = filled(cohort_tables.flow_table(effects.results))
     about += [Callout("note", "How the data were read", [Bullets(notes)])] if notes else []
     about += folded(
@@ -76,7 +81,7 @@ def render_validation(
         Section("The other cohort", about),
     ]
     subtitle = (
-        f"{method_label(effects.first_method)} for {effects.name}, {study.treated} minus "
+        f"{method_label(effects.first_method)} for {whole.name}, {study.treated} minus "
         f"{study.control}, judged by doubly robust estimates from {cohort} alone."
     )
     title = f"Validation: {study.heading}"
@@ -84,9 +89,13 @@ def render_validation(
     return findings + [f"Warning: {message}" for message in warnings]
 
 
-def _findings(effects: Effects, tables: Tables, cohort: str) -> list[str]:
-    study, everyone = effects.study, next(records(tables["calibration"]))
-    slope = next(records(tables["tests"].query("test == 'slope'")))
+def _own(effects: Effects, table: pd.DataFrame) -> pd.DataFrame:
+    return select(table, treated_arm=effects.treated_arm) if effects.treated_arm else table
+
+
+def _of_predictions(effects: Effects, tables: Tables, cohort: str) -> list[str]:
+    study, everyone = effects.study, next(records(_own(effects, tables["calibration"])))
+    slope = next(records(select(_own(effects, tables["tests"]), test="slope")))
     lines = [
         f"In the {numbers.count(everyone.n)} {study.unit} of {cohort}, the model predicts an "
         f"average effect of {effects.spoken(everyone.predicted, signed=True)} on {effects.name}. "
@@ -105,8 +114,13 @@ def _findings(effects: Effects, tables: Tables, cohort: str) -> list[str]:
             f"The calibration slope, ideally 1, is {numbers.number(slope.estimate, 2)} "
             f"({confidence(study)} {limits}), {meaning}."
         )
+    return lines
+
+
+def _findings(effects: Effects, tables: Tables) -> list[str]:
+    study, lines = effects.study, []
     if "rule_gains" in tables:
-        lines.append(verdict(tables["rule_gains"], (study.control, study.treated)))
+        lines.append(verdict(tables["rule_gains"], study.arms or (study.control, study.treated)))
     sizes = tables["differences"].set_index("variable")["standardised_difference"].abs()
     if names := list(dict.fromkeys(sizes[sizes > _LARGE_DIFFERENCE].nlargest(5).index)):
         lines.append(f"The cohorts differ most in {listed(map(study.label, names))}.")
@@ -135,7 +149,7 @@ def _calibration_figure(effects: Effects, table: pd.DataFrame) -> Drawing | None
         f"Estimated against predicted effects by group, with {confidence(effects.study)}s. Perfect "
         "predictions lie on the dashed line. Intervals that reach the frame continue beyond it."
     )
-    return Drawing("calibration", figure, caption)
+    return Drawing(f"calibration{effects.arm_suffix}", figure, caption)
 
 
 def _calibration_table(effects: Effects, table: pd.DataFrame) -> DisplayTable:
@@ -168,8 +182,9 @@ def _tests_table(effects: Effects, tests: pd.DataFrame) -> DisplayTable:
         for row in records(tests)
     ]
     note = "A small p (one-sided) means that the effect varies in the way predicted."
+    of = f" of {effects.name}" * bool(effects.treated_arm)
     note += " The areas are differences in probability." * effects.is_probability
-    return DisplayTable(pd.DataFrame(rows), "Do the predictions rank this cohort?", note)
+    return DisplayTable(pd.DataFrame(rows), f"Do the predictions{of} rank this cohort?", note)
 
 
 def _differences_table(effects: Effects, differences: pd.DataFrame) -> DisplayTable:

@@ -29,7 +29,7 @@ class FitResult:
 
     `checks` judge the data and the model; `troubles` say what went wrong or could not be had.
     `cause` is the data's word for the target's cause, and `codes` has those of the estimator's
-    warnings, by their text.
+    warnings, by their text. With more than two arms, there is a result for each `treated_arm`.
     """
 
     parameters: dict[str, Any]
@@ -40,3 +40,4 @@ class FitResult:
     troubles: list[Check] = field(default_factory=list)
     cause: str = ""
     codes: dict[str, str] = field(default_factory=dict)
+    treated_arm: str = ""

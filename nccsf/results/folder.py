@@ -12,7 +12,7 @@ import pandas as pd
 from nccsf.cohorts import design_doubts
 from nccsf.core.errors import InputError
 from nccsf.results.csv_files import read_csv, write_csv
-from nccsf.results.schema import COUNT_COLUMNS, OPTIONAL, TABLES, TEXT_COLUMNS, StudyDescription
+from nccsf.results.schema import COUNT_COLUMNS, OPTIONAL, TABLES, StudyDescription, text_columns
 from nccsf.schema import parse
 
 
@@ -41,12 +41,19 @@ def select(frame: pd.DataFrame, **equal_to: Any) -> pd.DataFrame:
     return frame[keep]
 
 
+def cohort_totals(baseline: pd.DataFrame) -> pd.Series:
+    """The count in all arms together, by variable, for the baseline table's rows of one level."""
+    rows = baseline.groupby("variable", sort=False)
+    return rows["control"].first() + rows["treated"].sum(min_count=1)
+
+
 def read_tables(folder: Path) -> dict[str, pd.DataFrame]:
     tables = {}
     for name, columns in TABLES.items():
         path = folder / "tables" / f"{name}.csv"
-        empty = {c: pd.Series(dtype=object if c in TEXT_COLUMNS else float) for c in columns}
-        tables[name] = read_csv(path, TEXT_COLUMNS) if path.exists() else pd.DataFrame(empty)
+        texts = text_columns(name)
+        empty = {c: pd.Series(dtype=object if c in texts else float) for c in columns}
+        tables[name] = read_csv(path, texts) if path.exists() else pd.DataFrame(empty)
         for column in OPTIONAL:
             if column in columns and column not in tables[name]:
                 tables[name][column] = ""

@@ -12,8 +12,9 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
+from nccsf.results.folder import cohort_totals
 from nccsf.results.rule_privacy import suppress_rule
-from nccsf.results.schema import ARMS, OTHER_LEVELS, WHOLE_COHORT
+from nccsf.results.schema import OTHER_LEVELS, WHOLE_COHORT
 
 _ESTIMATES = ["n", "estimate", "std_error", "lower", "upper", "e_value", "e_value_limit", "p_value"]
 _PERCENTAGE = re.compile(r"(?<![\d.])(?<![Uu]nder )\d+(?:\.\d+)?%(?= of )")
@@ -98,9 +99,10 @@ def suppress(tables: Mapping[str, pd.DataFrame], min_count: int) -> dict[str, pd
     for name in present & {"effects", "absolute_effects", "contrasts", "true_effects"}:
         groups = tables[name].filter(["subgroup", "reference"])
         safe[name] = _blank(tables[name], groups.isin(hidden).any(axis=1))
-    if "toc" in present:
-        treated_first = np.ceil(tables["toc"]["fraction"] * total)
-        safe["toc"] = tables["toc"][~splits_off_few(treated_first, total, min_count)]
+    for name, share in {"toc": "fraction", "qini": "budget"}.items():
+        if name in present:
+            treated_first = np.ceil(tables[name][share] * total)
+            safe[name] = tables[name][~splits_off_few(treated_first, total, min_count)]
     if {"heterogeneity", "baseline"} <= present:
         safe["heterogeneity"] = _projection(tables["heterogeneity"], tables["baseline"])
     if {"tipping_points", "baseline"} <= present:
@@ -125,9 +127,13 @@ def _coarse_limits(table: pd.DataFrame) -> pd.DataFrame:
         return table
     width = (table["upper"] - table["lower"]).astype(float)
     step = 10 ** (np.floor(np.log10(width.where(np.isfinite(width) & (width > 0), 1))) - 1)
+    outwards = {"lower": np.floor, "upper": np.ceil, "band_lower": np.floor, "band_upper": np.ceil}
     return table.assign(
-        lower=table["lower"].mask(exact, np.floor(table["lower"] / step) * step),
-        upper=table["upper"].mask(exact, np.ceil(table["upper"] / step) * step),
+        **{
+            limit: table[limit].mask(exact, rounded(table[limit] / step) * step)
+            for limit, rounded in outwards.items()
+            if limit in table
+        }
     )
 
 
@@ -163,7 +169,7 @@ def _hidden_subgroups(
     secrets = {min(sizes[name], total - sizes[name]) for name in hidden}
     if baseline is not None:
         # The size of one pooled level would give away the rare level that it was pooled with.
-        pools = baseline[baseline["level"] == OTHER_LEVELS].filter(ARMS).sum(axis=1)
+        pools = cohort_totals(baseline[baseline["level"] == OTHER_LEVELS]).dropna()
         for name, size in sizes.items():
             if is_small([pools - size, pools - (total - size)], min_count).any():
                 hidden |= {name} - {WHOLE_COHORT}

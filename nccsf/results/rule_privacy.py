@@ -23,7 +23,8 @@ def suppress_rule(tables: Mapping[str, pd.DataFrame], min_count: int) -> dict[st
         for table in (tables["rule"], tables["rule_gains"])
     )
     node_fit, gain_fit = (
-        table.filter(FIT).astype(str).agg("|".join, axis=1) for table in (nodes, gains)
+        table.filter([it for it in FIT if it != "treated_arm"]).astype(str).agg("|".join, axis=1)
+        for table in (nodes, gains)
     )
 
     def few(counts: pd.Series) -> bool:

@@ -5,6 +5,8 @@ from typing import Any
 
 from pydantic import Field
 
+from nccsf.core.arms import ARM_NAMES
+from nccsf.core.words import arm_words, listed
 from nccsf.schema import Schema
 
 #: The folder of caches and logs under ``results_dir``.
@@ -12,16 +14,19 @@ WORK = "_work"
 WHOLE_COHORT = "all"
 #: The method that corrects for hidden confounding, and whose equations give the tipping points.
 MOMENT_METHOD = "nccsf_moment"
-ARMS = ("control", "treated")
+ARMS = ARM_NAMES
 OTHER_LEVELS = "other levels"
 #: A Kaplan–Meier curve with more steps than this is thinned.
 MAX_CURVE_POINTS = 2000
 
 Row = dict[str, Any]
+#: A known chance of treatment or its column, for the treated arm or for each arm by its label.
+KnownChance = float | str | dict[str, float | str] | None
 
-#: "" but for competing risks, and for an outcome other than the study's own. In a file they come
-#: last, each only if some row has one.
-OPTIONAL = ("cause", "outcome")
+#: "" but for competing risks; for an outcome other than the study's own; and with more than two
+#: arms, for the one that is set against the reference. In a file they come last, each only if some
+#: row has one.
+OPTIONAL = ("cause", "outcome", "treated_arm")
 TARGET = ("target", "horizon", *OPTIONAL)
 FIT = ("split", "method", *TARGET)
 ESTIMATE = ("estimate", "std_error", "lower", "upper", "interval")
@@ -37,6 +42,8 @@ TABLES: dict[str, tuple[str, ...]] = {
     "checks": (*FIT, "check", "variable", "value", "status", "message"),
     # `quantity` is "control", "treated", "ratio" or "nnt".
     "absolute_effects": (*FIT, "subgroup", "quantity", *ESTIMATE),
+    # With more than two arms, every pair. The band and the p-value allow for their number.
+    "arm_contrasts": (*FIT, "treated", "control", *ESTIMATE, "band_lower", "band_upper", "p_value"),
     "populations": (*FIT, "population", *ESTIMATE),
     # The unadjusted curves and numbers at risk are given only at times that hide small counts.
     "curves": (
@@ -50,7 +57,7 @@ TABLES: dict[str, tuple[str, ...]] = {
     # Each landmark's trial: its patients, the controls among them who `start_later`, its effect.
     "landmarks": (*FIT, "landmark", "n", "n_treated", "n_control", "start_later", *ESTIMATE),
     # Standardised differences before and after weighting to `population`.
-    "balance": ("split", "method", "population", "variable", "before", "after"),
+    "balance": ("split", "method", "population", "variable", "before", "after", "treated_arm"),
     # The effect in `subgroup` minus that in `reference`, which is "all", "rest" or a subgroup.
     "contrasts": (*FIT, "subgroup", "reference", "summary", *ESTIMATE),
     # The effect at each `value` of `variable`, with the other variables held fixed.
@@ -77,6 +84,8 @@ TABLES: dict[str, tuple[str, ...]] = {
         *(*FIT, "reference", "n", "share_treated", *ESTIMATE),
         *("blanket", "blanket_shown", "least"),
     ),
+    # The gain over giving everyone the reference, if only the share `budget` can have another arm.
+    "qini": (*FIT, "budget", "estimate", "lower", "upper"),
     # The size of a violation at which the estimate, or its interval, reaches no effect.
     "tipping_points": (
         *(*FIT, "violation", "variable", "for_estimate", "for_interval"),
@@ -112,16 +121,19 @@ TABLES: dict[str, tuple[str, ...]] = {
     "arms": ("arm", "n", "events", "outcome_mean"),
     "baseline": (
         *("variable", "level", "statistic", "control", "control_spread"),
-        *("treated", "treated_spread", "standardised_difference"),
+        *("treated", "treated_spread", "standardised_difference", "treated_arm"),
     ),
     "kaplan_meier": ("arm", "time", "at_risk", "survival", "lower", "upper"),
     "follow_up": ("start", "end", "events", "censored"),
-    "overlap": ("split", "method", "start", "end", "control", "treated"),
+    # With more than two arms, the chance of each `treated_arm`, in it and in the others.
+    "overlap": ("split", "method", "start", "end", "control", "treated", "treated_arm"),
     "effect_distribution": (*FIT, "start", "end", "n"),
 }
 
 #: The tables of what the main outcome's estimate would be under other assumptions.
 UNDER_VIOLATIONS = ("tipping_points", "sensitivity", "proxies_left_out", "calibration")
+#: The tables whose rows belong to no one contrast.
+OF_ALL_ARMS = ("arm_contrasts", "rule", "rule_gains", "qini")
 #: Tables that every study has, if only as a header.
 ALWAYS_WRITTEN = ("effects", "cohort_flow", "diagnostics")
 #: Columns that hold text, even where it looks like a number or like "NA".
@@ -130,7 +142,7 @@ TEXT_COLUMNS = frozenset(
     | {"variable", "status", "message", "reference", "test", "term", "reasons", "label"}
     | {"source", "arm", "level", "statistic", "cause", "quantity", "population", "name", "text"}
     | {"relation", "levels", "blanket", "outcome", "violation", "benchmark", "role"}
-    | {"analysis", "note", "ratio"}
+    | {"analysis", "note", "ratio", "treated_arm"}
 )
 #: Columns that hold whole numbers.
 COUNT_COLUMNS = (
@@ -139,6 +151,11 @@ COUNT_COLUMNS = (
     *("node", "missing", "blanket_shown", "least", "suspect"),
     *("n_treated", "n_control", "start_later"),
 )
+
+
+def text_columns(table: str) -> frozenset[str]:
+    """The arms' columns hold numbers, except where they name the arms of a contrast."""
+    return TEXT_COLUMNS | {*ARMS} if table == "arm_contrasts" else TEXT_COLUMNS
 
 
 def main_method(chosen: str | None, fitted: Sequence[str]) -> str:
@@ -190,6 +207,8 @@ class StudyDescription(Schema):
     ----------
     treated, control
         Names of the arms, such as "ZDV+ddI" and "ddI alone".
+    arms
+        Their labels, the reference first, if there are more than two.
     event
         The event of a time-to-event outcome, such as "death".
     outcome, outcome_unit
@@ -235,6 +254,7 @@ class StudyDescription(Schema):
     citation: str = ""
     treated: str = "treated"
     control: str = "control"
+    arms: tuple[str, ...] = ()
     event: str = ""
     outcome: str = ""
     outcome_unit: str = ""
@@ -250,7 +270,7 @@ class StudyDescription(Schema):
     methods: tuple[str, ...] = ()
     main_method: str = ""
     populations: tuple[str, ...] = ()
-    propensity: float | str | None = None
+    propensity: KnownChance = None
     randomised: bool = False
     post_treatment: tuple[str, ...] = ()
     landmarks: tuple[float, ...] = ()
@@ -277,7 +297,15 @@ class StudyDescription(Schema):
 
     @property
     def heading(self) -> str:
-        return self.title or self.name
+        """With more than two arms, it names them."""
+        title = self.title or self.name
+        if all(arm in title for arm in self.arms):
+            return title
+        return f"{title}: {listed(map(arm_words, self.arms))}"
+
+    def between(self, treated_arm: str) -> "StudyDescription":
+        """As it speaks of one arm against the reference."""
+        return self.model_copy(update={"treated": arm_words(treated_arm)}) if treated_arm else self
 
     def label(self, name: str) -> str:
         return self.labels.get(name, name)

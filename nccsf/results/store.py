@@ -39,6 +39,7 @@ class Facts(TypedDict):
     stopped: str | None
     withheld: NotRequired[str]
     landmarks: NotRequired[Sequence[float]]
+    arm_labels: NotRequired[Sequence[str]]
 
 
 def write_json(path: Path, content: object) -> None:
@@ -71,6 +72,22 @@ def read_pair(path: Path, kind: Any = Any) -> tuple[pd.DataFrame, Any]:
 
 def read_cohort(path: Path) -> tuple[pd.DataFrame, Facts]:
     return read_pair(path)
+
+
+def several_arms(facts: Facts) -> tuple[str, ...]:
+    """The arms' labels, the reference first, if there are more than two; else none."""
+    labels = tuple(facts.get("arm_labels", ()))
+    return labels if len(labels) > 2 else ()
+
+
+def contrast_names(name: str, facts: Facts) -> list[str]:
+    """What each arm's contrast with the reference is stored under, for the fit called `name`."""
+    return [f"{name}.{arm}" for arm in several_arms(facts)[1:]] or [name]
+
+
+def propensity_names(name: str, facts: Facts) -> list[str]:
+    """The same for each column of its propensity."""
+    return [f"propensity.{name}.{arm}" for arm in several_arms(facts)] or [f"{name}.propensity"]
 
 
 def doubts_of(facts: Facts) -> list[str]:

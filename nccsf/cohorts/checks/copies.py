@@ -10,6 +10,7 @@ from pandas.api.types import is_numeric_dtype
 from nccsf.cohorts.checks import endpoints
 from nccsf.cohorts.cohort import Roles
 from nccsf.cohorts.units import said
+from nccsf.core.arms import count_arms, indicators_of
 from nccsf.data.names import by_name
 
 # With fewer rows than this on its rarer side, a column can match another by chance.
@@ -45,9 +46,11 @@ def copies(chosen: pd.DataFrame, frame: pd.DataFrame, roles: Roles) -> dict[str,
     time, arm = frame[roles.time].to_numpy(float)[order], frame[roles.treatment].to_numpy()[order]
     flags = _outcome_flags(frame.iloc[order], roles)
     parts = _parts(time, flags[0][1] if roles.event else None)
-    sides = {"the treated": arm == 1, "the controls": arm == 0}
+    arms = arm_groups(arm)
+    sides = [("the treated", arm > 0), ("the controls", arm == 0)]
+    sides += [("some of the arms", side) for rows in arms if arms[1:] for side in (rows, ~rows)]
     if roles.event:
-        sides = {"those with the event": flags[0][1]} | sides
+        sides.insert(0, ("those with the event", flags[0][1]))
     reasons = {}
     for name, column in by_name(chosen):
         levels = _Levels.of(column.iloc[order])
@@ -56,9 +59,11 @@ def copies(chosen: pd.DataFrame, frame: pd.DataFrame, roles: Roles) -> dict[str,
             copied = roles.time
         if copied:
             reasons[name] = f"is a copy of the outcome {copied!r}"
-        elif _reveals(levels, arm == 1) or _is_arm_received(name, levels, arm == 1):
+        elif _follows_arm(levels, arm) or any(
+            _reveals(levels, it) or _is_arm_received(name, levels, it) for it in arms
+        ):
             reasons[name] = f"is a copy of the treatment {roles.treatment!r}"
-        elif who := next((it for it in sides if _only_in(levels.place >= 0, sides[it])), None):
+        elif who := next((it for it, rows in sides if _only_in(levels.place >= 0, rows)), None):
             reasons[name] = f"has a value only for {who}, or for hardly anyone else"
     others = endpoints.other_endpoints(chosen, frame, roles, set(reasons)) if flags else {}
     times = [it for it in others.keys() - reasons.keys() if is_numeric_dtype(chosen[it])]
@@ -68,12 +73,22 @@ def copies(chosen: pd.DataFrame, frame: pd.DataFrame, roles: Roles) -> dict[str,
     return reasons
 
 
+def arm_groups(arm: np.ndarray) -> list[np.ndarray]:
+    """The rows of each arm that can be set against all the others; of two arms, the treated."""
+    return list(indicators_of(arm, count_arms(arm)).T == 1) if len(arm) else [arm == 1]
+
+
 def follows_time(values: np.ndarray, frame: pd.DataFrame, roles: Roles) -> bool:
     """Whether some numbers are the follow-up time again."""
     order = np.argsort(frame[roles.time].to_numpy(float), kind="stable")
     time, event = frame[roles.time].to_numpy(float)[order], frame[roles.event].to_numpy()[order]
     levels = _Levels.of(pd.Series(values[order]))
     return any(_follows(levels, time, rows) for rows in _parts(time, event != 0))
+
+
+def _follows_arm(levels: _Levels, arm: np.ndarray) -> bool:
+    """Whether the arm tells the column, as it does "had any drug" or "had drug B, alone or not"."""
+    return _varies(levels.place + 1) and pd.Series(levels.place).groupby(arm).nunique().max() == 1
 
 
 def _parts(time: np.ndarray, event: np.ndarray | None) -> list[np.ndarray]:

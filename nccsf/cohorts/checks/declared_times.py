@@ -7,7 +7,7 @@ import pandas as pd
 from pandas.api.types import is_numeric_dtype
 
 from nccsf.cohorts.checks.elapsed import Elapsed
-from nccsf.cohorts.checks.time_zero import TimeRole, Within, only_arm
+from nccsf.cohorts.checks.time_zero import TimeRole, Within, holding_arms, only_arm
 from nccsf.cohorts.cohort import Roles
 from nccsf.data.names import by_name, folded
 
@@ -67,7 +67,8 @@ def still_in_doubt(
     settled = [TimeRole.TREATMENT] * in_trials + [TimeRole.ENTRY] * bool(roles.entry)
     found = [it for it in found if it.kind not in settled]
     if roles.entry and not in_trials:
-        late, treated = frame[roles.entry].to_numpy() > 0, frame[roles.treatment].to_numpy() == 1
+        late, arm = frame[roles.entry].to_numpy() > 0, frame[roles.treatment].to_numpy()
+        treated = holding_arms(late, arm)
         if late.any() and only_arm(late, treated) and late[treated].mean() >= 0.8:
             found.append(
                 Within(roles.entry, TimeRole.TREATMENT, late, who="only the treated have it")

@@ -1,6 +1,6 @@
 """Whether the rows that were left out for a missing value are like those that stayed."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 
 import numpy as np
 import pandas as pd
@@ -13,10 +13,26 @@ _LEVEL = 0.01
 
 
 def unlike_the_rest(
-    incomplete: dict[str, pd.Series], kept: pd.Series, arm: pd.Series, outcome: pd.Series | None
+    incomplete: dict[str, pd.Series],
+    kept: pd.Series,
+    arm: pd.Series,
+    outcome: pd.Series | None,
+    labels: Sequence[str] = (),
 ) -> Iterator[Caution]:
-    """`incomplete` has the rows left out for each column; `arm` and `outcome` cover all rows."""
+    """`incomplete` has the rows left out for each column; `arm` and `outcome` cover all rows.
+
+    `labels` name the arms, if there are more than two.
+    """
     flags = {"treated": (arm, "treated", "controls")}
+    if len(labels) > 2:
+        flags = {
+            f"in arm {name}": (
+                (arm == code).mask(arm.isna()).astype(float),
+                f"in arm {name}",
+                "in other arms",
+            )
+            for code, name in enumerate(labels)
+        }
     if outcome is not None:
         flags["events"] = (outcome.clip(upper=1), "events", "without the event")
     for column, rows in incomplete.items():

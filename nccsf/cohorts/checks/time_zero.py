@@ -79,16 +79,27 @@ def times_within(
 ) -> list[Within]:
     """`every` has all the input's columns as they came, and `frame` the coded ones."""
     end, found = frame[roles.time].to_numpy(float), dict[str, Within]()
-    treated = frame[roles.treatment].to_numpy() == 1
     for time in times:
         if time.name in found:
             continue
+        treated = holding_arms(time.values > 0, frame[roles.treatment].to_numpy())
         if _is_entry_by_name(time, end):
             found[time.name] = Within(time.name, TimeRole.ENTRY, time.values > 0)
         elif (bounded := _bounded(time, end, treated)) and not _repeats_time(bounded, frame, roles):
             guessed = bounded is not time
             found[time.name] = _by_who_has_it(bounded, guessed, every, end, treated, roles)
     return [replace(it, at_zero=bool((every[it.name] == 0).any())) for it in found.values()]
+
+
+def holding_arms(has: np.ndarray, arm: np.ndarray) -> np.ndarray:
+    """Who counts as treated beside a time that some rows have.
+
+    Of several arms, those are the ones in which it is commoner than halfway between the extremes.
+    """
+    shares = pd.Series(has).groupby(arm).mean()
+    if len(shares) < 3 or shares.min() == shares.max():
+        return arm > 0
+    return np.isin(arm, shares.index[shares > (shares.min() + shares.max()) / 2])
 
 
 def objections_to(found: Iterable[Within]) -> dict[str, str]:

@@ -104,6 +104,8 @@ def coded_like(
         flow = pd.DataFrame(steps, columns=["step", "n"])
         return Cohort(frame.reset_index(drop=True), flow, table.notes, cautions=units)
     new = new.model_copy(update=_sides(spec, table, roles, arms, given))
+    if spec.reference is not None and not given.keys() & {"treated", "control"}:
+        new = new.model_copy(update={"reference": spec.reference, "treated": spec.treated})
     cohort = _with_fitted_causes(coded(table, steps, new, roles, cells), causes or {})
     return replace(cohort, cautions=cohort.cautions + units)
 

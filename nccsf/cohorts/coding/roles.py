@@ -7,10 +7,10 @@ import pandas as pd
 from nccsf.cohorts.checks.doubts import doubts
 from nccsf.cohorts.checks.incomplete import unlike_the_rest
 from nccsf.cohorts.coding import follow_up, timing
+from nccsf.cohorts.coding.arms import CodedArms
 from nccsf.cohorts.coding.negative_controls import coded_controls
 from nccsf.cohorts.coding.row_filter import Steps
 from nccsf.cohorts.coding.rows import Attrition
-from nccsf.cohorts.coding.sides import TREATMENT, sides_of
 from nccsf.cohorts.coding.status import CodedStatus, binary_outcome, cause_status, event_status
 from nccsf.cohorts.coding.unread import with_unread
 from nccsf.cohorts.coding.values import Labelled, matching
@@ -52,10 +52,11 @@ def coded(
 
     treatment = column[roles.treatment]
     rows.require(treatment, "treatment", spec)
-    arm = treatment.cells
+    arms = CodedArms(treatment, treatment.cells)
     if not roles.derives_treatment:
-        arm = sides_of(treatment, TREATMENT, spec.treated, spec.control, rows.kept)
-    rows.leave_out(arm.isna(), "In one of the two arms compared", "of other arms")
+        arms = CodedArms.of(treatment, spec, rows.kept)
+    arm, two = arms.codes, "two " * (len(arms.labels) <= 2)
+    rows.leave_out(arm.isna(), f"In one of the {two}arms compared", "of other arms")
     for role, name in roles.named().items():
         if name in roles.events:
             rows.require_status(column[name], role, spec, name in roles.competing)
@@ -82,7 +83,7 @@ def coded(
     if not spec.curated:
         outcome = statuses.get(roles.event or roles.time)
         ended = outcome.values if outcome else None
-        cautions += unlike_the_rest(rows.incomplete, rows.kept, arm, ended)
+        cautions += unlike_the_rest(rows.incomplete, rows.kept, arm, ended, arms.labels)
         every = every.loc[frame.index].drop(columns=[*apart, *timed.unusable])
         cautions += [caution for each in statuses.values() for caution in each.cautions]
         more, late = doubts(every, frame, spec, roles, table.stset, timed.starts)
@@ -91,16 +92,15 @@ def coded(
     source = (cells or table).frame.index
     if len(frame) < len(source) and SOURCE_ROW not in map(folded, frame):
         frame[SOURCE_ROW] = pd.Series(range(1, len(source) + 1), source)
-    treated, control = (rows.kept & (arm == side) for side in (1, 0))
     return Cohort(
         frame.assign(**controls.columns).reset_index(drop=True),
         pd.DataFrame(steps, columns=["step", "n"]),
         (*rows.notes, *(each.note for each in statuses.values() if each.note)),
-        arms=_arm_names(treatment.cells, treated, control),
+        arms=arms.two_names(rows.kept),
         meanings=(
             f"In {roles.treatment_time!r}, no time within follow-up means never started."
             if roles.derives_treatment
-            else _arms_meaning(treatment, treated, control),
+            else arms.meaning(rows.kept),
             *(each.meaning for each in statuses.values()),
             *controls.meanings,
         ),
@@ -111,12 +111,13 @@ def coded(
         yes_no=tuple(table.spellings),
         starts=timed.starts,
         history=timed.history,
+        arm_labels=arms.labels,
     )
 
 
 def _with_named_values(table: Table, cells: Table, spec: CohortSpec, roles: Roles) -> Table:
     """The table, with NA as a value of the treatment or the event if the user named it as one."""
-    named = {roles.treatment: (*spec.treated, *spec.control)}
+    named = {roles.treatment: (*spec.treated, *spec.control, *filter(None, [spec.reference]))}
     named[roles.event or roles.time] = (*spec.event_value, *spec.censored_value, *roles.causes)
     for name in (it for it in table.frame.columns if folded(it) in map(folded, named)):
         column = Labelled.of(table, table.frame[name])
@@ -171,14 +172,15 @@ def _make_numbers(frame: pd.DataFrame, roles: Roles) -> None:
     frame[roles.time] = follow_up.as_numbers(frame[roles.time], "time", signed=not roles.events)
     if roles.weights:
         frame[roles.weights] = follow_up.as_numbers(frame[roles.weights], "weights", signed=False)
-    if roles.propensity:
-        chance = follow_up.as_numbers(frame[roles.propensity], "propensity", signed=False)
+    for name in filter(None, (roles.propensity, *roles.chances)):
+        chance = follow_up.as_numbers(frame[name], "propensity", signed=False)
         outside = ~chance.between(0, 1, inclusive="neither")
         if outside.any():
             raise InputError(
-                f"Column {roles.propensity!r} (the propensity) holds "
+                f"Column {name!r} (the propensity) holds "
                 f"{cell_text(chance[outside].iloc[0])} in {first_row(outside)}. It must be each "
-                "patient's chance of the treated arm, above 0 and below 1."
+                f"patient's chance of {'its' if roles.chances else 'the treated'} arm, above 0 "
+                "and below 1."
             )
 
 
@@ -200,15 +202,3 @@ def _marked_as_outcome(table: Table) -> dict[str, str]:
     """Columns that R's ``Surv`` or Stata's ``stset`` has declared to be follow-up."""
     declared = [table.stset.get(key) for key in ("st_bt", "st_bd", "st_bt0")]
     return dict.fromkeys(filter(None, (*table.outcomes, *declared)), "is an outcome in the file")
-
-
-def _arms_meaning(treatment: Labelled, treated: pd.Series, control: pd.Series) -> str:
-    sides = {"treated": treated, "control": control}
-    parts = [f"{treatment.either(rows)} is {side}" for side, rows in sides.items() if rows.any()]
-    return f"In {treatment.name!r}, {' and '.join(parts)}."
-
-
-def _arm_names(cells: pd.Series, treated: pd.Series, control: pd.Series) -> tuple[str, str] | None:
-    if pd.api.types.is_numeric_dtype(cells):
-        return None
-    return " or ".join(sorted(set(cells[treated]))), " or ".join(sorted(set(cells[control])))

@@ -1,7 +1,7 @@
 """Sorting a column's values into two sides: treated and control, or event and censored."""
 
 import re
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import pandas as pd
 from pandas.api.types import is_numeric_dtype
@@ -59,6 +59,7 @@ TREATMENT = Sides(
     r"( arm| group| grp| flag| fl| ind| yn)?$",
     r"\b1 (control|placebo|untreated)|\b0 (treated|treatment|active)",
 )
+REFERENCE = replace(TREATMENT, zero="reference")
 EVENT = Sides(
     "event_value",
     "censored_value",

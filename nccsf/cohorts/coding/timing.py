@@ -67,7 +67,13 @@ def timed(
         result.frame = intervals.joined(history, every, roles)
         result.unusable = {found.start: "is the start of a row", found.patient: IDENTIFIER}
         treated = history[roles.treatment] == 1
-        changes = (treated.groupby(history[PATIENT]).nunique() > 1).any()
+        changes = (history.groupby(PATIENT)[roles.treatment].nunique() > 1).any()
+        if changes and spec.reference is not None:
+            raise InputError(
+                f"Column {roles.treatment!r} changes between a patient's rows, and with "
+                f"{option('reference')} each patient must keep one arm. For treatment that starts "
+                "late, compare two arms in landmark trials."
+            )
         if roles.treatment_time or changes:
             result.history, result.starts = history, _starts_in_rows(history, roles, rows)
             result.starts.index = result.frame.index

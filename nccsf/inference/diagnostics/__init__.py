@@ -48,15 +48,17 @@ def diagnose(
         found = [diagnose(it, randomised, post_treatment, data_checks=data_checks) for it in views]
         return _of_all_arms(model, found)
     late = [post_treatment] if isinstance(post_treatment, str) else list(post_treatment)
-    checks = []
+    # A known propensity leaves the proxies nothing to correct.
+    checks, estimated = [], model.known_propensity_ is None
     with single_threaded_blas():
         if data_checks:
             checks += post_treatment_checks(model, late)
             checks += response_checks(model, late) if randomised else []
-            checks += proxy_checks(model) + entry_checks(model.sample_)
+            checks += proxy_checks(model) if estimated else []
+            checks += entry_checks(model.sample_)
         # What looks inside a fit is checked on the first repeat.
         first = model.fits_[0]
-        checks += moment_checks(first) if isinstance(first, NCCSF) else []
+        checks += moment_checks(first) if isinstance(first, NCCSF) and estimated else []
         checks += overlap_checks(first) + censoring_checks(first) + clipping_checks(first)
         return checks + influence_checks(model) + repeat_checks(model) + flexible_fit_checks(model)
 

@@ -41,7 +41,7 @@ class TreatmentRule:
     gains : the held-out gain a patient over each ``reference`` arm for everyone, net of `cost`.
     nodes : the tree's table, with each leaf's held-out ``n`` and effect (treated minus control).
         With more than two arms, that is its arm minus the reference, or for the reference's own
-        leaves the best other arm minus the reference, and ``treated`` names the arm.
+        leaves the best other arm minus the reference, and ``treated_arm`` names the arm.
     held_out : a mask of the training rows that judged the rule.
     sign : +1 if a positive effect is a benefit, and −1 if it is a harm.
     """
@@ -259,7 +259,7 @@ def judged_nodes(
         if not node.split
     )
     nodes = tree.nodes.merge(leaves, how="left").astype({"n": "Int64"})
-    return nodes.fillna(dict.fromkeys(leaves.filter(["interval", "treated"]), ""))
+    return nodes.fillna(dict.fromkeys(leaves.filter(["interval", "treated_arm"]), ""))
 
 
 def _leaf_effect(
@@ -270,7 +270,7 @@ def _leaf_effect(
     if not arm:
         weight = sample.weight * (rows & (~judged if (rows & ~judged).any() else judged))
         arm = 1 + int(np.argmax([sign * weight @ scores_of(it).effect for it in contrasts]))
-    named = {"treated": sample.arms[arm]} if contrasts[1:] else {}
+    named = {"treated_arm": sample.arms[arm]} if contrasts[1:] else {}
     return asdict(group_effect(contrasts[arm - 1], rows & judged, level)) | named
 
 

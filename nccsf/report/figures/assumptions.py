@@ -158,7 +158,9 @@ def negative_controls(effects: Effects) -> Drawing | None:
         "rule that out. The adjusted one takes every variable as a covariate"
     )
     caption += ", and the proximal one uses the proxies." if "proximal" in analyses else "."
-    return Drawing("negative_controls", figure, caption, f"{'. '.join(titles)}.")
+    return Drawing(
+        f"negative_controls{effects.file_suffix}", figure, caption, f"{'. '.join(titles)}."
+    )
 
 
 def _log_mark(row: Any) -> Mark:

@@ -4,6 +4,7 @@ from itertools import cycle
 
 import numpy as np
 
+from nccsf.core.words import arm_words
 from nccsf.report.figures import Drawing
 from nccsf.report.figures.style import legend_below, new_figure, plot_text
 from nccsf.report.methods import takes_roles
@@ -15,8 +16,8 @@ _IMBALANCE = 0.1
 _AFTER = (("o", "#0072B2"), ("s", "#D55E00"), ("^", "#009E73"))
 
 
-def balance(results: Results) -> Drawing | None:
-    every = balance_frame(results).abs().replace(np.inf, np.nan)
+def balance(results: Results, treated_arm: str = "") -> Drawing | None:
+    every = balance_frame(results, treated_arm).abs().replace(np.inf, np.nan)
     if every.empty:
         return None
     # A variable that weighting makes worse must not be among those left out.
@@ -32,20 +33,29 @@ def balance(results: Results) -> Drawing | None:
     axis.set_yticks(rows, [plot_text(name, 40, 1) for name in sizes.index])
     right = 1.06 * max(sizes.max().max(), _IMBALANCE)
     axis.set(xlim=(-0.01 * right, right), ylim=(len(sizes) - 0.4, -0.6))
-    axis.set_xlabel("Absolute standardised difference between the arms")
     axis.tick_params(axis="y", length=0)
     axis.grid(axis="y")
     legend_below(figure, entries)
-    caption = f"Balance of the arms. Beyond {_IMBALANCE} (dashed) is commonly read as imbalance."
+    arms, name = "the arms", "balance"
+    if treated_arm:
+        arms = f"{arm_words(treated_arm)} and {results.study.control}"
+        name += f"_arm{results.study.arms.index(treated_arm)}"
+    axis.set_xlabel(plot_text(f"Absolute standardised difference between {arms}", 80))
+    caption = f"Balance of {arms}. Beyond {_IMBALANCE} (dashed) is commonly read as imbalance."
     if len(sizes) < len(every):
         caption += f" These are the {len(sizes)} least balanced of {len(every)} variables."
     fit = results.tables["balance"].iloc[0]
     own = [split for split in results.study.splits if split.name == fit["split"]]
-    if own and own[0].outcome_proxies and takes_roles(fit["method"]):
+    if (
+        own
+        and own[0].outcome_proxies
+        and takes_roles(fit["method"])
+        and not results.study.propensity
+    ):
         caption += " The weights do not use the outcome proxies, and need not balance them."
     beyond = "; ".join(
         f"{name.lower()}, {(every[name] > _IMBALANCE).sum()}" for name in every.columns
     )
     return Drawing(
-        "balance", figure, caption, f"Dot plot of balance. Variables out of balance: {beyond}."
+        name, figure, caption, f"Dot plot of balance. Variables out of balance: {beyond}."
     )

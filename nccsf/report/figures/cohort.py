@@ -9,11 +9,12 @@ from matplotlib.axes import Axes
 from matplotlib.patches import Rectangle
 from matplotlib.ticker import MaxNLocator
 
+from nccsf.core.words import arm_words
 from nccsf.report import numbers
 from nccsf.report.effects import any_event, treatment
 from nccsf.report.figures import Drawing
 from nccsf.report.figures.style import PAGE_WIDTH, legend_below, new_figure, plot_text
-from nccsf.report.methods import ARM_COLOURS, method_label
+from nccsf.report.methods import arm_colour, arm_dashes, method_label
 from nccsf.report.sections.cohort_tables import arm_names, privacy_note
 from nccsf.results.csv_files import records
 from nccsf.results.folder import Results, select
@@ -80,12 +81,13 @@ def flow_diagram(results: Results) -> Drawing | None:
     if len(arms):
         names, fork, bottoms = arm_names(results), y + 0.13, []
         axis.plot([centre, centre], [y, fork], color=_INK, lw=0.8)
-        axis.plot([centre - 1.225, centre + 1.225], [fork, fork], color=_INK, lw=0.8)
-        for x, arm in zip((centre - 1.225, centre + 1.225), records(arms), strict=True):
+        room = 4.9 / len(arms)
+        places = centre + room * (np.arange(len(arms)) - (len(arms) - 1) / 2)
+        axis.plot(places[[0, -1]], [fork, fork], color=_INK, lw=0.8)
+        for x, arm in zip(places, records(arms), strict=True):
             arrow((x, fork), (x, fork + 0.2))
-            bottoms.append(
-                box(x, fork + 0.2, 2.25, f"{plot_text(names[arm.arm], 30)}\n{size(arm.n)}")
-            )
+            name = plot_text(names[arm.arm], int(12.5 * room))
+            bottoms.append(box(x, fork + 0.2, 0.92 * room, f"{name}\n{size(arm.n)}"))
         y = max(bottoms)
     # Without exclusions beside them, the steps stand in the middle.
     left = 0.2 if flow["n"].nunique() > 1 else centre - (PAGE_WIDTH - 0.2) / 2
@@ -157,13 +159,16 @@ def risk_times(times: np.ndarray, end: float, start: float = 0.0) -> np.ndarray:
 
 def draw_at_risk(axis: Axes, results: Results, counts: dict[str, pd.Series], wrap: int) -> None:
     """Each arm's `counts`, which are indexed by time, as a table under a curve."""
-    names = arm_names(results)
+    names = {arm: name for arm, name in arm_names(results).items() if arm in counts}
     for row, arm in enumerate(names):
+        colour = arm_colour(list(arm_names(results)).index(arm))
         for time, count in zip(counts[arm].index, counts[arm], strict=True):
             text = numbers.MISSING if math.isnan(count) else numbers.count(count)
-            axis.text(time, row, text, ha="center", va="center", fontsize=7.5, c=ARM_COLOURS[arm])
-    axis.set(ylim=(-0.6, 1.6), frame_on=False)
-    axis.set_yticks([0, 1], [plot_text(name, wrap, 1) for name in names.values()], fontsize=7.5)
+            axis.text(time, row, text, ha="center", va="center", fontsize=7.5, c=colour)
+    axis.set(ylim=(-0.6, len(names) - 0.4), frame_on=False)
+    axis.set_yticks(
+        range(len(names)), [plot_text(name, wrap, 1) for name in names.values()], fontsize=7.5
+    )
     axis.tick_params(length=0, labelbottom=False, pad=14)
     axis.set_title("Still at risk", fontsize=7.5, pad=2)
 
@@ -172,8 +177,9 @@ def kaplan_meier(results: Results, width: float = PAGE_WIDTH) -> Drawing | None:
     curves, study = results.tables["kaplan_meier"], results.study
     if curves.empty:
         return None
-    figure = new_figure(3.5, width)
-    axis, table = figure.subplots(2, sharex=True, height_ratios=[6.5, 1])
+    names = arm_names(results)
+    figure = new_figure(3.2 + 0.15 * len(names), width)
+    axis, table = figure.subplots(2, sharex=True, height_ratios=[13, len(names)])
     start, end = curves["time"].min(), curves["time"].max() or 1.0
     ticks = np.asarray(MaxNLocator(int(width)).tick_values(start, end))
     ticks, margin = ticks[(ticks >= start) & (ticks <= end)], 0.02 * (end - start)
@@ -181,15 +187,21 @@ def kaplan_meier(results: Results, width: float = PAGE_WIDTH) -> Drawing | None:
         # Numbers at risk are known only where the curve is, and must not crowd each other.
         ticks = risk_times(curves["time"].to_numpy(), end, start)
     entries, at_risk = [], {}
-    for arm, name in arm_names(results).items():
-        curve, colour = select(curves, arm=arm), ARM_COLOURS[arm]
+    for code, (arm, name) in enumerate(names.items()):
+        curve, colour = select(curves, arm=arm), arm_colour(code)
         step = None if study.min_count else "post"
         axis.fill_between(
-            curve["time"], curve["lower"], curve["upper"], step=step, color=colour, alpha=0.15, lw=0
+            curve["time"],
+            curve["lower"],
+            curve["upper"],
+            step=step,
+            color=colour,
+            alpha=0.3 / len(names),
+            lw=0,
         )
         shape: dict[str, Any] = {"drawstyle": "steps-post"} if step else {"marker": "o", "ms": 3}
         (line,) = axis.plot(curve["time"], curve["survival"], color=colour, **shape)
-        line.set_linestyle("-" if arm == "treated" else (0, (4, 1.2)))
+        line.set_linestyle(arm_dashes(code))
         entries.append((line, name))
         # Nobody is left after the last time, which says nothing about how many reached it.
         times = ticks[(ticks < end) | (curve["at_risk"].iloc[-1] > 0)]
@@ -210,7 +222,11 @@ def kaplan_meier(results: Results, width: float = PAGE_WIDTH) -> Drawing | None:
         len(study.landmarks) > 1
     )
     caption += ". They are not adjusted for anything"
-    caption += "." if study.randomised else ", so the gap between them is not a causal effect."
+    caption += (
+        "."
+        if study.randomised or isinstance(study.propensity, float)
+        else ", so the gap between them is not a causal effect."
+    )
     if study.min_count:
         caption += " For privacy the curves are given only at the points shown."
     return Drawing("kaplan_meier", figure, caption)
@@ -224,18 +240,28 @@ def overlap(results: Results) -> Drawing | None:
     if split is None or method is None:
         return None
     bins = select(bins, split=split, method=method)
-    figure = new_figure(2.7)
-    axis = figure.subplots()
-    entries = []
-    for arm, name in arm_names(results).items():
-        colour, dashes = ARM_COLOURS[arm], "-" if arm == "treated" else "--"
-        steps, uneven = draw_bins(
-            axis, bins, bins[arm], fc=(colour, 0.25), ec=colour, lw=1.1, ls=dashes
-        )
-        entries.append((steps, name))
-    axis.set(xlim=(0, 1), ylabel=histogram_label(bins, study.unit, ""))
-    axis.set_xlabel(plot_text(f"Estimated probability of receiving {treatment(study)}", 80))
-    legend_below(figure, entries)
+    panels = [
+        (arm_words(arm), code, select(bins, treated_arm=arm)) for code, arm in enumerate(study.arms)
+    ]
+    panels = [panel for panel in panels if len(panel[2])] or [(treatment(study), 1, bins)]
+    figure, entries, uneven = new_figure(1.2 + 1.5 * len(panels) ** 0.85), {}, False
+    axes = figure.subplots(len(panels), squeeze=False)[:, 0]
+    for axis, (name, code, own) in zip(axes, panels, strict=True):
+        sides = {
+            "control": ("The other arms" if study.arms else study.control, arm_colour(0), "--"),
+            "treated": (
+                name if study.arms else study.treated,
+                arm_colour(code) if code else "#000000",
+                "-",
+            ),
+        }
+        for side, (label, colour, dashes) in sides.items():
+            style: dict[str, Any] = {"fc": (colour, 0.25), "ec": colour, "lw": 1.1, "ls": dashes}
+            entries[label], joined = draw_bins(axis, own, own[side], **style)
+            uneven |= joined
+        axis.set(xlim=(0, 1), ylabel=histogram_label(own, study.unit, "", 16 if study.arms else 34))
+        axis.set_xlabel(plot_text(f"Estimated probability of receiving {name}", 80))
+    legend_below(figure, [(steps, label) for label, steps in entries.items()])
     where = f" in split {split}" if len(study.splits) > 1 else ""
     caption = (
         f"Overlap of the arms, by the treatment model of {method_label(method)}{where}. Where one "

@@ -7,25 +7,25 @@ import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.lines import Line2D
 
-from nccsf.core.words import sentence_case
+from nccsf.core.words import arm_words, sentence_case
 from nccsf.report import numbers
 from nccsf.report.effects import Effects, confidence, treatment
 from nccsf.report.figures import Drawing
 from nccsf.report.figures.cohort import draw_at_risk, kaplan_meier, risk_times
 from nccsf.report.figures.forest import axis_range
 from nccsf.report.figures.style import BRIEF_WIDTH, legend_below, new_figure, plot_text, scale_ticks
-from nccsf.report.methods import ARM_COLOURS
+from nccsf.report.methods import arm_colour, arm_dashes
 from nccsf.report.sections import absolute
 from nccsf.report.sections.cohort_tables import arm_names
+from nccsf.results.schema import ARMS
 
 _INK = "#1C2329"
-_DASHES: dict[str, Any] = {"treated": "-", "control": (0, (4, 1.2))}
 
 
 def beside_answer(effects: Effects) -> Drawing | None:
-    """The best picture of both arms that the tables allow."""
+    """The best picture of all the arms that the tables allow."""
     return (
-        adjusted_curves(effects)
+        (all_curves(effects) if effects.study.arms else adjusted_curves(effects))
         or arm_values(effects)
         or kaplan_meier(effects.results, BRIEF_WIDTH)
     )
@@ -35,30 +35,18 @@ def adjusted_curves(effects: Effects) -> Drawing | None:
     curves, study = effects.main_rows("curves").sort_values("time"), effects.study
     if curves["effect"].isna().all():
         return None
+    curves = curves.select_dtypes("number")
     figure = new_figure(3.8, BRIEF_WIDTH)
     arms, gap, table = figure.subplots(3, sharex=True, height_ratios=[5.6, 1.9, 0.85])
     shares = curves.filter(regex="^(unadjusted|control|treated|effect|band|lower|upper)").columns
     curves[shares] *= 100
     entries = _draw_arms(arms, curves, effects)
-    what = "Risk of {event}" if effects.kind.benefit < 0 else "{state}"
-    title = sentence_case(effects.worded(what))
+    title = _title(effects)
     arms.set_title(plot_text(title, 50, 3), fontsize=8.5)
     arms.yaxis.set_major_formatter("{x:g}%")
     cut = _draw_difference(gap, curves)
-    gap.set_xlabel(plot_text(numbers.with_unit("Time", study.time_unit)), labelpad=1)
-
-    start, end = curves["time"].min(), curves["time"].max()
-    known = curves.dropna(subset=["at_risk_control", "at_risk_treated"], how="all")
-    known = known.drop_duplicates("time").set_index("time")
-    ticks = risk_times(known.index.to_numpy(), end, start)
-    if len(ticks) > 2 and ticks[-1] - start > 0.7 * (end - start):
-        gap.set_xticks(ticks)
-    scale_ticks(gap.xaxis, 1)
-    gap.set_xlim(start - 0.02 * (end - start), end + 0.02 * (end - start))
-    gap.tick_params(labelbottom=True)
-    # Where follow-up stops at the horizon nobody is left after it, however many reached it.
-    ticks = ticks[(ticks < end) | known.filter(like="at_risk").loc[ticks].any(axis=1).to_numpy()]
-    at_risk = {arm: known[f"at_risk_{arm}"][ticks] for arm in arm_names(effects.results)}
+    known = curves.drop_duplicates("time").set_index("time")[["at_risk_control", "at_risk_treated"]]
+    at_risk = _time_axis(gap, effects, known.set_axis(list(effects.pair), axis=1))
     draw_at_risk(table, effects.results, at_risk, 20)
     legend_below(figure, entries)
 
@@ -77,6 +65,78 @@ def adjusted_curves(effects: Effects) -> Drawing | None:
     return Drawing(f"curves{effects.file_suffix}", figure, caption, alt)
 
 
+def _of_arm(curves: pd.DataFrame, side: str) -> pd.DataFrame:
+    names = {side: "curve", f"{side}_lower": "lower", f"{side}_upper": "upper"}
+    own = 100 * curves[list(names)].rename(columns=names)
+    return own.assign(time=curves["time"], at_risk=curves[f"at_risk_{side}"]).sort_values("time")
+
+
+def all_curves(effects: Effects) -> Drawing | None:
+    study, pairs = effects.study, [each.main_rows("curves") for each in effects.contrasts]
+    if any(pair["effect"].isna().all() for pair in pairs):
+        return None
+    curves = [_of_arm(pairs[0], "control"), *(_of_arm(pair, "treated") for pair in pairs)]
+    figure = new_figure(3.0 + 0.16 * len(curves), BRIEF_WIDTH)
+    axis, table = figure.subplots(2, sharex=True, height_ratios=[14, len(curves)])
+    values = pd.concat(curves)[["lower", "upper"]].clip(0, 100).to_numpy()
+    low, high = (0, values.max()) if effects.kind.benefit < 0 else (values.min(), 100)
+    margin = 0.04 * (high - low) or 1
+    axis.set_ylim(max(low - margin, 0), high + margin)
+    entries: list[tuple[Any, str]] = []
+    for code, (arm, own) in enumerate(zip(study.arms, curves, strict=True)):
+        _shade(axis, own, "lower", "upper", arm_colour(code), 0.3 / len(curves))
+        style = {"color": arm_colour(code), "ls": arm_dashes(code), "lw": 1.6, "zorder": 3}
+        entries.append((axis.plot("time", "curve", data=own, **style)[0], arm_words(arm)))
+    title = _title(effects)
+    axis.set_title(plot_text(title, 50, 3), fontsize=8.5)
+    axis.yaxis.set_major_formatter("{x:g}%")
+    axis.grid(axis="y")
+    counts = [own.drop_duplicates("time").set_index("time")["at_risk"] for own in curves]
+    at_risk = _time_axis(axis, effects, pd.DataFrame(dict(zip(study.arms, counts, strict=True))))
+    draw_at_risk(table, effects.results, at_risk, 20)
+    legend_below(figure, entries)
+    ends = ", ".join(
+        f"{own['curve'].iloc[-1]:.1f}% with {name}"
+        for own, (_, name) in zip(curves, entries, strict=True)
+    )
+    caption = (
+        f"Adjusted curves with pointwise {confidence(study)}s: what is expected if all the "
+        f"{study.unit} had each arm."
+    )
+    alt = f"Adjusted curves over time. {title} at {effects.worded('{when}')}: {ends}."
+    return Drawing(f"curves{effects.of_all_arms.file_suffix}", figure, caption, alt)
+
+
+def _title(effects: Effects) -> str:
+    return sentence_case(
+        effects.worded("Risk of {event}" if effects.kind.benefit < 0 else "{state}")
+    )
+
+
+def _time_axis(axis: Axes, effects: Effects, at_risk: pd.DataFrame) -> dict[str, pd.Series]:
+    """Put the ticks where the numbers `at_risk` are known, and give each arm's at those times."""
+    axis.set_xlabel(plot_text(numbers.with_unit("Time", effects.study.time_unit)), labelpad=1)
+    start, end, known = at_risk.index.min(), at_risk.index.max(), at_risk.dropna(how="all")
+    ticks = risk_times(known.index.to_numpy(), end, start)
+    if len(ticks) > 2 and ticks[-1] - start > 0.7 * (end - start):
+        axis.set_xticks(ticks)
+    scale_ticks(axis.xaxis, 1)
+    axis.set_xlim(start - 0.02 * (end - start), end + 0.02 * (end - start))
+    axis.tick_params(labelbottom=True)
+    # Where follow-up stops at the horizon nobody is left after it, however many reached it.
+    ticks = ticks[(ticks < end) | known.loc[ticks].any(axis=1).to_numpy()]
+    return {str(arm): counts[ticks] for arm, counts in known.items()}
+
+
+def _sides(effects: Effects) -> dict[str, tuple[str, str]]:
+    """The name and the colour of the control arm, and of the treated one."""
+    names = arm_names(effects.results)
+    return {
+        side: (names[arm], arm_colour(list(names).index(arm)))
+        for side, arm in zip(ARMS, effects.pair, strict=True)
+    }
+
+
 def _shade(
     axis: Axes, curves: pd.DataFrame, lower: str, upper: str, colour: str, alpha: float
 ) -> None:
@@ -93,12 +153,17 @@ def _draw_arms(axis: Axes, curves: pd.DataFrame, effects: Effects) -> list[tuple
     entries: list[tuple[Any, str]] = []
     marker = "o" if effects.study.min_count else ""
     thin: dict[str, Any] = {"lw": 0.7, "alpha": 0.6, "marker": marker, "ms": 2}
-    for arm, name in reversed(arm_names(effects.results).items()):
-        colour, observed = ARM_COLOURS[arm], curves.dropna(subset=f"unadjusted_{arm}")
+    for arm, (name, colour) in reversed(_sides(effects).items()):
+        observed = curves.dropna(subset=f"unadjusted_{arm}")
         _shade(axis, curves, f"{arm}_lower", f"{arm}_upper", colour, 0.14)
         axis.plot(observed["time"], observed[f"unadjusted_{arm}"], color=colour, **thin)
         (line,) = axis.plot(
-            curves["time"], curves[arm], color=colour, lw=1.8, ls=_DASHES[arm], zorder=3
+            curves["time"],
+            curves[arm],
+            color=colour,
+            lw=1.8,
+            ls=arm_dashes(ARMS.index(arm)),
+            zorder=3,
         )
         entries.append((line, name))
     if curves["unadjusted_treated"].count() > 1:
@@ -126,13 +191,16 @@ def arm_values(effects: Effects) -> Drawing | None:
     """Bars for an outcome that has no curve: adjusted if the tables allow, else as observed."""
     if effects.kind.censored:
         return None
-    rows, names = absolute.quantities(effects), arm_names(effects.results)
+    names, rows = arm_names(effects.results), dict[str, Any]()
+    for each in effects.contrasts:
+        own = absolute.quantities(each)
+        rows |= {arm: own[side] for side, arm in zip(ARMS, each.pair, strict=True) if side in own}
     observed = effects.results.tables["arms"].set_index("arm")["outcome_mean"].dropna()
     adjusted = set(names) <= set(rows)
     if not adjusted and len(observed) < len(names):
         return None
     scale = effects.scale
-    figure = new_figure(2.5, BRIEF_WIDTH)
+    figure = new_figure(1.3 + 0.6 * len(names), BRIEF_WIDTH)
     axis = figure.subplots()
     values = {arm: scale * (rows[arm].estimate if adjusted else observed[arm]) for arm in names}
     ends = {arm: [scale * rows[arm].lower, scale * rows[arm].upper] for arm in names if adjusted}
@@ -142,7 +210,7 @@ def arm_values(effects: Effects) -> Drawing | None:
     low, high = (0, min(high, 100)) if effects.is_probability else (low, high)
     entries = []
     for y, (arm, name) in enumerate(names.items()):
-        axis.barh(y, values[arm], 0.42, color=ARM_COLOURS[arm], alpha=0.55)
+        axis.barh(y, values[arm], 0.42, color=arm_colour(y), alpha=0.55)
         axis.text(0.01, y + 0.27, plot_text(name, 56, 1), transform=axis.get_yaxis_transform())
         if adjusted:
             (line,) = axis.plot(np.clip(ends[arm], low, high), [y, y], color=_INK, lw=1.2)
@@ -150,7 +218,7 @@ def arm_values(effects: Effects) -> Drawing | None:
             if arm in observed:
                 (dot,) = axis.plot(scale * observed[arm], y, "o", mfc="white", mec=_INK)
                 entries.append((dot, "Unadjusted"))
-    axis.set(xlim=(low, high), ylim=(-0.4, 1.55), yticks=[])
+    axis.set(xlim=(low, high), ylim=(-0.4, len(names) - 0.45), yticks=[])
     axis.grid(axis="x")
     unit = "%" if effects.is_probability else effects.unit
     axis.set_xlabel(plot_text(numbers.with_unit(sentence_case(effects.quantity), unit), 60))
@@ -163,4 +231,4 @@ def arm_values(effects: Effects) -> Drawing | None:
     alt = " ".join(
         f"{names[arm]}: {numbers.number(v)} {unit}".strip() + "." for arm, v in values.items()
     )
-    return Drawing(f"arms{effects.file_suffix}", figure, caption, f"{caption} {alt}")
+    return Drawing(f"arms{effects.of_all_arms.file_suffix}", figure, caption, f"{caption} {alt}")

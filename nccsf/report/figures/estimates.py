@@ -18,6 +18,7 @@ from nccsf.report.figures import Drawing
 from nccsf.report.figures.forest import Mark, PlotRow, forest_plot
 from nccsf.report.methods import PUBLISHED_ALGORITHM, PUBLISHED_COLOUR, look, takes_roles
 from nccsf.report.published import comparison, published_for
+from nccsf.report.sections import several_arms
 from nccsf.report.sections.absolute import cause_rows
 from nccsf.report.sections.effect_tables import published_label, subgroup_rows
 from nccsf.report.sections.time_zero import at_time
@@ -72,6 +73,28 @@ def _drawing(
 def _in_words(axis: str, rows: list[PlotRow]) -> str:
     values = " ".join(f"{row.label}: {row.text}{'.' * bool(row.text)}" for row in rows)
     return f"Forest plot. {axis}. {values}"
+
+
+def all_contrasts(effects: Effects) -> Drawing | None:
+    if not (found := list(map(several_arms.simultaneous, several_arms.contrasts(effects)))):
+        return None
+    effects, style = effects.of_all_arms, look(effects.main_method)
+    rows = [
+        PlotRow(
+            several_arms.pair_words(row, "minus"),
+            [Mark(row.estimate, row.lower, row.upper, style.colour, style.marker)],
+            [math.nan],
+            effects.spoken_cell(row),
+        )
+        for row in found
+    ]
+    level = f"simultaneous {confidence(effects.study)}"
+    figure = forest_plot(
+        rows, [axis_label(effects)], text_title=f"Estimate ({level})", scale=effects.scale
+    )
+    caption = f"Every contrast in {effects.name} by {style.label}, with {level}s."
+    alt = " ".join(f"{row.label}: {row.text}." for row in rows)
+    return Drawing(f"effects{effects.file_suffix}", figure, caption, f"Forest plot. {alt}")
 
 
 def by_method(effects: Effects) -> Drawing:

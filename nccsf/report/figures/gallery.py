@@ -12,13 +12,14 @@ from nccsf.report.writers.html import Block
 _OF_A_TARGET = (
     *("effects", "effects_by_split", "mean_predictions", "published", "companion", "curves"),
     *("arms", "causes", "subgroups", "predicted_effects", "toc", "rule", "sensitivity"),
-    "landmarks",
+    *("landmarks", "qini"),
 )
 # A user's own files in the folder are left alone.
 _OWN_FIGURE = re.compile(
     r"(cohort_flow|follow_up|kaplan_meier|overlap|balance|negative_controls|timeline"
     r"|(profile|splits)_.+"
-    rf"|({'|'.join(_OF_A_TARGET)})(_({'|'.join(TARGETS)})(_[\d.e+-]+(_.+)?)?)?)\.(pdf|png)"
+    rf"|({'|'.join(_OF_A_TARGET)})(_({'|'.join(TARGETS)})(_[\d.e+-]+(_.+)?)?)?)"
+    r"(_arm\d)?\.(pdf|png)"
 )
 
 

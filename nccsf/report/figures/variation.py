@@ -8,7 +8,7 @@ import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.lines import Line2D
 
-from nccsf.report.effects import Effects, confidence
+from nccsf.report.effects import Effects, confidence, treatment
 from nccsf.report.figures import Drawing
 from nccsf.report.figures.cohort import draw_bins, histogram_label
 from nccsf.report.figures.estimates import axis_label
@@ -202,3 +202,31 @@ def toc(effects: Effects) -> Drawing | None:
         "zero means that the ranking finds real differences."
     )
     return Drawing(f"toc{effects.file_suffix}", figure, caption + _CUT_BANDS * cut)
+
+
+def qini(effects: Effects) -> Drawing | None:
+    curve, study = (
+        effects.leading("qini").assign(percent=lambda it: 100 * it["budget"]),
+        effects.study,
+    )
+    if curve.empty:
+        return None
+    figure, style = new_figure(2.9), look(curve["method"].iloc[0])
+    axis = figure.subplots()
+    cut = _frame_bands(axis, curve)
+    _band(axis, curve, "percent", style.colour)
+    other = f"another arm than {study.control}" if study.arms else treatment(study)
+    axis.set(
+        xlim=(0, 100), xlabel=plot_text(f"Share of {study.unit} who can be given {other} (%)", 90)
+    )
+    axis.set_ylabel(
+        plot_text(with_unit(f"Gain over {study.control} for all", effects.spoken_unit), 32)
+    )
+    scale_ticks(axis.yaxis, effects.scale)
+    caption = (
+        f"Qini curve for {effects.name} by {style.label}, with pointwise {confidence(study)}s: the "
+        f"gain, averaged over all {study.unit}, if places go first to those predicted to benefit "
+        "most. The predictions come from models that never saw them. The curve is level where "
+        "nobody else is predicted to benefit."
+    )
+    return Drawing(f"qini{effects.file_suffix}", figure, caption + _CUT_BANDS * cut)

@@ -5,7 +5,7 @@ from typing import Any
 
 import pandas as pd
 
-from nccsf.core.words import listed, sentence_case
+from nccsf.core.words import arm_words, listed, sentence_case
 from nccsf.report import numbers
 from nccsf.report.effects import (
     Effects,
@@ -256,9 +256,11 @@ def competing(effects: Effects) -> str:
     return (given + withheld * bool(effects.study.min_count)).strip()
 
 
-def balance_frame(results: Results) -> pd.DataFrame:
+def balance_frame(results: Results, treated_arm: str = "") -> pd.DataFrame:
     """A row a variable, the worst first; a column before weighting, and one a population."""
-    rows = results.tables["balance"].drop_duplicates(["population", "variable"])
+    rows = results.rows("balance", treated_arm=treated_arm).drop_duplicates(
+        ["population", "variable"]
+    )
     frame = rows.drop_duplicates("variable").set_index("variable")[["before"]]
     frame = frame.rename(columns={"before": "Before weighting"})
     for population, own in rows.groupby("population", sort=False):
@@ -270,10 +272,14 @@ def balance_frame(results: Results) -> pd.DataFrame:
     return frame.sort_values("Before weighting", key=abs, ascending=False, kind="stable")
 
 
-def balance_table(results: Results) -> DisplayTable:
-    frame = balance_frame(results).map(lambda value: numbers.number(round(value, 2) + 0.0, 2))
-    note = (
-        "Treated minus control, in standard deviations; beyond 0.1 is commonly read as imbalance."
+def balance_table(results: Results, treated_arm: str = "") -> DisplayTable:
+    frame = balance_frame(results, treated_arm).map(
+        lambda value: numbers.number(round(value, 2) + 0.0, 2)
     )
-    caption = "Standardised differences before and after weighting."
+    note = (
+        f"{'That arm minus the reference' if treated_arm else 'Treated minus control'}, in "
+        "standard deviations; beyond 0.1 is commonly read as imbalance."
+    )
+    of = f" of {arm_words(treated_arm)}" * bool(treated_arm)
+    caption = f"Standardised differences{of} before and after weighting."
     return DisplayTable(frame.rename_axis("Variable").reset_index(), caption, note)

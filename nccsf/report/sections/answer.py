@@ -7,7 +7,15 @@ from nccsf.report.effects import Effects, confidence, treatment
 from nccsf.report.figures.style import SavedFigure
 from nccsf.report.kinds import DESIGN
 from nccsf.report.methods import PUBLISHED_ALGORITHM, method_label
-from nccsf.report.sections import absolute, assumptions, summary, time_zero, trust, variation_text
+from nccsf.report.sections import (
+    absolute,
+    assumptions,
+    several_arms,
+    summary,
+    time_zero,
+    trust,
+    variation_text,
+)
 from nccsf.report.sections.cautions import cautions
 from nccsf.report.writers.html import Answer, Aside, Block, Callout, Lead, Quantity
 
@@ -19,6 +27,9 @@ def answer(effects: Effects, figure: SavedFigure | None, report: str = "") -> An
     study, row = effects.study, effects.best(effects.main_method)
     if effects.results.doubts:
         return _in_doubt(effects)
+    caution = trust.tally(effects), f"{report}#section-{TRUST_ANCHOR}"
+    if study.arms:
+        return _of_several(effects, figure, caution)
     limits = "No interval"
     if not (math.isnan(row.lower) or math.isnan(row.upper)):
         ends = (effects.spoken(end, signed=True, unit=False) for end in (row.lower, row.upper))
@@ -44,33 +55,53 @@ def answer(effects: Effects, figure: SavedFigure | None, report: str = "") -> An
         absolute.arm_values(effects),
         blocks,
         figure,
-        trust.tally(effects),
-        f"{report}#section-{TRUST_ANCHOR}",
+        *caution,
     )
+
+
+def _of_several(effects: Effects, figure: SavedFigure | None, caution: tuple[str, str]) -> Answer:
+    """The one test in large type, then every arm, and each against the reference."""
+    study = effects.study
+    question = f"Do the {len(study.arms)} arms differ in {effects.quantity}?"
+    test = Quantity(question, several_arms.global_test(effects), "", "that all are alike")
+    lines = [("Delayed entry.", time_zero.who(study))]
+    for each in (it for it in effects.contrasts if it.best(effects.main_method)):
+        estimate = f"{each.spoken_estimate(each.best(effects.main_method))}."
+        parts = estimate, absolute.competing(each), assumptions.calibrated(each)
+        lines.append((f"{each.study.treated} against {study.control}:", " ".join(parts).strip()))
+    lines.append(("Method.", _method(effects)))
+    blocks: list[Block] = [Lead(opening, text) for opening, text in lines if text]
+    values = several_arms.arm_values(effects)
+    return Answer(test, several_arms.verdict(effects), values, blocks, figure, *caution)
 
 
 def _in_doubt(effects: Effects) -> Callout:
     """The doubts, and in small type the estimate, which large type or a curve would vouch for."""
     found = [it for it in cautions(effects.results) if it.topic == DESIGN]
     estimate = effects.spoken_estimate(effects.best(effects.main_method))
+    quantity = effects.name if effects.study.arms else effects.quantity
     blocks: list[Block] = [
         *(Lead(f"{it.title}.", " ".join([it.text, *it.others])) for it in found),
         Aside(
-            f"Taking the file as it stands gives {estimate} in {effects.quantity}. Do not quote "
+            f"Taking the file as it stands gives {estimate} in {quantity}. Do not quote "
             "that, or any figure of this study, until the doubt is settled."
         ),
     ]
     return Callout("warning", "No verdict: the design is in doubt", blocks)
 
 
+def _method(effects: Effects) -> str:
+    text = sentence_case(summary.introduced(effects.main_method)).rstrip(",")
+    if effects.uses_proxies and effects.main_method != PUBLISHED_ALGORITHM:
+        text += ", which uses proxies to correct for hidden confounding"
+    return text + "."
+
+
 def _methods(effects: Effects) -> str:
     """The main method, and beside it the published algorithm or what improves on it."""
     main = effects.main_method
     other = "nccsf_moment" if main == PUBLISHED_ALGORITHM else PUBLISHED_ALGORITHM
-    text = sentence_case(summary.introduced(main)).rstrip(",")
-    if effects.uses_proxies and main != PUBLISHED_ALGORITHM:
-        text += ", which uses proxies to correct for hidden confounding"
-    text += "."
+    text = _method(effects)
     if row := effects.best(other):
         name = "The published algorithm" if other == PUBLISHED_ALGORITHM else method_label(other)
         text += f" {name} gives {effects.spoken_estimate(row)}."

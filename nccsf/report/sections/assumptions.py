@@ -31,7 +31,9 @@ def section(targets: list[Effects], gallery: Gallery) -> list[Block]:
         for effects in targets[1:]:
             if own := _of_target(effects, gallery):
                 blocks.append(Details(f"The same for {effects.name}", own))
-    return blocks + _negative_controls(targets[0], gallery)
+    return blocks + [
+        it for each in targets[0].contrasts for it in _negative_controls(each, gallery)
+    ]
 
 
 def words(effects: Effects) -> TippingWords:
@@ -48,7 +50,13 @@ def quotable(effects: Effects) -> str:
     if points.empty or effects.results.doubts:
         return ""
     whose = f"By {method_label(MOMENT_METHOD)}: " * (effects.main_method != MOMENT_METHOD)
-    return whose + words(effects).paragraph(points)
+    return _whose(effects, "For ", ": ") + whose + words(effects).paragraph(points)
+
+
+def _whose(effects: Effects, before: str, after: str) -> str:
+    """Names the contrast, if there are several."""
+    study = effects.study
+    return f"{before}{study.treated} against {study.control}{after}" * bool(study.arms)
 
 
 def calibrated(effects: Effects) -> str:
@@ -135,7 +143,7 @@ def _negative_controls(effects: Effects, gallery: Gallery) -> list[Block]:
     table = effects.rows("negative_controls")
     if table.empty:
         return []
-    blocks: list[Block] = [Heading("Negative control outcomes")]
+    blocks: list[Block] = [Heading("Negative control outcomes" + _whose(effects, ", ", ""))]
     blocks += gallery.show(figures.negative_controls(effects))
     blocks += filter(None, [_calibration(effects)])
     noted = table[table["note"] != ""].groupby("note", sort=False)["variable"].unique()

@@ -4,6 +4,7 @@ import math
 
 import pandas as pd
 
+from nccsf.core.words import arm_words
 from nccsf.report import numbers
 from nccsf.report.methods import method_label
 from nccsf.report.writers.tables import DisplayTable
@@ -22,7 +23,12 @@ _CHOSEN |= {"node", "missing", "blanket_shown", "least"}
 
 
 def arm_names(results: Results) -> dict[str, str]:
-    return {"control": results.study.control, "treated": results.study.treated}
+    """What the tables call each arm, and its name; the control or the reference comes first."""
+    study = results.study
+    return {arm: arm_words(arm) for arm in study.arms} or {
+        "control": study.control,
+        "treated": study.treated,
+    }
 
 
 def privacy_note(results: Results) -> str:
@@ -51,24 +57,27 @@ def baseline_table(results: Results) -> DisplayTable:
     study = results.study
     sizes = results.tables["arms"].set_index("arm")["n"]
     rows = []
-    for row in records(results.tables["baseline"]):
+    found, count = list(records(results.tables["baseline"])), len(arm_names(results)) - 1
+    for start in range(0, len(found), count):
+        row, own, cells = found[start], found[start : start + count], []
         name = study.label(row.variable) + (f": {row.level}" if row.level else "")
-        cells = []
-        for value, spread in (row.control, row.control_spread), (row.treated, row.treated_spread):
+        values = [
+            (row.control, row.control_spread),
+            *((it.treated, it.treated_spread) for it in own),
+        ]
+        for value, spread in values:
             if math.isnan(value):
                 cells.append(numbers.WITHHELD if study.min_count else numbers.MISSING)
             elif row.statistic == "count":
                 cells.append(f"{numbers.count(value)} ({spread:.1f}%)")
             else:
                 # Three digits of the largest number, which is all that a private table holds.
-                largest = max(
-                    abs(row.control), abs(row.treated), row.control_spread, row.treated_spread
-                )
-                places = numbers.decimals_for(largest)
+                places = numbers.decimals_for(max(abs(it) for pair in values for it in pair))
                 if spread > 0 and not study.min_count:
                     places = max(places, numbers.decimals_for(spread, 1))
                 cells.append(f"{numbers.number(value, places)} ({numbers.number(spread, places)})")
-        rows.append([name, *cells, numbers.number(round(row.standardised_difference, 2) + 0.0, 2)])
+        difference = max((it.standardised_difference for it in own), key=abs)
+        rows.append([name, *cells, numbers.number(round(difference, 2) + 0.0, 2)])
     arms = [
         f"{name} (n = {numbers.count(sizes.get(arm, math.nan))})"
         for arm, name in arm_names(results).items()
@@ -76,6 +85,7 @@ def baseline_table(results: Results) -> DisplayTable:
     note = [
         "Mean (standard deviation) or count (percentage), before any adjustment or weighting.",
         "A standardised difference beyond 0.1 either way is commonly read as imbalance.",
+        "That shown is the largest of any arm against the reference." * (count > 1),
         "Each is as in their first trial in that arm." * (len(study.landmarks) > 1),
         privacy_note(results),
     ]

@@ -34,10 +34,14 @@ _TESTS = {
 
 
 def _direction(results: Results) -> str:
-    return f"Effects are {results.study.treated} minus {results.study.control}."
+    study = results.study
+    return f"Effects are {'each arm' if study.arms else study.treated} minus {study.control}."
 
 
-def _e_value(row: Any) -> str:
+def _e_value(effects: Effects, row: Any) -> str:
+    """It speaks of a hidden confounder, which a known propensity rules out."""
+    if effects.study.propensity:
+        return ""
     limit = "" if math.isnan(row.e_value_limit) else f" ({numbers.number(row.e_value_limit, 2)})"
     return numbers.number(row.e_value, 2) + limit
 
@@ -73,13 +77,13 @@ def main_table(results: Results) -> DisplayTable:
             cells = rows.setdefault((row.summary, row.method), {})
             cells["", "Method"] = method_label(row.method)
             cells["", "Summary"] = summary_label(row.summary)
-            values = _estimate_cells(effects, row) | {"E-value": _e_value(row)}
+            values = _estimate_cells(effects, row) | {"E-value": _e_value(effects, row)}
             cells |= {(group, name): value for name, value in values.items()}
         if not math.isnan(effects.truth()):
             truth[group, "Estimate"] = effects.number(effects.truth())
     ordered = [rows[key] for key in sorted(rows, key=lambda key: key[0] != "doubly_robust")]
     note = _direction(results)
-    if main_rows(results)["e_value"].notna().any():
+    if main_rows(results)["e_value"].notna().any() and not results.study.propensity:
         note += " The E-value in brackets is that of the confidence limit nearer to no effect."
     split = f", split {targets[0].main_split}" if len(results.study.splits) > 1 else ""
     caption = f"{results.study.heading}: average effects{split}."
@@ -103,7 +107,7 @@ def effects_table(targets: list[Effects], whole_cohort: bool = False) -> Display
                     **_estimate_cells(effects, row),
                     "SE": effects.number(row.std_error),
                     "Interval": interval_label(row.interval),
-                    "E-value": _e_value(row),
+                    "E-value": _e_value(effects, row),
                 }
             )
     on = f" on {targets[0].name_with_unit}" if len(targets) == 1 else ""
@@ -161,7 +165,7 @@ def _subgroup_cells(effects: Effects, row: Any, spoken: bool) -> dict[str, str]:
         level: limits(row.lower, row.upper),
         "Minus cohort": number(row.difference),
         f"Its {level}": limits(row.difference_lower, row.difference_upper),
-        "E-value": _e_value(row),
+        "E-value": _e_value(effects, row),
         "True effect": number(effects.truth(row.subgroup)),
     }
 

@@ -3,7 +3,7 @@
 from collections.abc import Iterator
 from typing import Any
 
-from nccsf.core.words import counted
+from nccsf.core.words import counted, listed
 from nccsf.estimators.registry import METHODS
 from nccsf.report.effects import Effects
 from nccsf.report.methods import PUBLISHED_ALGORITHM, method_label
@@ -70,6 +70,12 @@ def _nuisances(main: Effects, settings: dict[str, Any], current: bool) -> Iterat
         )
     if isinstance(study.propensity, str):
         yield f"The probability of treatment was known, from {study.label(study.propensity)}."
+    elif isinstance(study.propensity, dict):
+        each = (f"{it:g}" if isinstance(it, float) else it for it in study.propensity.values())
+        chances = listed(f"{it} for {arm}" for arm, it in zip(study.propensity, each, strict=True))
+        yield f"The probability of each arm was known: {chances}."
+    elif study.propensity and study.arms:
+        yield "The arms were known to be equally probable."
     elif study.propensity is not None:
         yield f"The probability of treatment was known to be {study.propensity:g}."
     elif clip := settings.get("propensity_clip"):

@@ -41,9 +41,17 @@ def described(results: Results) -> list[str]:
 def _design(results: Results) -> Iterator[str]:
     study, targets = results.study, estimated_targets(results)
     outcomes = listed(
-        e.quantity + " (restricted mean survival time, RMST)" * ("RMST" in e.name) for e in targets
+        e.quantity + " (restricted mean survival time, RMST)" * ("RMST" in e.name)
+        for e in targets
+        if e.is_first_contrast
     )
     yield f"We estimated the effect of {treatment(study)}, against {study.control}, on {outcomes}."
+    if study.arms:
+        yield (
+            f"Each arm's mean was estimated over all the {study.unit}, and contrasts are "
+            "differences of those means. Their simultaneous limits, and the test that all arms are "
+            "alike, come from the largest z statistic, by Gaussian draws with their covariance."
+        )
     yield from time_zero.design(study)
     methods = results.tables["effects"]["method"].unique()
     main, *others = described(results)
@@ -60,7 +68,10 @@ def _design(results: Results) -> Iterator[str]:
             if names
         ]
         covariates = counted(len(split.covariates), "covariate")
-        if roles:
+        if study.propensity:
+            count = len(split.covariates + split.outcome_proxies + split.treatment_proxies)
+            yield f"The main analysis adjusted for {counted(count, 'variable')}."
+        elif roles:
             yield f"The main analysis adjusted for {covariates}, and used {', and '.join(roles)}."
             if not all(map(takes_roles, methods)):
                 yield "Methods without negative controls took the proxies as further covariates."
@@ -97,7 +108,10 @@ def _summaries(results: Results) -> Iterator[str]:
     if len(tables["calibration"]):
         yield "The calibrated limits come from an empirical null of their log risk ratios."
     if "overlap" in set(tables["populations"]["population"]):
-        yield "The overlap population has weights e (1 − e), for a probability of treatment e."
+        weights = "e (1 − e), for a probability of treatment e"
+        if results.study.arms:
+            weights = "1 / Σ (1 / e), over the probabilities e of the arms"
+        yield f"The overlap population has weights {weights}."
 
 
 def _uncertainty(results: Results) -> Iterator[str]:
@@ -116,7 +130,7 @@ def _uncertainty(results: Results) -> Iterator[str]:
     yield from _bootstrap(results)
     if study.cluster:
         yield f"Rows with the same {study.label(study.cluster)} were kept together as a cluster."
-    if effects["e_value"].notna().any():
+    if effects["e_value"].notna().any() and not study.propensity:
         yield "E-values use the doubly robust risk of the adverse outcome under control."
     yield privacy_note(results)
 

@@ -7,7 +7,7 @@ import pandas as pd
 
 from nccsf.core import rule_words as words
 from nccsf.core.rule_drawing import draw_tree, tree_height
-from nccsf.core.words import sentence_case
+from nccsf.core.words import arm_words, sentence_case
 from nccsf.report import numbers
 from nccsf.report.effects import Effects, confidence
 from nccsf.report.figures import Drawing
@@ -20,8 +20,13 @@ from nccsf.report.writers.tables import DisplayTable
 _MOST_IMPORTANT = 10
 
 
-def _arms(effects: Effects) -> tuple[str, str]:
-    return effects.study.control, effects.study.treated
+def _arms(effects: Effects) -> tuple[str, ...]:
+    return effects.study.arms or (effects.study.control, effects.study.treated)
+
+
+def _contrast(effects: Effects) -> str:
+    study = effects.study
+    return f"{'the arm named' if study.arms else study.treated} minus {study.control}"
 
 
 def spoken_name(effects: Effects) -> str:
@@ -74,7 +79,9 @@ def _tree(effects: Effects, nodes: pd.DataFrame, gains: pd.DataFrame) -> Drawing
     study, arms = effects.study, _arms(effects)
     figure = new_figure(tree_height(nodes))
     details = {
-        leaf.node: f"Effect {_effect(effects, leaf)}".replace(" (", "\n(").splitlines()
+        leaf.node: f"{words.leaf_effect(leaf, arms)} {_effect(effects, leaf)}".replace(
+            " (", "\n("
+        ).splitlines()
         for leaf in _leaves(nodes)
     }
     axis = draw_tree(nodes, figure.subplots(), study.labels, arms, details, plot_text)
@@ -82,7 +89,7 @@ def _tree(effects: Effects, nodes: pd.DataFrame, gains: pd.DataFrame) -> Drawing
     axis.set_title(plot_text(words.verdict(gains, arms), 95))
     caption = (
         f"The treatment rule, with each group's effect on {spoken_name(effects)} "
-        f"({study.treated} minus {study.control}) and its {confidence(study)}."
+        f"({_contrast(effects)}) and its {confidence(study)}."
     )
     alt = " ".join(words.leaf_lines(nodes, study.labels, arms).values())
     return Drawing(f"rule{effects.file_suffix}", figure, caption, alt)
@@ -95,13 +102,14 @@ def _leaf_table(effects: Effects, nodes: pd.DataFrame, judges: str) -> DisplayTa
             "Who": sentence_case(who[leaf.node]),
             "Rule": words.action(leaf.arm, _arms(effects)),
             "n": numbers.count(leaf.n),
+            **({"Effect of": arm_words(leaf.treated_arm)} if study.arms else {}),
             f"Effect ({confidence(study)})": _effect(effects, leaf),
         }
         for leaf in _leaves(nodes)
     ]
     note = (
-        f"Counts and effects are those in {judges}. An effect is {study.treated} minus "
-        f"{study.control}, and its interval does not allow for the number of groups."
+        f"Counts and effects are those in {judges}. An effect is {_contrast(effects)}, "
+        "and its interval does not allow for the number of groups."
     )
     return DisplayTable(pd.DataFrame(rows), f"The rule's groups, and {spoken_name(effects)}.", note)
 

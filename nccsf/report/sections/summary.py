@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from nccsf.core.words import listed, sentence_case
+from nccsf.core.words import arm_words, listed, sentence_case
 from nccsf.report import numbers
 from nccsf.report.effects import (
     Effects,
@@ -22,7 +22,7 @@ from nccsf.report.effects import (
 )
 from nccsf.report.kinds import DESIGN
 from nccsf.report.methods import PUBLISHED_ALGORITHM, method_label
-from nccsf.report.sections import absolute, assumptions, time_zero
+from nccsf.report.sections import absolute, assumptions, several_arms, time_zero
 from nccsf.report.sections.cautions import cautions
 from nccsf.results.csv_files import records
 from nccsf.results.folder import Results, read_results, select
@@ -41,6 +41,10 @@ def question(results: Results) -> str:
     if study.question or not study.targets:
         return study.question
     quantity = all_targets(results)[0].quantity
+    if study.arms:
+        return (
+            f"Which of {listed(map(arm_words, study.arms))} is best for {quantity}, and for whom?"
+        )
     if study.landmarks:
         return time_zero.question(study, quantity)
     return f"How does {treatment(study)}, compared with {study.control}, change {quantity}?"
@@ -60,12 +64,13 @@ def cohort(results: Results) -> str:
     sizes = [
         f"{numbers.count(arms['n'][arm])} in the {arm} arm" + f" ({name})" * (name != arm)
         for arm, name in (("treated", study.treated), ("control", study.control))
-    ]
+        if not study.arms
+    ] or [f"{numbers.count(arms['n'][arm])} with {arm_words(arm)}" for arm in study.arms]
     text += f": {listed(sizes)}."
     if arms["events"].notna().all():
         event = f" ({any_event(study)})" if any_event(study) else ""
-        text += f" The event{event} occurred in {numbers.count(arms['events']['treated'])} and "
-        text += f"{numbers.count(arms['events']['control'])} of them during follow-up."
+        counts = listed(numbers.count(arms["events"][arm]) for arm in study.arms or ARMS[::-1])
+        text += f" The event{event} occurred in {counts} of them during follow-up."
     text += " A control in one trial may be treated in a later one." * (len(study.landmarks) > 1)
     return text + " Treatment was randomised." * study.randomised
 
@@ -103,10 +108,13 @@ def headline(effects: Effects) -> str:
     study, row = effects.study, effects.best(effects.main_method)
     up, down = ("longer", "shorter") if effects.kind.is_time else ("higher", "lower")
     size = f"{effects.spoken(abs(row.estimate))} {up if row.estimate > 0 else down}"
+    treated, control = (
+        f"with {it}" if study.arms else f"in the {it} arm" for it in (study.treated, study.control)
+    )
     size, than = (size, "than") if row.estimate else ("the same", "as")
     return (
-        f"{sentence_case(effects.quantity)} is estimated to be {size} in the {study.treated} arm "
-        f"{than} in the {study.control} arm{effects.spoken_limits(row, ' for the difference')}. "
+        f"{sentence_case(effects.quantity)} is estimated to be {size} {treated} "
+        f"{than} {control}{effects.spoken_limits(row, ' for the difference')}. "
         + main_verdict(effects)
     )
 
@@ -128,10 +136,10 @@ def findings(effects: Effects) -> list[str]:
             source += f" Its {summary_label(row.summary)} is {effects.spoken_estimate(row)}."
     lines = [source]
     if method != "nccsf_moment" and (moment := effects.best("nccsf_moment")):
+        why = ", which corrects more fully for hidden confounding if the proxies are valid,"
         lines.append(
-            f"{method_label('nccsf_moment')}, which corrects more fully for hidden confounding if "
-            f"the proxies are valid, gives {effects.spoken_estimate(moment)}. "
-            + verdict(effects, moment)
+            f"{method_label('nccsf_moment')}{why * (not effects.study.propensity)} gives "
+            f"{effects.spoken_estimate(moment)}. " + verdict(effects, moment)
         )
     if method != PUBLISHED_ALGORITHM and (published := effects.best(PUBLISHED_ALGORITHM)):
         lines.append(f"{introduced(published.method)} gives {effects.spoken_estimate(published)}.")
@@ -140,7 +148,7 @@ def findings(effects: Effects) -> list[str]:
             _agreement(effects),
             _across_splits(effects),
             _unadjusted(effects),
-            _e_value(main),
+            "" if effects.study.propensity else _e_value(main),
         ]
     lines.append(_against_truth(effects, main))
     return [line for line in lines if line]
@@ -193,9 +201,9 @@ def unadjusted_difference(effects: Effects) -> float:
         return math.nan
     if effects.horizon is None:
         means = results.tables["arms"].set_index("arm")["outcome_mean"]
-        return means.get("treated", math.nan) - means.get("control", math.nan)
+        return means.get(effects.pair[1], math.nan) - means.get(effects.pair[0], math.nan)
     values = []
-    for arm in ARMS:
+    for arm in effects.pair:
         curve = results.rows("kaplan_meier", arm=arm)
         exact = 0 < len(curve) <= MAX_CURVE_POINTS and not effects.study.min_count
         if not exact or (curve["time"].max() < effects.horizon and curve["survival"].iloc[-1]):
@@ -211,7 +219,9 @@ def _unadjusted(effects: Effects) -> str:
     if math.isnan(difference):
         return ""
     text = f"With no adjustment at all, the arms differ by {effects.spoken(difference, True)}."
-    return text + " As treatment was randomised, that is not confounded." * effects.study.randomised
+    return (
+        text + " As treatment was randomised, that is a fair comparison." * effects.study.randomised
+    )
 
 
 def _e_value(row: Any) -> str:
@@ -259,8 +269,15 @@ def summary_text(folder: Path) -> str:
     if titles := [caution.title for caution in found if caution not in own + doubts]:
         lines.append(f"About other methods or splits (see the report): {'. '.join(titles)}.")
     lines += [f"Warning: {caution.title}. {caution.text}" for caution in doubts]
-    lines += [f"Sensitivity: {text}" for text in map(assumptions.quotable, targets[:1]) if text]
+    lines += [
+        f"Sensitivity: {text}"
+        for text in map(assumptions.quotable, targets[0].contrasts if targets else ())
+        if text
+    ]
     for effects in () if doubts else reversed(targets):
+        if results.study.arms:
+            lines += several_arms.terminal_lines(effects) if effects.is_first_contrast else []
+            continue
         if ratio := assumptions.calibrated(effects):
             lines.append(f"Calibrated. {ratio}")
         if arms := absolute.arm_values(effects):

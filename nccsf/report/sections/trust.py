@@ -94,7 +94,12 @@ def _across_splits(effects: Effects) -> str:
     """The split that differs most, in the answer's units; "" if the check used another method."""
     rows = effects.results.rows("diagnostics", check="split_sensitivity", split=effects.main_split)
     other = effects.best(effects.main_method, rows["variable"].iloc[0]) if len(rows) else None
-    if not other or other.split == effects.main_split or not effects.uses_proxies:
+    if (
+        not other
+        or other.split == effects.main_split
+        or not effects.uses_proxies
+        or effects.study.arms
+    ):
         return ""
     return f"With split “{other.split}” it would be {effects.spoken_estimate(other)}."
 
@@ -104,6 +109,8 @@ def _remedy(effects: Effects, topic: str) -> str:
     rows = select(effects.main_rows("populations"), population="overlap").dropna(subset="estimate")
     if topic != kinds.OVERLAP or rows.empty:
         return ""
+    if effects.study.arms:
+        return "Prefer the effects in the overlap population, which are given with each contrast."
     return (
         f"Prefer the effect in the {effects.study.unit} who could have had either treatment: "
         f"{effects.spoken_estimate(next(rows.itertuples()))}."
@@ -113,8 +120,9 @@ def _remedy(effects: Effects, topic: str) -> str:
 def _scope(effects: Effects) -> str:
     splits = len(effects.study.splits)
     text = f"These checks judge {method_label(effects.main_method)}, which gave the estimate above."
-    text += " A proxy is a measurement that reflects a confounder nobody recorded, and a split is "
-    text += "one choice of which variables serve as proxies."
+    if not effects.study.propensity:
+        text += " A proxy is a measurement that reflects a confounder nobody recorded, and a split "
+        text += "is one choice of which variables serve as proxies."
     if splits > 1:
         text += f" Of this study's {splits} splits, the main one is “{effects.main_split}”."
     return text
@@ -122,7 +130,7 @@ def _scope(effects: Effects) -> str:
 
 def _is_moot(caution: ShownWarning, effects: Effects) -> bool:
     """A randomised trial needs no proxies."""
-    unneeded = effects.study.randomised and not effects.uses_proxies
+    unneeded = bool(untested.by_design(effects)) and not effects.uses_proxies
     return unneeded and caution.title == kinds.FEW_PROXIES.title
 
 
@@ -160,8 +168,8 @@ def _unwarned(effects: Effects, topic: str, passed: list[Finding]) -> Verdict:
 
 
 def _without_proxies(effects: Effects) -> Verdict:
-    if effects.study.randomised:
-        finding = "Treatment was randomised, so this estimate needs no proxies."
+    if why := untested.by_design(effects):
+        finding = f"{why}, so this estimate needs no proxies."
         return Verdict(kinds.PROXIES, "inapplicable", finding, _NOTHING)
     return Verdict(
         kinds.PROXIES,

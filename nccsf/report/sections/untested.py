@@ -11,10 +11,18 @@ from nccsf.report.findings import Finding
 from nccsf.report.methods import method_label
 from nccsf.report.sections import assumptions
 from nccsf.report.writers.html import Verdict
+from nccsf.results.folder import cohort_totals
 from nccsf.results.schema import MOMENT_METHOD
 
 _assumed = partial(Verdict, assumed=True)
 _KIND_TESTED = {"outcome_bridge": "treatment", "treatment_bridge": "outcome"}
+
+
+def by_design(effects: Effects) -> str:
+    """Why the arms need no proxies to be comparable; "" if they may."""
+    if effects.study.randomised:
+        return "Treatment was randomised"
+    return "The chance of treatment is known" if effects.study.propensity else ""
 
 
 def _tipping(effects: Effects, violation: str) -> str:
@@ -25,7 +33,7 @@ def _tipping(effects: Effects, violation: str) -> str:
 
 def _validity(effects: Effects, passed: list[Finding]) -> Verdict:
     row = partial(_assumed, kinds.VALIDITY)
-    if not effects.uses_proxies or effects.study.propensity:
+    if not effects.uses_proxies:
         return row("inapplicable", "This estimate does not rely on proxies.", "Nothing.")
     advice = "Justify each proxy's role from what is known of the subject."
     advice += _tipping(effects, "direct")
@@ -78,8 +86,8 @@ def _negative_controls(effects: Effects, passed: list[Finding]) -> Verdict:
     if len(effects.rows("negative_controls")):
         finding = f"They judge {method_label(MOMENT_METHOD)}, and not this method."
         return row("unchecked", finding, f"See “{assumptions.TITLE}”.")
-    if effects.study.randomised:
-        return row("inapplicable", "Treatment was randomised.", "Nothing.")
+    if why := by_design(effects):
+        return row("inapplicable", f"{why}.", "Nothing.")
     return row(
         "unchecked",
         "No outcome that treatment cannot affect was analysed.",
@@ -103,11 +111,10 @@ def missing_values(effects: Effects, passed: list[Finding]) -> Verdict:
         finding += f" in more than a few {study.unit}." if study.min_count else "."
         return Verdict(kinds.MISSING, "ok", finding, "Nothing.")
     size = effects.results.tables["arms"]["n"].sum(skipna=False)
-    shares = ((rows["control"] + rows["treated"]) / size).set_axis(rows["variable"])
-    shares = shares.sort_values(ascending=False, kind="stable")
-    name, share = study.label(shares.index[0]), shares.iloc[0]
+    shares = (cohort_totals(rows) / size).sort_values(ascending=False, kind="stable")
+    name, share = study.label(str(shares.index[0])), shares.iloc[0]
     amount = "" if math.isnan(share) else f" ({share:.0%})" if share >= 0.01 else " (under 1%)"
-    where = name if len(rows) == 1 else f"{len(rows)} variables, among them {name}"
+    where = name if len(shares) == 1 else f"{len(shares)} variables, among them {name}"
     if proxies & set(rows["variable"]) and effects.uses_proxies:
         advice = f"Some are proxies: compare with the {study.unit} who have them all."
     return _assumed(kinds.MISSING, "untestable", f"Values are missing in {where}{amount}.", advice)

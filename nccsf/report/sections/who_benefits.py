@@ -10,11 +10,22 @@ from nccsf.report.writers.html import Block, Details, filled, folded
 
 
 def section(targets: list[Effects], gallery: Gallery) -> list[Block]:
-    """The main target in full, and each other one folded away."""
+    """The main target in full, and each other one folded away.
+
+    With more than two arms its rule comes first, and every contrast is folded away.
+    """
     blocks: list[Block] = []
     for effects in targets:
+        if effects.study.arms and effects.is_first_contrast:
+            whole = effects.of_all_arms
+            choice = _choice(whole, gallery)
+            blocks += (
+                choice if effects is targets[0] else [Details(f"The rule for {whole.name}", choice)]
+            )
         own = _of_target(effects, gallery)
-        if own and effects is not targets[0]:
+        if own and effects.study.arms:
+            own = [Details(f"Does the effect on {effects.name} vary?", own)]
+        elif own and effects is not targets[0]:
             own = [Details(f"The same for {effects.name}", own)]
         elif own and len(targets) > 1:
             own.insert(0, f"{sentence_case(effects.name)} is the outcome here.")
@@ -37,13 +48,19 @@ def _rule(effects: Effects, gallery: Gallery) -> list[Block]:
     return []
 
 
-def _of_target(effects: Effects, gallery: Gallery) -> list[Block]:
+def _choice(effects: Effects, gallery: Gallery) -> list[Block]:
+    """Whom to give what: the rule, and the gain at each budget."""
     if effects.results.doubts:
-        blocks: list[Block] = [
-            "While the design is in doubt, no treatment is recommended to anyone."
-        ]
-    else:
-        blocks = [*variation_text.variation(effects), *_rule(effects, gallery)]
+        return ["While the design is in doubt, no treatment is recommended to anyone."]
+    blocks = _rule(effects, gallery)
+    if curve := gallery.show(variation.qini(effects)):
+        blocks.append(Details("If not everyone can be treated", curve))
+    return blocks
+
+
+def _of_target(effects: Effects, gallery: Gallery) -> list[Block]:
+    blocks: list[Block] = [] if effects.results.doubts else [*variation_text.variation(effects)]
+    blocks += [] if effects.study.arms else _choice(effects, gallery)
     blocks += gallery.show(estimates.by_subgroup(effects))
     fits = effects.main_first(effect_tables.subgroup_rows(effects))
     subgroups = [

@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass
 from functools import cached_property
+from itertools import product
 from typing import Any
 
 import numpy as np
@@ -43,7 +44,7 @@ class SeveralArms:
     --------
     >>> from nccsf.simulation import SeveralArms
     >>> SeveralArms(n_arms=3).true_means.round(2).to_dict()
-    {'A': 3.27, 'B': 3.59, 'C': 3.47}
+    {'A': 3.25, 'B': 3.56, 'C': 3.44}
     """
 
     n: int = 3000
@@ -101,9 +102,9 @@ class SeveralArms:
     @property
     def true_means(self) -> pd.Series:
         """The same over all patients."""
-        grid = pd.MultiIndex.from_product([_NODES, _NODES, [0, 1]]).to_frame(index=False)
+        grid = pd.DataFrame(product(_NODES, _NODES, (0, 1)), columns=["age", "severity", "marker"])
         weight = np.repeat(np.outer(_WEIGHTS, _WEIGHTS), 2) / 2
-        return self.true_outcomes(grid.set_axis(["age", "severity", "marker"], axis=1)).T @ weight
+        return pd.Series(weight @ self.true_outcomes(grid).to_numpy(), self.labels)
 
     def _rates(self, X: pd.DataFrame, hidden: np.ndarray | float) -> np.ndarray:
         ratios = np.zeros((len(X), MAX_ARMS))

@@ -130,6 +130,7 @@ def answer(folder: Path) -> str:
     from nccsf.core.words import counted
     from nccsf.report.effects import estimated_targets, synthetic_banner
     from nccsf.report.methods import method_label
+    from nccsf.report.sections import several_arms
     from nccsf.report.sections.cautions import cautions
     from nccsf.report.sections.summary import no_verdict
     from nccsf.results.folder import read_results
@@ -144,6 +145,7 @@ def answer(folder: Path) -> str:
             f"{effects.spoken_estimate(effects.best(effects.main_method))} in {effects.quantity}, "
             f"{study.treated} against {study.control}"
         )
+        text = several_arms.headline(effects) if study.arms else text
         notes.insert(0, method_label(effects.main_method))
     else:
         text = f"No effect was estimated. {results.study.stopped or ''}".strip()

@@ -11,6 +11,7 @@ from threadpoolctl import threadpool_limits
 
 from nccsf import machine
 from nccsf.core.errors import InputError
+from nccsf.core.words import arm_words
 from nccsf.estimators.registry import METHODS
 from nccsf.results.schema import WHOLE_COHORT
 from nccsf.study.pipeline.placing import check_destination, move_into_place
@@ -115,7 +116,8 @@ def _fit_all(plan: Plan, cores: int, progress: Progress | None) -> None:
         def done(position: int, results: Any) -> None:
             if position == 0 and results and not doubted:
                 fit = fits[0].task.fits[0]
-                meter.say(_first_answer(plan.study, fit, results[fit.name]))
+                for result in results.values():
+                    meter.say(_first_answer(plan.study, fit, result))
             meter.advance(sizes[position])
 
         side_by_side(jobs, workers, done)
@@ -128,8 +130,11 @@ def _first_answer(study: Study, fit: "Fit", result: "FitResult") -> str:
     summaries = result.groups[WHOLE_COHORT].summaries
     found = summaries.get("doubly_robust") or summaries["mean_prediction"]
     limits = f" (95% CI {number(found.lower)} to {number(found.upper)})"
+    contrast = "treated minus control"
+    if result.treated_arm:
+        contrast = f"{arm_words(result.treated_arm)} minus the reference"
     return (
-        f"Main estimate, {METHODS[fit.method].label}, treated minus control in "
+        f"Main estimate, {METHODS[fit.method].label}, {contrast} in "
         f"{target_words(fit.target, study, result.cause)}: {number(found.estimate)}"
         f"{limits * (found.interval != 'none')}. Its checks follow."
     )

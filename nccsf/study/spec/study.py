@@ -12,9 +12,15 @@ from nccsf.cohorts import CohortSpec, Roles
 from nccsf.cohorts.sources.mimic.inheritance import reconciled
 from nccsf.cohorts.units import time_unit, unit_in_name
 from nccsf.core.errors import InputError
-from nccsf.estimators.registry import METHODS, POPULATIONS, cannot_take_entry
+from nccsf.estimators.registry import (
+    METHODS,
+    NO_TREATED_POPULATION,
+    POPULATIONS,
+    cannot_take_arms,
+    cannot_take_entry,
+)
 from nccsf.resources import bundled_root
-from nccsf.results.schema import WHOLE_COHORT, main_method
+from nccsf.results.schema import WHOLE_COHORT, KnownChance, main_method
 from nccsf.schema import Schema, parse, read_yaml, suggestion
 from nccsf.study.spec.parts import (
     ArmLabels,
@@ -50,6 +56,8 @@ def _readable_format(version: Any) -> Any:
 
 
 def _chance_or_column(value: Any) -> Any:
+    if isinstance(value, dict):
+        return {str(arm): _chance_or_column(it) for arm, it in value.items()}
     if not isinstance(value, str | None) and not (isinstance(value, float) and 0 < value < 1):
         raise ValueError("give the chance of treatment, above 0 and below 1, or its column's name")
     return value
@@ -95,7 +103,7 @@ class Study(Schema):
     populations: Annotated[
         tuple[PopulationName, ...], BeforeValidator(listed), AfterValidator(distinct)
     ] = ()
-    propensity: Annotated[float | str | None, BeforeValidator(_chance_or_column)] = None
+    propensity: Annotated[KnownChance, BeforeValidator(_chance_or_column)] = None
     settings: Settings = Settings()
     subgroups: dict[Name, Subgroup] = Field(default_factory=dict)
     profiles: dict[str, Profile] = Field(default_factory=dict)
@@ -130,6 +138,8 @@ class Study(Schema):
                 return cannot_estimate(name, targets[0])
             if self.columns.entry and not self.in_trials and not METHODS[name].delayed_entry:
                 return cannot_take_entry(name)
+            if self.cohort.reference is not None and not METHODS[name].several_arms:
+                return f"{cannot_take_arms(name)} For two, give treated and control, not reference."
         return None
 
     @property
@@ -157,6 +167,7 @@ class Study(Schema):
             treatment_time=columns.treatment_time,
             landmarks=self.landmarks,
             event_free_at=self.event_free_at,
+            chances=chance_columns(self.propensity),
         )
 
     @property
@@ -200,8 +211,26 @@ class Study(Schema):
         for name in roles.statuses:
             if name in taken:
                 raise ValueError(f"targets: the event {name!r} has another role in columns")
-        if roles.propensity and roles.propensity in (*taken, *roles.events):
-            raise ValueError(f"propensity: {roles.propensity!r} has another role in columns")
+        for name in filter(None, (roles.propensity, *roles.chances)):
+            if name in (*taken, *roles.events):
+                raise ValueError(f"propensity: {name!r} has another role in columns")
+        return self
+
+    @model_validator(mode="after")
+    def _several_arms_fit_the_study(self) -> Self:
+        if self.cohort.reference is None:
+            if isinstance(self.propensity, dict):
+                raise ValueError("propensity: chances by arm go with cohort.reference")
+            return self
+        if "treated" in self.populations:
+            raise ValueError(f"populations: {NO_TREATED_POPULATION}")
+        for key, given in {
+            "landmarks or treatment_time": self.in_trials,
+            "published": self.published,
+            "arms": self.arms.treated or self.arms.control,
+        }.items():
+            if given:
+                raise ValueError(f"{key} is for two arms, and does not go with reference")
         return self
 
     @model_validator(mode="after")
@@ -289,6 +318,12 @@ class Study(Schema):
             if self.target_of(figure) is None:
                 raise ValueError(f"{key}: its target and horizon are not among targets")
         return self
+
+
+def chance_columns(propensity: KnownChance) -> tuple[str, ...]:
+    """The columns that a propensity names for single arms."""
+    by_arm = propensity.values() if isinstance(propensity, dict) else ()
+    return tuple(dict.fromkeys(it for it in by_arm if isinstance(it, str)))
 
 
 def cannot_estimate(method: str, target: Target) -> str:

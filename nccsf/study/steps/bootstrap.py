@@ -1,5 +1,6 @@
 """The bootstrap step: one chunk of replicates for each estimator of a batch."""
 
+from dataclasses import replace
 from functools import partial
 from pathlib import Path
 
@@ -9,7 +10,7 @@ from nccsf import inference
 from nccsf.bridges.base import Uses
 from nccsf.estimators.base import EffectEstimator
 from nccsf.inference.resampling import lean_replicates
-from nccsf.results.store import read_cohort, write_json
+from nccsf.results.store import contrast_names, read_cohort, write_json
 from nccsf.study.steps.design import Design, design_of
 from nccsf.study.steps.fit import estimator_of
 from nccsf.study.steps.job import Progress, silently
@@ -29,15 +30,20 @@ def bootstrap_chunk(
     results: dict[str, list[inference.Replicate]] = {}
     for position, fit in enumerate(() if facts["stopped"] else task.fits):
         design = design_of(fit, task, frame, facts)
-        estimator, statistic = estimator_of(fit, threads), partial(_statistic, design=design)
-        results[fit.name] = []
+        estimator, names = (
+            estimator_of(fit, threads, design.reference),
+            contrast_names(fit.name, facts),
+        )
+        statistic = partial(_statistics, design=design)
+        results |= {name: [] for name in names}
         # Of the scores, only E-values take anything: the draws of the risk under control.
         uses = Uses(scores=fit.target.adverse_value is not None, new_rows=bool(design.profiles))
         refits = lean_replicates(
             estimator, design.data, statistic, uses, seed=task.seed, replicates=replicates
         )
         for done, replicate in enumerate(refits, start=position * len(replicates) + 1):
-            results[fit.name].append(replicate)
+            for number, name in enumerate(names):
+                results[name].append(_of_contrast(replicate, number))
             total = len(task.fits) * len(replicates)
             progress(f"{done} of {total} refits of replicates {replicates[0]}-{replicates[-1]}")
     write_json(destination, results)
@@ -45,6 +51,21 @@ def bootstrap_chunk(
 
 def profile_key(variable: str, point: int) -> str:
     return f"profile:{variable}:{point}"
+
+
+def _statistics(model: EffectEstimator, drawn: np.ndarray, design: Design) -> dict[str, float]:
+    """Those of each contrast with the reference, after its number."""
+    return {
+        f"{number} {name}": value
+        for number, contrast in enumerate(model.against_reference)
+        for name, value in _statistic(contrast, drawn, design).items()
+    }
+
+
+def _of_contrast(replicate: inference.Replicate, number: int) -> inference.Replicate:
+    prefix, values = f"{number} ", replicate.values.items()
+    own = {name.removeprefix(prefix): it for name, it in values if name.startswith(prefix)}
+    return replace(replicate, values=own)
 
 
 def _statistic(model: EffectEstimator, drawn: np.ndarray, design: Design) -> dict[str, float]:

@@ -1,5 +1,6 @@
 """A cohort's columns as an estimator takes them: roles, subgroups and profile grids."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -10,6 +11,8 @@ from nccsf.cohorts.coding.status import cause_code
 from nccsf.cohorts.cohort import LANDMARK
 from nccsf.cohorts.trials import trial_arguments
 from nccsf.core.errors import InputError
+from nccsf.data.names import folded
+from nccsf.results.schema import KnownChance
 from nccsf.results.store import Facts
 from nccsf.study.spec.parts import Columns, Subgroup, Target
 from nccsf.study.steps.tasks import Batch, Fit
@@ -23,7 +26,7 @@ class Design:
 
     `causes` are the data's words for the competing causes, with the target's own first. In the
     event of `data` they are numbered from 1 in that order. `trials` marks the rows of each
-    landmark.
+    landmark. With a `reference`, the treatment holds the arms' labels.
     """
 
     data: dict[str, Any]
@@ -32,6 +35,7 @@ class Design:
     causes: tuple[str, ...] = ()
     negative_controls: dict[str, Any] = field(default_factory=dict)
     trials: dict[str, np.ndarray] = field(default_factory=dict)
+    reference: str | None = None
 
 
 def design_of(fit: Fit, batch: Batch, frame: pd.DataFrame, facts: Facts) -> Design:
@@ -48,8 +52,11 @@ def design_of(fit: Fit, batch: Batch, frame: pd.DataFrame, facts: Facts) -> Desi
     data: dict[str, Any] = {argument: frame[name] for argument, name in arguments.items() if name}
     if columns.event:
         data["event"] = status_of(fit.target, columns, frame, facts)
-    if (known := batch.propensity) is not None:
-        data["propensity"] = frame[known] if isinstance(known, str) else known
+    if arms := list(facts.get("arm_labels", ())):
+        labels = data["treatment"].map(dict(enumerate(arms)))
+        data["treatment"] = labels.astype(pd.CategoricalDtype(arms))
+    if batch.propensity is not None:
+        data["propensity"] = known_propensity(batch.propensity, frame, arms)
     profiles = {
         name: _by_role(fit, _profile_rows(frame[variables], name, profile.grid))
         for name, profile in batch.profiles.items()
@@ -68,7 +75,18 @@ def design_of(fit: Fit, batch: Batch, frame: pd.DataFrame, facts: Facts) -> Desi
             rows["X"] = rows["X"].assign(**{LANDMARK: frame[LANDMARK].iloc[0]})
     labels = frame[LANDMARK].unique() if "patients" in data else ()
     trials = {label: (frame[LANDMARK] == label).to_numpy() for label in labels}
-    return Design(data, subgroups, profiles, causes, controls, trials)
+    return Design(data, subgroups, profiles, causes, controls, trials, next(iter(arms), None))
+
+
+def known_propensity(known: KnownChance, frame: pd.DataFrame, arms: Sequence[str]) -> Any:
+    """As ``fit`` takes it. The arms may be named in any case."""
+    if not isinstance(known, dict):
+        return frame[known] if isinstance(known, str) else known
+    spelled = {folded(arm): arm for arm in arms}
+    return {
+        arm if arm in arms else spelled.get(folded(arm), arm): known_propensity(it, frame, arms)
+        for arm, it in known.items()
+    }
 
 
 def causes_of(target: Target, columns: Columns, facts: Facts) -> tuple[str, ...]:

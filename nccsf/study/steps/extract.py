@@ -40,7 +40,7 @@ def extract_cohort(
     trial = [LANDMARK] * bool(cohort.landmarks)
     names += TRIAL_COLUMNS * bool(cohort.landmarks)
     frame = select(cohort.frame, dict.fromkeys([*names, *task.roles.control_columns]))
-    stopped = why_too_small(frame, columns)
+    stopped = why_too_small(frame, columns, len(cohort.arm_labels))
     empty = [] if stopped else [name for name in cohort.variables if frame[name].isna().all()]
     cautions = cohort.cautions + tuple(
         cohorts.Caution("left_out", "", f"{name} has no value in any row and was left out.")
@@ -55,6 +55,7 @@ def extract_cohort(
         "meanings": list(cohort.meanings),
         "cautions": [vars(caution) for caution in cautions],
         "arms": cohort.arms,
+        "arm_labels": cohort.arm_labels,
         "causes": cohort.causes,
         "codes": cohort.codes,
         "yes_no": cohort.yes_no,
@@ -69,12 +70,12 @@ def extract_cohort(
     return replace(cohort, cautions=cautions)
 
 
-def why_too_small(frame: pd.DataFrame, columns: Columns) -> str | None:
+def why_too_small(frame: pd.DataFrame, columns: Columns, n_arms: int = 2) -> str | None:
     """Why nothing can be fitted, without giving away a small count; None if something can."""
     if frame.empty:
         return "No record meets the cohort's definition, so no model was fitted."
-    treated = frame[columns.treatment] == 1
-    if min(patients_in(frame, arm) for arm in (treated, ~treated)) < FEWEST_IN_AN_ARM:
+    arms = (frame[columns.treatment] == code for code in range(max(n_arms, 2)))
+    if min(patients_in(frame, arm) for arm in arms) < FEWEST_IN_AN_ARM:
         need = f"{FEWEST_IN_AN_ARM} records in each arm"
     elif columns.event and patients_in(frame, frame[columns.event] != 0) < FEWEST_EVENTS:
         need = f"{FEWEST_EVENTS} events"

@@ -20,7 +20,14 @@ from nccsf.estimators.registry import METHODS
 from nccsf.results.csv_files import rows_of
 from nccsf.results.fit import FitResult, Group, warning
 from nccsf.results.schema import MOMENT_METHOD, WHOLE_COHORT
-from nccsf.results.store import Facts, doubts_of, read_cohort, write_pair
+from nccsf.results.store import (
+    Facts,
+    contrast_names,
+    doubts_of,
+    propensity_names,
+    read_cohort,
+    write_pair,
+)
 from nccsf.study.steps import adjusted, assumptions
 from nccsf.study.steps.design import Design, design_of
 from nccsf.study.steps.job import Progress, silently
@@ -30,10 +37,10 @@ from nccsf.study.tables import benefit
 _MOST_MODIFIERS = 3
 
 
-def estimator_of(fit: Fit, threads: int) -> EffectEstimator:
+def estimator_of(fit: Fit, threads: int, reference: str | None = None) -> EffectEstimator:
     target = fit.target
     # A design numbers the target's own cause 1.
-    estimand = {"target": target.target, "horizon": target.horizon}
+    estimand = {"target": target.target, "horizon": target.horizon, "reference": reference}
     cause = 1 if target.kind.competing else None
     return make_estimator(fit.method, **estimand, cause=cause, n_jobs=threads, **fit.parameters)
 
@@ -55,17 +62,23 @@ def fit_batch(
             require_varying(design.data["outcome_proxies"], design.data["treatment_proxies"])
         with estimation_warnings() as raised:
             try:
-                model = estimator_of(fit, threads).fit(**design.data)
+                model = estimator_of(fit, threads, design.reference).fit(**design.data)
             except InputError as error:
                 raise InputError(f"{fit.method} for {fit.target.name}: {error}") from None
-            result = _results(model, fit, judged, design)
-        result.codes = raised
-        result.troubles[:0] = [warning("fit_warning", "", text) for text in raised]
-        results[fit.name] = result
-        if model.per_patient:
-            patients[fit.name] = model.oob_effect_
+            contrasts = model.against_reference
+            own = [_results(contrast, fit, judged, design) for contrast in contrasts]
+            _of_all_arms(model, fit, judged, own[0])
+        for name, contrast, result in zip(
+            contrast_names(fit.name, facts), contrasts, own, strict=True
+        ):
+            result.codes = raised
+            result.troubles[:0] = [warning("fit_warning", "", text) for text in raised]
+            results[name] = result
+            if model.per_patient:
+                patients[name] = contrast.oob_effect_
         if getattr(model, "propensity_", None) is not None:
-            patients[f"{fit.name}.propensity"] = model.propensity_
+            columns = model.propensity_.reshape(len(frame), -1).T
+            patients |= zip(propensity_names(fit.name, facts), columns, strict=True)
     write_pair(destination, pd.DataFrame(patients), results)
     return results
 
@@ -92,7 +105,8 @@ def _results(model: EffectEstimator, fit: Fit, task: FitTask, design: Design) ->
         if name not in ("target", "horizon", "cause", "n_jobs") and value is not None
     }
     result = FitResult(parameters, {WHOLE_COHORT: group_of(model, fit, None)})
-    result.cause = next(iter(design.causes), "")
+    result.cause, sample = next(iter(design.causes), ""), model.sample_
+    result.treated_arm = sample.arms[sample.pair[1]] if sample.n_arms > 2 else ""
     for name, mask in design.subgroups.items():
         with _or_say_why(result, "subgroup", name, f"Subgroup {name} has no estimate"):
             result.groups[name] = group_of(model, fit, mask)
@@ -109,9 +123,8 @@ def _results(model: EffectEstimator, fit: Fit, task: FitTask, design: Design) ->
                 result.rows["contrasts"] = rows_of(differences)
         with _or_say_why(result, "heterogeneity", "", "Heterogeneity could not be tested"):
             result.rows |= _heterogeneity(model)
-    if fit.main:
-        with _or_say_why(result, "heterogeneity", "", "No treatment rule could be learned"):
-            result.rows |= benefit.who_benefits(model, task.higher_is_better, task.post_treatment)
+    if fit.main and model.per_patient:
+        result.rows["variable_importance"] = rows_of(inference.variable_importance(model))
     result.checks = inference.diagnose(
         model,
         randomised=task.randomised,
@@ -131,6 +144,15 @@ def _results(model: EffectEstimator, fit: Fit, task: FitTask, design: Design) ->
     return result
 
 
+def _of_all_arms(model: EffectEstimator, fit: Fit, task: FitTask, first: FitResult) -> None:
+    """Add to the `first` contrast's result the rows that belong to no one contrast."""
+    rows = {} if model.is_contrast else {"arm_contrasts": rows_of(model.contrasts())}
+    if fit.main:
+        with _or_say_why(first, "heterogeneity", "", "No treatment rule could be learned"):
+            rows |= benefit.allocation(model, task.higher_is_better, task.post_treatment)
+    first.rows |= {name: [{"treated_arm": ""} | it for it in own] for name, own in rows.items()}
+
+
 @contextmanager
 def _or_say_why(result: FitResult, check: str, variable: str, what: str) -> Iterator[None]:
     """One part that cannot be estimated becomes a warning, and the rest of the study goes on."""
@@ -145,8 +167,8 @@ def group_of(model: EffectEstimator, fit: Fit, mask: np.ndarray | None) -> Group
     rows = (sample.weight > 0) & (True if mask is None else mask)
     if not rows.any():
         raise InputError("no record is in it. Check its column and value.")
-    if len(np.unique(sample.treatment[rows])) < 2:
-        raise InputError("it holds one arm only.")
+    if not np.isin((0, 1), sample.side[rows]).all():
+        raise InputError("it holds one arm only." if sample.n_arms == 2 else "it lacks an arm.")
     summaries, control = {}, None
     if METHODS[fit.method].posterior:
         summaries["mean_prediction"] = model.average_effect(mask)

@@ -69,6 +69,15 @@ def row_labels(frame: pd.DataFrame, unused: Iterable[str], taken: Iterable[str])
     return labels
 
 
+def effect_columns(arms: Sequence[str], **values: np.ndarray) -> dict[str, Any]:
+    """The `values` by name; with more than two `arms`, a column for each against the reference."""
+    if not arms:
+        return dict(values)
+    return {
+        f"{name}_{arm}": it[:, at] for at, arm in enumerate(arms[1:]) for name, it in values.items()
+    }
+
+
 def predictions(
     source: Reopened,
     model: EffectEstimator,
@@ -77,28 +86,33 @@ def predictions(
 ) -> tuple[pd.DataFrame, list[str]]:
     """One row a patient, and notes on what could not be given."""
     tables: dict[str, Any] = {role: frame[list(source.design.data[role])] for role in ROLES}
-    found: dict[str, Any] = {"effect": model.effect(**tables)}
-    notes = []
+    study, notes = source.effects.results.study, []
+    effect = model.effect(**tables)
     if not model.per_patient:
         notes.append(f"{source.fit.method} gives everyone the average effect; see --method.")
     try:
-        found["lower"], found["upper"] = model.effect_interval(**tables)
+        lower, upper = model.effect_interval(**tables)
     except InputError:
-        found["lower"] = found["upper"] = np.nan
+        lower = upper = np.nan * effect
         notes.append(f"{source.fit.method} has no limits for one patient's effect; see --method.")
     one_arm = inference.outside_overlap(model, tables["X"])
     # Where nobody had one of the arms, the limits would be those of the model's guess.
-    for limit, end in ("lower", -np.inf), ("upper", np.inf):
-        found[limit] = np.where((one_arm != "") & ~np.isnan(found[limit]), end, found[limit])
+    lower, upper = (
+        np.where((one_arm != "") & ~np.isnan(limit.T), end, limit.T).T
+        for limit, end in ((lower, -np.inf), (upper, np.inf))
+    )
+    found = effect_columns(study.arms, effect=effect, lower=lower, upper=upper)
     found["recommended"] = found["basis"] = ""
     if source.doubts:
         found["basis"] = f"{NO_ARM}the study's design is in doubt. {'. '.join(source.doubts)}"
     elif rule is not None:
-        study, why = source.effects.study, one_arm
+        why = one_arm
         blanket = "blanket" if rule.gains["blanket_shown"].all() else "blanket, uncertain"
         if rule.beats_blanket:
             why = np.where(why != "", why, rule.undecided(tables["X"]))
-        arm = np.array([study.control, study.treated])[rule.recommend(tables["X"], warn=False)]
+        arm = rule.recommend(tables["X"], warn=False)
+        if model.reference is None:
+            arm = np.array([study.control, study.treated])[arm]
         found["recommended"] = np.where(why == "", arm, "")
         found["basis"] = np.where(
             why == "", "rule" if rule.beats_blanket else blanket, NO_ARM + why

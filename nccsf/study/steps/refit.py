@@ -90,8 +90,8 @@ class Reopened:
 
     def model(self, threads: int | None) -> EffectEstimator:
         """The fitted estimator, with a warning if it is not the one that the report describes."""
-        model = estimator_of(self.fit, threads or -1).fit(**self.design.data)
-        found = group_of(model, self.fit, None).summaries
+        model = estimator_of(self.fit, threads or -1, self.design.reference).fit(**self.design.data)
+        found = group_of(model.against_reference[0], self.fit, None).summaries
         for row in records(self.effects.overall):
             then, now = row.estimate, found[row.summary].estimate
             if not math.isclose(now, then, rel_tol=1e-6, abs_tol=1e-9):
@@ -128,7 +128,8 @@ def reopen(folder: Path, choice: Choice, threads: int | None = None) -> Reopened
     design = design_of(fit, task, frame, facts)
     own = select(results.tables["effects"], split=split, method=fit.method, subgroup=WHOLE_COHORT)
     stored = replace(results, tables={**results.tables, "effects": own})
-    effects = Effects(stored, **fit.target.key(next(iter(design.causes), "")))
+    key = fit.target.key(next(iter(design.causes), ""))
+    effects = Effects(stored, **key, treated_arm=next(iter(results.study.arms[1:]), ""))
     return Reopened(study, split, fit, task, frame, facts, design, effects)
 
 

@@ -16,8 +16,16 @@ from nccsf.report.folder import write_study
 from nccsf.results.csv_files import write_csv
 from nccsf.results.fit import FitResult
 from nccsf.results.privacy import suppress
-from nccsf.results.schema import TABLES, UNDER_VIOLATIONS, WHOLE_COHORT, Row
-from nccsf.results.store import Facts, read_cohort, read_json, read_pair
+from nccsf.results.schema import ARMS, TABLES, UNDER_VIOLATIONS, WHOLE_COHORT, Row
+from nccsf.results.store import (
+    Facts,
+    contrast_names,
+    propensity_names,
+    read_cohort,
+    read_json,
+    read_pair,
+    several_arms,
+)
 from nccsf.study.spec.study import Study
 from nccsf.study.steps.design import causes_of, members
 from nccsf.study.steps.tasks import SummaryTask
@@ -37,7 +45,7 @@ def summarise(task: SummaryTask, folder: Path) -> None:
     (folder / "report.html").unlink(missing_ok=True)
     study = task.study
     frame, facts = read_cohort(task.cohort)
-    fits, patients = _read_fits(task) if not facts["stopped"] else ([], [])
+    fits, patients = _read_fits(task, facts) if not facts["stopped"] else ([], [])
     rare = RareEvents(study, frame, facts) if fits else None
     if rare and rare.withheld:
         shown = [(f, rows) for f, rows in zip(fits, patients, strict=True) if rare.shows(f)]
@@ -61,11 +69,11 @@ def summarise(task: SummaryTask, folder: Path) -> None:
         "true_effects": _true_effects(study, frame, facts) if fits else (),
     }
     of_fits = ("populations", "heterogeneity", "toc", "importance", "negative_controls")
-    for name in (*of_fits, *UNDER_VIOLATIONS, *benefit.TABLES):
+    for name in (*of_fits, "arm_contrasts", *UNDER_VIOLATIONS, *benefit.TABLES):
         rows[name] = [f.key | row for f in fits for row in f.result.rows.get(name, ())]
     tables = {name: pd.DataFrame(list(own), columns=TABLES[name]) for name, own in rows.items()}
     if fits:
-        tables |= _describe(study, frame, facts["variables"], fits, patients)
+        tables |= _describe(study, frame, facts, fits, patients)
         observed = tables.get("kaplan_meier", pd.DataFrame({"time": []}))
         tables |= adjusted_tables(study, frame, facts, fits, observed)
         tables = rare.guarded(tables) if rare else tables
@@ -83,18 +91,19 @@ def summarise(task: SummaryTask, folder: Path) -> None:
     write_text(folder / "provenance.json", json.dumps(record, indent=2, ensure_ascii=False) + "\n")
 
 
-def _read_fits(task: SummaryTask) -> tuple[list[Fitted], list[pd.DataFrame]]:
+def _read_fits(task: SummaryTask, facts: Facts) -> tuple[list[Fitted], list[pd.DataFrame]]:
     """Each split's fits, and for each the per-patient columns of its batch."""
     pair = cache(partial(read_pair, kind=dict[str, FitResult]))
     chunk = cache(partial(read_json, kind=dict[str, list[Replicate]]))
     fits, patients = [], []
     for place in task.placements:
         rows, results = pair(place.results)
-        replicates = [each for path in place.chunks for each in chunk(path)[place.fit.name]]
-        # An earlier run with more replicates may have left a longer last chunk.
-        wanted = replicates[: task.study.settings.replicates]
-        fits.append(Fitted(place.split, place.fit, results[place.fit.name], wanted))
-        patients.append(rows)
+        for name in contrast_names(place.fit.name, facts):
+            replicates = [each for path in place.chunks for each in chunk(path)[name]]
+            # An earlier run with more replicates may have left a longer last chunk.
+            wanted = replicates[: task.study.settings.replicates]
+            fits.append(Fitted(place.split, place.fit, results[name], wanted))
+            patients.append(rows)
     return fits, patients
 
 
@@ -114,14 +123,14 @@ def _true_effects(study: Study, frame: pd.DataFrame, facts: Facts) -> Iterator[R
 def _describe(
     study: Study,
     frame: pd.DataFrame,
-    variables: list[str],
+    facts: Facts,
     fits: list[Fitted],
     patients: list[pd.DataFrame],
 ) -> dict[str, pd.DataFrame]:
     columns, min_count = study.columns, study.privacy.suppress_up_to
     treatment, patient = frame[columns.treatment].to_numpy(), patient_codes(frame)
     tables = describe.describe_cohort(
-        frame[variables],
+        frame[facts["variables"]],
         treatment,
         frame[columns.time].to_numpy(),
         event=frame[columns.event].to_numpy() if columns.event else None,
@@ -130,17 +139,23 @@ def _describe(
         entry=entry_of(study, frame),
         patient=patient,
         origin=study.event_free_at or 0.0,
+        names=several_arms(facts) or ARMS,
     )
     once, first = describe.once_an_arm(treatment, patient), first_rows(frame)
     distributions, overlaps = [], {}
     for fitted, rows in zip(fits, patients, strict=True):
-        name = fitted.fit.name
+        name, chances = fitted.name, propensity_names(fitted.fit.name, facts)
         if name in rows:
             counts = describe.effect_distribution(rows[name].to_numpy()[first], min_count)
             distributions.append(counts.assign(**fitted.key | {"horizon": _horizon(fitted)}))
-        if f"{name}.propensity" in rows and (fitted.split not in overlaps or _leads(fitted, study)):
-            propensity = rows[f"{name}.propensity"].to_numpy()
-            counts = describe.overlap(propensity[once], treatment[once], min_count)
+        if chances[0] in rows and (fitted.split not in overlaps or _leads(fitted, study)):
+            arms = list(enumerate(several_arms(facts))) or [(1, "")]
+            counts = pd.concat(
+                describe.overlap(rows[column][once], treatment[once] == code, min_count).assign(
+                    treated_arm=arm
+                )
+                for column, (code, arm) in zip(chances, arms, strict=True)
+            )
             overlaps[fitted.split] = counts.assign(split=fitted.split, method=fitted.fit.method)
     for table, parts in (("effect_distribution", distributions), ("overlap", overlaps.values())):
         if filled := [part for part in parts if len(part)]:
@@ -162,6 +177,6 @@ def _per_patient(
     """One row a record in the cohort's order, and one column a fit."""
     columns = {"row": np.arange(1, len(identifiers) + 1)} | dict(identifiers.items())
     for fitted, rows in zip(fits, patients, strict=True):
-        if fitted.fit.name in rows:
-            columns[f"{fitted.split}.{fitted.fit.name}"] = rows[fitted.fit.name]
+        if fitted.name in rows:
+            columns[f"{fitted.split}.{fitted.name}"] = rows[fitted.name]
     return pd.DataFrame(columns)

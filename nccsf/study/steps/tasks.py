@@ -3,6 +3,7 @@
 from pathlib import Path
 
 from nccsf.cohorts import CohortSpec, Roles
+from nccsf.results.schema import KnownChance
 from nccsf.schema import Schema
 from nccsf.study.spec.parts import Columns, NegativeControl, Profile, Subgroup, Target
 from nccsf.study.spec.settings import Parameter
@@ -55,7 +56,7 @@ class Batch(Schema):
     columns: Columns
     subgroups: dict[str, Subgroup]
     profiles: dict[str, Profile]
-    propensity: float | str | None = None
+    propensity: KnownChance = None
 
 
 class FitTask(Batch):

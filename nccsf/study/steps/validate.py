@@ -1,7 +1,7 @@
 """Judging a study's model and rule on the cohort of another file."""
 
 import json
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
@@ -17,7 +17,7 @@ from nccsf.cohorts.cohort import DESIGN_DOUBTS, LANDMARK, STARTED
 from nccsf.cohorts.trials import first_rows, from_time_zero
 from nccsf.core.errors import InputError
 from nccsf.data.checksums import sha256
-from nccsf.data.names import folded
+from nccsf.data.names import folded, listed
 from nccsf.files import write_text
 from nccsf.report.validation import render_validation
 from nccsf.results.csv_files import write_csv
@@ -30,7 +30,7 @@ from nccsf.study.pipeline.scratch import scratch_folder
 from nccsf.study.steps.design import design_of
 from nccsf.study.steps.extract import why_too_small
 from nccsf.study.steps.follow_up_unit import in_study_unit
-from nccsf.study.steps.predict import UNLIKE, row_labels
+from nccsf.study.steps.predict import UNLIKE, effect_columns, row_labels
 from nccsf.study.steps.refit import Reopened
 from nccsf.study.tables.benefit import rule_rows
 from nccsf.study.tables.describe import baseline_table
@@ -57,7 +57,9 @@ def other_cohort(
     if "event" in named and not target.kind.censored:
         raise InputError("The study's outcome is uncensored, so it takes no --event.")
     event = target.event or study.columns.event
-    ours = replace(study.roles, event=event, propensity=None, ids=(), statuses=(), competing=())
+    ours = replace(
+        study.roles, event=event, propensity=None, chances=(), ids=(), statuses=(), competing=()
+    )
     ours = replace(ours, negative_controls=(), landmarks=tuple(source.facts.get("landmarks", ())))
     roles = replace(ours, **named)  # type: ignore[arg-type]
     if "treatment_time" in named and "treatment" not in named:
@@ -76,6 +78,7 @@ def other_cohort(
     _check_values_are_known(source, ours, roles, given)
     more = {"roles": roles, "arms": source.facts["arms"], "causes": causes}
     cohort = source.read(path, given, ids=study.columns.id, **more)
+    cohort = _with_fitted_arms(cohort, roles.treatment, source.facts.get("arm_labels", ()))
     if roles.event:
         cohort = in_study_unit(source, cohort, roles, given, time_unit)
         cohort = from_time_zero(cohort, roles)
@@ -92,7 +95,7 @@ def other_cohort(
     columns = study.columns.model_copy(
         update=theirs | {"cluster": roles.clusters, "weight": roles.weights, "entry": roles.entry}
     )
-    if reason := why_too_small(cohort.frame, columns):
+    if reason := why_too_small(cohort.frame, columns, len(cohort.arm_labels)):
         raise InputError(f"{path.name}: {reason}")
     plain = {"columns": columns, "subgroups": {}, "profiles": {}, "propensity": None}
     fit = source.fit.model_copy(update={"target": target.model_copy(update={"event": None})})
@@ -102,6 +105,22 @@ def other_cohort(
         data["X"] = data["X"].assign(**{LANDMARK: cohort.frame[LANDMARK]})
     data["X"] = data["X"][list(source.design.data["X"])]
     return replace(cohort, cautions=cohort.cautions + _shared(source, cohort.frame)), data
+
+
+def _with_fitted_arms(cohort: cohorts.Cohort, column: str, fitted: Sequence[str]) -> cohorts.Cohort:
+    """Each arm under the code that it had in the fit."""
+    found = [folded(arm) for arm in cohort.arm_labels]
+    if len(fitted) <= 2 and not found:
+        return cohort
+    if sorted(found) != sorted(map(folded, fitted)):
+        raise InputError(
+            f"Column {column!r} must hold each of the study's arms, {listed(fitted)}, and no "
+            f"other; it holds {listed(cohort.arm_labels) if found else 'two'}. Rename them with "
+            "--replace COLUMN:OLD=NEW, or leave rows out with --where."
+        )
+    codes = {found.index(folded(arm)): code for code, arm in enumerate(fitted)}
+    frame = cohort.frame.assign(**{column: cohort.frame[column].map(codes)})
+    return replace(cohort, frame=frame, arm_labels=tuple(fitted))
 
 
 def _check_values_are_known(
@@ -161,24 +180,25 @@ def validation_tables(
         *inference.diagnose(found.refitted),
     ]
     key = {"split": source.split, "method": source.fit.method} | effects.key
-    key["horizon"] = effects.horizon or np.nan
+    key |= {"horizon": effects.horizon or np.nan, "treated_arm": ""}
     own = {"calibration": found.calibration, "tests": found.tests, "toc": found.toc}
+    own = {name: it.rename(columns={"treated": "treated_arm"}) for name, it in own.items()}
     if rule is not None and len(found.gains):
         of_rule = rule_rows(rule, found, max(len(source.design.trials), 1))
         own |= {name: pd.DataFrame(rows) for name, rows in of_rule.items()}
-    tables = {name: pd.DataFrame(key, table.index).join(table) for name, table in own.items()}
-    count, treated = found.refitted.sample_.count, found.refitted.sample_.treatment == 1
-    total = count(treated | ~treated)
+    tables = {name: pd.DataFrame(key, it.index).assign(**it) for name, it in own.items()}
+    sample = found.refitted.sample_
+    count, total = sample.count, sample.count(sample.treatment >= 0)
     sizes = {
         "effects": pd.DataFrame({"subgroup": [WHOLE_COHORT], "n": [total]}),
-        "arms": pd.DataFrame({"n": [count(~treated), count(treated)]}),
+        "arms": pd.DataFrame({"n": [count(sample.treatment == at) for at in range(sample.n_arms)]}),
     }
     tables |= {"cohort_flow": cohort.flow, "diagnostics": inference.checks_table(checks)}
     safe = {
         name: table for name, table in suppress(tables | sizes, min_count).items() if name in tables
     }
     if is_small(found.calibration["n"], min_count).any():
-        safe["calibration"] = safe["calibration"][:1]
+        safe["calibration"] = safe["calibration"].query("group == 0")
     unlike = count(found.unlike != "")
     hidden = splits_off_few(unlike, total, min_count)
     safe["unlike_training"] = pd.DataFrame({"n": [np.nan if hidden else unlike]})
@@ -229,7 +249,8 @@ def write_validation(
     with scratch_folder(out) as staged:
         for name, table in tables.items():
             write_table(table, staged / "tables" / f"{name}.csv")
-        own = {"effect": found.predictions, UNLIKE: found.unlike}
+        own = effect_columns(source.effects.study.arms, effect=found.predictions)
+        own[UNLIKE] = found.unlike
         labels = {*source.study.columns.id, *[LANDMARK] * bool(cohort.landmarks)}
         unused = set(cohort.frame.columns) - labels
         write_text(staged / "patients" / ".gitignore", "*\n")

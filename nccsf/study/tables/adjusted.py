@@ -11,12 +11,13 @@ import numpy as np
 import pandas as pd
 
 from nccsf.cohorts.trials import patient_codes
+from nccsf.core.arms import count_arms
 from nccsf.core.risk_sets import hazards
 from nccsf.core.sample import count_patients
 from nccsf.results.csv_files import rows_of
 from nccsf.results.privacy import is_small, pool_bins, splits_off_few
 from nccsf.results.schema import ARMS, FIT, TABLES, WHOLE_COHORT, Row
-from nccsf.results.store import Facts
+from nccsf.results.store import Facts, several_arms
 from nccsf.study.spec.parts import Target
 from nccsf.study.spec.study import Study
 from nccsf.study.steps.design import causes_of, members, status_of
@@ -48,8 +49,9 @@ class Observed:
         return count_patients(rows, self.patient)
 
     @property
-    def arms(self) -> tuple[np.ndarray, np.ndarray]:
-        return ~self.treated, self.treated
+    def arms(self) -> tuple[np.ndarray, ...]:
+        """`treated` holds the arms' codes."""
+        return tuple(self.treated == code for code in range(count_arms(self.treated)))
 
     def tells_of_few(self, rows: np.ndarray | bool = True, cause: int = 1) -> bool:
         """Whether, among `rows`, an arm has few with the event by the horizon or few without."""
@@ -63,13 +65,13 @@ class Observed:
         )
 
     def difference_is_count(self, rows: np.ndarray | bool = True) -> bool:
-        """Whether a few in one arm and nobody in the other have the event, or lack it."""
+        """Whether a few in one arm and nobody in another have the event, or lack it."""
         if self.status is None and not np.isin(self.time, (0, 1)).all():
             return False
         events = self.time == 1 if self.status is None else self._events(1)
         for side in events, ~events:
             counts = [self.count(side & arm & rows) for arm in self.arms]
-            if min(counts) == 0 and is_small(max(counts), self.min_count):
+            if min(counts) == 0 and is_small(counts, self.min_count).any():
                 return True
         return False
 
@@ -128,7 +130,7 @@ def adjusted_tables(
             # The Kaplan–Meier table shows this very curve, so its times give nothing more away.
             same = target.kind.censored and not (target.kind.competing or target.event)
             shown = km["time"].to_numpy() if same else edges
-            rows["curves"] += _curves(fitted, observed, km, shown)
+            rows["curves"] += _curves(fitted, observed, km, shown, several_arms(facts))
             if target.name == study.targets[0].name:
                 rows["balance"] += [fitted.key | row for row in own.get("balance", ())]
     rows["causes"] = _once_each(rows["causes"], fits)
@@ -142,7 +144,7 @@ def _without(row: Row, columns: tuple[str, ...]) -> Row:
 def observed_outcome(target: Target, study: Study, frame: pd.DataFrame, facts: Facts) -> Observed:
     columns = study.columns
     status = status_of(target, columns, frame, facts).to_numpy() if columns.event else None
-    time, treated = frame[columns.time].to_numpy(float), frame[columns.treatment].to_numpy(bool)
+    time, treated = frame[columns.time].to_numpy(float), frame[columns.treatment].to_numpy(int)
     rows = entry_of(study, frame), patient_codes(frame)
     return Observed(time, status, treated, target.horizon, study.privacy.suppress_up_to, *rows)
 
@@ -184,7 +186,7 @@ def _edges(
 
 
 def _curves(
-    fitted: Fitted, observed: Observed, km: pd.DataFrame, edges: np.ndarray
+    fitted: Fitted, observed: Observed, km: pd.DataFrame, edges: np.ndarray, labels: tuple[str, ...]
 ) -> Iterator[Row]:
     curves = pd.DataFrame(fitted.result.rows.get("curves", []))
     if curves.empty or observed.tells_of_few():
@@ -195,7 +197,9 @@ def _curves(
     ].copy()
     times, hiding = curves["time"].to_numpy(), bool(observed.min_count)
     once = once_an_arm(observed.treated, observed.patient)
-    for name, arm in zip(ARMS, observed.arms, strict=True):
+    pair = 0, labels.index(fitted.result.treated_arm) if labels else 1
+    for name, code in zip(ARMS, pair, strict=True):
+        arm = observed.arms[code]
         risk = observed.incidence(arm, times)
         curve = risk if fitted.fit.target.kind.competing else 1 - risk
         entry = None if observed.entry is None else observed.entry[arm & once]
@@ -206,7 +210,7 @@ def _curves(
             curve = np.where(np.isin(times, edges), curve, np.nan)
             shown = km["time"]
             if entry is not None and len(km):
-                shown = shown[(km["arm"] == name) & km["at_risk"].notna()]
+                shown = shown[(km["arm"] == (labels or ARMS)[code]) & km["at_risk"].notna()]
             at_risk = np.where(np.isin(times, shown), at_risk, np.nan)
         curves[f"unadjusted_{name}"], curves[f"at_risk_{name}"] = curve, at_risk
     yield from (fitted.key | row for row in rows_of(curves))

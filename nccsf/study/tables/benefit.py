@@ -5,9 +5,10 @@ from typing import Any
 
 from nccsf import inference
 from nccsf.estimators.base import EffectEstimator
+from nccsf.results.csv_files import rows_of
 from nccsf.results.schema import Row
 
-TABLES = ("rule", "rule_gains", "variable_importance")
+TABLES = ("rule", "rule_gains", "qini", "variable_importance")
 
 
 def study_rule(
@@ -26,8 +27,12 @@ def study_rule(
     known = [name for name in model.layout_.encoders[0].columns if name not in post_treatment]
     if not known:
         return None
-    positive = higher_is_better != (model.sample_.estimand.benefit < 0)
+    positive = _is_positive(model, higher_is_better)
     return inference.treatment_rule(model, variables=known, higher_is_better=positive, **options)
+
+
+def _is_positive(model: EffectEstimator, higher_is_better: bool | None) -> bool:
+    return higher_is_better != (model.sample_.estimand.benefit < 0)
 
 
 def rule_rows(
@@ -39,13 +44,16 @@ def rule_rows(
     return {"rule": nodes.to_dict("records"), "rule_gains": gains.to_dict("records")}
 
 
-def who_benefits(
+def allocation(
     model: EffectEstimator, higher_is_better: bool | None, post_treatment: Collection[str]
 ) -> dict[str, list[Row]]:
-    """A fit's rows of each table, less the columns that name the fit."""
-    rows: dict[str, Any] = {}
-    if model.per_patient:
-        rows["variable_importance"] = inference.variable_importance(model).to_dict("records")
-    if rule := study_rule(model, higher_is_better, post_treatment):
-        rows |= rule_rows(rule, rule, model.sample_.most_rows)
+    """A fit's rule, and its gain at each budget, less the columns that name the fit."""
+    if not (rule := study_rule(model, higher_is_better, post_treatment)):
+        return {}
+    rows = rule_rows(rule, rule, model.sample_.most_rows)
+    # The ranking behind the curve cannot be kept from what was measured after treatment began.
+    ranked_by = model.layout_.encoders[: 1 if model.uses_proxy_roles else None]
+    if not any(name in post_treatment for each in ranked_by for name in each.columns):
+        positive = _is_positive(model, higher_is_better)
+        rows["qini"] = rows_of(inference.qini_curve(model, higher_is_better=positive))
     return rows

@@ -3,12 +3,13 @@
 None is weighted. With `min_count`, bins and levels are pooled until no count is small.
 """
 
-import math
+from collections.abc import Sequence
 
 import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
+from nccsf.core.arms import MAX_ARMS
 from nccsf.core.risk_sets import kaplan_meier_limits, number_beyond
 from nccsf.results.grids import MOST_TIME_BINS, round_edges
 from nccsf.results.privacy import is_small, pool_bins, pool_levels, splits_off_few, too_close
@@ -27,25 +28,27 @@ def describe_cohort(
     entry: np.ndarray | None = None,
     patient: np.ndarray | None = None,
     origin: float = 0.0,
+    names: Sequence[str] = ARMS,
 ) -> dict[str, pd.DataFrame]:
     """The tables ``arms`` and ``baseline``; with `event`, ``kaplan_meier`` and ``follow_up`` too.
 
     `outcome` is the follow-up time if there is an `event`, and otherwise the outcome itself. Where
     a `patient` has several rows in an arm, the curves use all of them and the counts the first.
+    `treatment` holds each row's position among the arms' `names`.
     """
-    treated, outcome = np.asarray(treatment).astype(bool), np.asarray(outcome, float)
+    treated, outcome = np.asarray(treatment).astype(int), np.asarray(outcome, float)
     had_event = None if event is None else np.asarray(event).astype(bool)
     once = once_an_arm(treated, patient)
-    sizes = [int((once & ~treated).sum()), int((once & treated).sum())]
+    sizes = np.bincount(treated[once], minlength=len(names))
     if is_small(sizes, min_count).any():
-        return {"arms": pd.DataFrame({"arm": ARMS}).reindex(columns=TABLES["arms"])}
+        return {"arms": pd.DataFrame({"arm": names}).reindex(columns=TABLES["arms"])}
     events = None if had_event is None else had_event[once]
-    tables = {"arms": _arms(treated[once], outcome[once], events, min_count)}
+    tables = {"arms": _arms(treated[once], outcome[once], events, min_count, names)}
     if all(sizes):
-        tables["baseline"] = baseline_table(variables[once], treated[once], min_count)
+        tables["baseline"] = baseline_table(variables[once], treated[once], min_count, names)
         if had_event is not None:
             tables |= _follow_up(
-                outcome, had_event, treated, (origin, horizon), min_count, entry, patient
+                outcome, had_event, treated, (origin, horizon), min_count, entry, patient, names
             )
     return tables
 
@@ -54,7 +57,7 @@ def once_an_arm(treated: np.ndarray, patient: np.ndarray | None) -> np.ndarray:
     """Each patient's first row in each arm. In landmark trials it has their longest follow-up."""
     if patient is None:
         return np.ones(len(treated), dtype=bool)
-    return ~pd.Series(2 * patient + treated).duplicated().to_numpy()
+    return ~pd.Series(MAX_ARMS * patient + treated).duplicated().to_numpy()
 
 
 def with_patients(
@@ -66,16 +69,21 @@ def with_patients(
 
 
 def _arms(
-    treated: np.ndarray, outcome: np.ndarray, event: np.ndarray | None, min_count: int
+    treated: np.ndarray,
+    outcome: np.ndarray,
+    event: np.ndarray | None,
+    min_count: int,
+    names: Sequence[str],
 ) -> pd.DataFrame:
-    arms = pd.DataFrame({"arm": ARMS, "n": [(~treated).sum(), treated.sum()]})
+    masks = [treated == code for code in range(len(names))]
+    arms = pd.DataFrame({"arm": names, "n": np.sum(masks, axis=1)})
     arms[["events", "outcome_mean"]] = np.nan
     if event is None:
-        parts = [outcome[~treated], outcome[treated]]
+        parts = [outcome[arm] for arm in masks]
         if not any(few_stand_out(part, min_count) for part in parts):
             arms["outcome_mean"] = [part.mean() if len(part) else np.nan for part in parts]
     else:
-        events = np.array([event[~treated].sum(), event[treated].sum()])
+        events = np.array([event[arm].sum() for arm in masks])
         if not splits_off_few(events, arms["n"], min_count).any():
             arms["events"] = events
     return arms
@@ -89,78 +97,89 @@ def few_stand_out(values: np.ndarray, min_count: int) -> bool:
     return bool(is_small([len(values), len(values) - typical], min_count).any())
 
 
-def baseline_table(variables: pd.DataFrame, treated: np.ndarray, min_count: int) -> pd.DataFrame:
+def baseline_table(
+    variables: pd.DataFrame, treated: np.ndarray, min_count: int, names: Sequence[str] = ARMS
+) -> pd.DataFrame:
     """Means with standard deviations, or counts with percentages, in each arm.
 
     The standardised difference is (treated − control) / √((s²_treated + s²_control) / 2), where
-    s² is p (1 − p) for a share p.
+    s² is p (1 − p) for a share p. Of more than two arms, each has its rows beside the reference,
+    and what is withheld in one is withheld in all.
     """
-    rows = []
+    rows, arms = [], np.array([treated == code for code in range(len(names))])
     for name, column in variables.items():
         if pd.api.types.is_bool_dtype(column):
             column = column.astype("Int64")
         if pd.api.types.is_numeric_dtype(column) and column.nunique() > 2:
-            summaries = _measurement(column.to_numpy(float, na_value=np.nan), treated, min_count)
+            summaries = _measurement(column.to_numpy(float, na_value=np.nan), arms, min_count)
         else:
-            summaries = _category(column, treated, min_count)
-        rows += [(str(name), *summary) for summary in summaries]
-    return pd.DataFrame(rows, columns=TABLES["baseline"])
+            summaries = _category(column, arms, min_count)
+        rows += [
+            (str(name), level, statistic, *cells[0, :2], *cells[code], names[code])
+            for level, statistic, cells in summaries
+            for code in range(1, len(names))
+        ]
+    table = pd.DataFrame(rows, columns=TABLES["baseline"])
+    return table if len(names) > 2 else table.drop(columns="treated_arm")
 
 
-def _standardised(means: np.ndarray, variances: np.ndarray) -> float:
-    difference, spread = means[1] - means[0], math.sqrt(variances.mean())
-    if spread == 0:
-        return math.copysign(math.inf, difference) if difference else 0.0
-    return float(difference / spread)
+def _cells(
+    values: ArrayLike, spreads: ArrayLike, means: np.ndarray, variances: np.ndarray
+) -> np.ndarray:
+    """One row an arm: its value, its spread, and its standardised difference from the first."""
+    gaps, spread = means - means[0], np.sqrt((variances + variances[0]) / 2)
+    with np.errstate(divide="ignore", invalid="ignore"):
+        return np.column_stack(
+            [values, spreads, np.where((gaps == 0) & (spread == 0), 0, gaps / spread)]
+        )
 
 
-def _measurement(values: np.ndarray, treated: np.ndarray, min_count: int) -> list[tuple]:
+def _withheld(arms: np.ndarray) -> np.ndarray:
+    return np.full((len(arms), 3), np.nan)
+
+
+def _measurement(values: np.ndarray, arms: np.ndarray, min_count: int) -> list[tuple]:
     missing = np.isnan(values)
-    parts = [pd.Series(values[arm & ~missing]) for arm in (~treated, treated)]
+    parts = [pd.Series(values[arm & ~missing]) for arm in arms]
     means, variances = np.array([[part.mean(), part.var()] for part in parts]).T
-    cells = [means[0], variances[0] ** 0.5, means[1], variances[1] ** 0.5]
-    cells.append(_standardised(means, variances))
+    cells = _cells(means, variances**0.5, means, variances)
     if any(few_stand_out(part.to_numpy(), min_count) for part in parts):
-        cells = [np.nan] * len(cells)
+        cells = _withheld(arms)
     elif min_count:
         # Every digit of a mean of whole numbers would give away its denominator.
-        cells = [float(f"{cell:.3g}") for cell in cells]
-    rows = [("", "mean", *cells)]
+        cells = np.array([[float(f"{cell:.3g}") for cell in row] for row in cells])
+    rows = [("", "mean", cells)]
     if missing.any():
-        counts = np.array([missing[~treated].sum(), missing[treated].sum()])
-        rows.append(_count_row("missing", counts, treated, min_count))
+        rows.append(_count_row("missing", np.sum(arms & missing, axis=1), arms, min_count))
     return rows
 
 
-def _category(column: pd.Series, treated: np.ndarray, min_count: int) -> list[tuple]:
+def _category(column: pd.Series, arms: np.ndarray, min_count: int) -> list[tuple]:
     numeric = pd.api.types.is_numeric_dtype(column)
     codes, levels = pd.factorize(column if numeric else column.astype("string"), sort=True)
     names = ["missing", *(f"{level:.12g}" if numeric else str(level) for level in levels)]
-    counts = np.column_stack(
-        [np.bincount(codes[arm] + 1, minlength=len(names)) for arm in (~treated, treated)]
-    )
+    counts = np.column_stack([np.bincount(codes[arm] + 1, minlength=len(names)) for arm in arms])
     order = [i for i in [*range(1, len(names)), 0] if counts[i].any()]
     pooled = pool_levels(counts[order], min_count, _MAX_LEVELS)
     is_flag = numeric and set(levels) <= {0, 1}
     if pooled.all():
-        return [("", "count", *[np.nan] * 5)]
+        return [("", "count", _withheld(arms))]
     shown = [(names[i], counts[i]) for i, pool in zip(order, pooled, strict=True) if not pool]
     if pooled.any():
         shown.append((OTHER_LEVELS, counts[order][pooled].sum(axis=0)))
     elif is_flag:
-        ones = dict(shown).get("1", np.zeros(2))
+        ones = dict(shown).get("1", np.zeros(len(arms)))
         shown = [("", ones), *(level for level in shown if level[0] == "missing")]
-    return [_count_row(level, cells, treated, min_count) for level, cells in shown]
+    return [_count_row(level, cells, arms, min_count) for level, cells in shown]
 
 
-def _count_row(level: str, counts: np.ndarray, treated: np.ndarray, min_count: int) -> tuple:
-    sizes = np.array([(~treated).sum(), treated.sum()])
-    # One arm's count goes with the other's, as a subgroup's size elsewhere may give their sum.
+def _count_row(level: str, counts: np.ndarray, arms: np.ndarray, min_count: int) -> tuple:
+    sizes = arms.sum(axis=1)
+    # One arm's count goes with the others', as a subgroup's size elsewhere may give their sum.
     if splits_off_few(counts, sizes, min_count).any():
-        return (level, "count", *[np.nan] * 5)
+        return level, "count", _withheld(arms)
     shares = counts / sizes
-    difference = _standardised(shares, shares * (1 - shares))
-    return (level, "count", counts[0], 100 * shares[0], counts[1], 100 * shares[1], difference)
+    return level, "count", _cells(counts, 100 * shares, shares, shares * (1 - shares))
 
 
 def _inner_range(values: np.ndarray, min_count: int) -> tuple[float, float]:
@@ -188,11 +207,13 @@ def _follow_up(
     min_count: int,
     entry: np.ndarray | None,
     patient: np.ndarray | None,
+    names: Sequence[str],
 ) -> dict[str, pd.DataFrame]:
     # The histogram and the curves share their bins, or subtracting one from the other would
     # isolate the few patients between two nearby edges.
     origin, horizon = span
-    groups = [arm & kind for kind in (event, ~event) for arm in (~treated, treated)]
+    arms = [treated == code for code in range(len(names))]
+    groups = [arm & kind for kind in (event, ~event) for arm in arms]
     groups, once = with_patients(groups, treated, patient), once_an_arm(treated, patient)
     # Starting from wider bins leaves fewer to be joined, and so rounder edges.
     rarest = min(group.sum() for group in groups if group.any())
@@ -208,7 +229,7 @@ def _follow_up(
     if not len(counts):
         return {}
     curves = []
-    for arm, rows in zip(ARMS, (~treated, treated), strict=True):
+    for arm, rows in zip(names, arms, strict=True):
         entered = None if entry is None else entry[rows]
         curve = _kaplan_meier(
             time[rows], event[rows], entered, edges if min_count else None, origin
@@ -222,7 +243,8 @@ def _follow_up(
     curve = pd.concat(curves, ignore_index=True)[list(TABLES["kaplan_meier"])]
     if min_count and time.max() > edges[-1]:
         curve = curve[curve["time"] < edges[-1]]
-    histogram = _bins(edges, events=counts[:, :2].sum(axis=1), censored=counts[:, 2:4].sum(axis=1))
+    events, censored = counts.reshape(len(counts), -1, len(arms)).sum(axis=2).T[:2]
+    histogram = _bins(edges, events=events, censored=censored)
     return {"kaplan_meier": curve, "follow_up": histogram}
 
 

@@ -7,8 +7,9 @@ import pandas as pd
 from nccsf import cohorts
 from nccsf.cohorts.cohort import LANDMARK
 from nccsf.cohorts.trials import landmark_label, openings
+from nccsf.core.words import arm_words, listed
 from nccsf.results.schema import SplitDescription, StudyDescription, TargetDescription
-from nccsf.results.store import Facts
+from nccsf.results.store import Facts, several_arms
 from nccsf.study.spec.parts import Target
 from nccsf.study.spec.study import Study
 from nccsf.study.steps.design import causes_of
@@ -25,6 +26,8 @@ def description_of(
     credit = source.credit()
     censored, sizes = columns.event is not None, study.settings
     treated, control = facts["arms"] or ("treated", "control")
+    if arms := several_arms(facts):
+        treated, control = listed(map(arm_words, arms[1:])), arm_words(arms[0])
     settings, method_settings = _settings(fits)
     subgroup_labels = {name: group.label for name, group in study.subgroups.items() if group.label}
     cohort_notes = tuple(facts["notes"])
@@ -43,6 +46,7 @@ def description_of(
         citation=credit.citation,
         treated=study.arms.treated or treated,
         control=study.arms.control or control,
+        arms=arms,
         event=study.outcome if censored else "",
         outcome="" if censored else study.outcome or study.labels.get(columns.time, columns.time),
         outcome_unit=study.outcome_unit,

@@ -1,9 +1,10 @@
 """The diagnostics table: every check and warning of a study, once a split."""
 
 from collections.abc import Iterator
-from dataclasses import asdict
+from dataclasses import asdict, replace
 
 from nccsf import inference
+from nccsf.core.words import arm_words
 from nccsf.estimators.registry import METHODS
 from nccsf.inference import Check
 from nccsf.results.fit import warning
@@ -55,8 +56,11 @@ def _of_the_split(
     split: str, own: list[Fitted], fits: list[Fitted], study: Study
 ) -> Iterator[Check]:
     yield from _subgroups_by_proxy(study, split)
-    if split in (across := _split_sensitivity(fits, study)):
-        yield across[split]
+    for arm in dict.fromkeys(fitted.result.treated_arm for fitted in own):
+        same = [fitted for fitted in fits if fitted.result.treated_arm == arm]
+        if check := _split_sensitivity(same, study).get(split):
+            yield replace(check, message=f"For {arm_words(arm)}: " * bool(arm) + check.message)
+    own = [fitted for fitted in own if fitted.result.treated_arm == own[0].result.treated_arm]
     if failures := [replicate.failure for fitted in own for replicate in fitted.replicates]:
         yield inference.failure_check(failures)
 
@@ -91,7 +95,11 @@ def _attributed(
 def _names(fits: list[Fitted], study: Study) -> Row:
     """The distinct methods and the distinct targets, in words."""
     methods = dict.fromkeys(METHODS[fitted.fit.method].label for fitted in fits)
-    targets = dict.fromkeys(target_words(f.fit.target, study, f.result.cause) for f in fits)
+    targets = dict.fromkeys(
+        target_words(f.fit.target, study, f.result.cause)
+        + f" for {arm_words(f.result.treated_arm)}" * bool(f.result.treated_arm)
+        for f in fits
+    )
     return {"methods": tuple(methods), "targets": tuple(targets)}
 
 
@@ -106,7 +114,7 @@ def _subgroups_by_proxy(study: Study, split: str) -> Iterator[Check]:
     roles = study.splits[split]
     proxies = roles.outcome_proxies + roles.treatment_proxies
     for column in dict.fromkeys(subgroup.column for subgroup in study.subgroups.values()):
-        if column in proxies:
+        if column in proxies and study.propensity is None:
             yield warning(
                 "subgroup",
                 column,

@@ -31,9 +31,17 @@ class Fitted:
 
     @property
     def key(self) -> Row:
-        return {"split": self.split, "method": self.fit.method} | self.fit.target.key(
-            self.result.cause
-        )
+        fit = {
+            "split": self.split,
+            "method": self.fit.method,
+            "treated_arm": self.result.treated_arm,
+        }
+        return fit | self.fit.target.key(self.result.cause)
+
+    @property
+    def name(self) -> str:
+        """As `contrast_names` has it."""
+        return ".".join(filter(None, [self.fit.name, self.result.treated_arm]))
 
     def draws(self, name: str) -> np.ndarray:
         """NaN where a replicate failed, so that those of two fits stay paired."""
@@ -56,8 +64,9 @@ class Fitted:
         return self.result.groups[subgroup].control if subgroup in self.result.groups else None
 
     def peers(self, fits: list["Fitted"]) -> list["Fitted"]:
-        """The fits of the same split and target."""
-        return [f for f in fits if (f.split, f.fit.target) == (self.split, self.fit.target)]
+        """The fits of the same split, target and contrast."""
+        own = self.split, self.fit.target, self.result.treated_arm
+        return [f for f in fits if (f.split, f.fit.target, f.result.treated_arm) == own]
 
 
 def effect_rows(fits: list[Fitted]) -> Iterator[Row]:

@@ -17,6 +17,7 @@ from nccsf.study.tables.diagnostics import target_words
 from nccsf.study.tables.effects import Fitted
 
 _NUMBERS = ["estimate", "std_error", "lower", "upper", "e_value", "e_value_limit"]
+_NUMBERS += ["band_lower", "band_upper", "p_value"]
 # With the difference, an E-value gives both risks, and a standard error gives their sum.
 _TELLING = ["std_error", "e_value", "e_value_limit"]
 
@@ -57,7 +58,7 @@ class RareEvents:
     def guarded(self, tables: Mapping[str, pd.DataFrame]) -> dict[str, pd.DataFrame]:
         """The tables without such differences, or what else would give a count with one."""
         safe = dict(tables)
-        for name in ("effects", "populations", "contrasts"):
+        for name in ("effects", "populations", "contrasts", "arm_contrasts"):
             table = tables[name].astype(dict.fromkeys(tables[name].filter(_NUMBERS), float))
             for target, seen in self.seen.items():
                 own = select(table, **target.key(self.causes[target]))
@@ -88,7 +89,7 @@ class RareEvents:
             time, event = (
                 (known[control.time].to_numpy(float), status) if control.time else (status, None)
             )
-            treated = known[study.columns.treatment].to_numpy(bool)
+            treated = known[study.columns.treatment].to_numpy(int)
             min_count, patient = study.privacy.suppress_up_to, patient_codes(known)
             if Observed(time, event, treated, by, min_count, patient=patient).tells_of_few():
                 table.loc[rows, ["estimate", "lower", "upper"]] = np.nan
