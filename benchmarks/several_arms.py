@@ -138,7 +138,8 @@ def cost() -> None:
         two = four | {"treatment": np.where(np.isin(four["treatment"], ["A", "C"]), "A", "B")}
         seconds = np.full(2, np.inf)
         for side, data in 3 * [*enumerate((two, four))]:
-            model = NCCSF("rmst", 5, bridge=bridge, n_estimators=trees, reference="A", n_jobs=1)
+            settings = {"n_estimators": trees, "random_state": 0, "n_jobs": 1}
+            model = NCCSF("rmst", 5, bridge=bridge, reference="A", **settings)
             start = time.perf_counter()
             model.fit(**data).contrasts()
             seconds[side] = min(seconds[side], time.perf_counter() - start)

@@ -79,7 +79,7 @@ def arm_weights(
     """Each patient's g and ω / e_A, for the tilt ω(e) that defines a population.
 
     ω is 1 for everyone, the treated arm's chance for the treated, and 1 / Σ_a (1 / e_a) for the
-    overlap (Li and Li 2019), which is e (1 − e) with two arms. g = ω + Σ_a (1{A = a} − e_a) ∂ω/∂e_a
+    overlap, which is e (1 − e) with two arms. g = ω + Σ_a (1{A = a} − e_a) ∂ω/∂e_a
     carries the error of the propensity into the population. A chance is clipped only where it could
     make a weight large.
     """

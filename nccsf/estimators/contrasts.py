@@ -10,7 +10,7 @@ import pandas as pd
 from scipy import special
 from sklearn.utils.validation import check_is_fitted
 
-from nccsf.bridges.means import EFFECT
+from nccsf.bridges.means import EFFECT, Means
 from nccsf.core.arms import FIRST_PAIR, Pair
 from nccsf.core.errors import InputError
 from nccsf.core.estimate import critical_value
@@ -164,7 +164,13 @@ class Contrasts(Averages):
         """Each cluster's share in the error of the effect, one repeat below another."""
         weight = self.subset_weight(subset, population)
         with single_threaded_blas():
-            return np.vstack([it.errors(EFFECT) for it in self._all_means(weight, population)])
+            if population == "all":
+                repeats = [
+                    Means.of_scores(fit._needs_scores("contrasts"), weight) for fit in self.fits_
+                ]
+            else:
+                repeats = self._all_means(weight, population)
+            return np.vstack([means.errors(EFFECT) for means in repeats])
 
     def _view(self, pair: Pair) -> Self:
         """A copy with the averages of `pair`. A subclass adds what else they rest on."""

@@ -6,7 +6,7 @@ from sksurv.util import Surv
 
 from nccsf.core.follow_up import FollowUp
 from nccsf.nuisance.glm.cox import lifelines_cox, native_cox
-from nccsf.nuisance.glm.logistic import fit_logistic
+from nccsf.nuisance.glm.logistic import fit_logistic, fit_multinomial
 from nccsf.nuisance.learners import Learners
 from nccsf.preprocess.standardise import Standardiser
 from nccsf.preprocess.winsorising import clip_tails
@@ -92,3 +92,16 @@ def test_solvers_without_a_hessian_find_the_same_coefficients(monkeypatch):
     for module in ("cox", "logistic"):
         monkeypatch.setattr(f"nccsf.nuisance.glm.{module}.MANY_COLUMNS", 0)
     np.testing.assert_allclose(fits(), expected, atol=2e-4)
+
+
+@pytest.mark.parametrize("n_columns", [0, 5, 70])
+def test_the_multinomial_model_is_scikit_learns(n_columns):
+    rng, n = np.random.default_rng(0), 600
+    x, weight = rng.normal(size=(n, n_columns)), rng.uniform(0.5, 2, n)
+    y = np.argmax(x[:, :3].sum(axis=1)[:, None] * [0, 1, -1, 0.5] + rng.gumbel(size=(n, 4)), axis=1)
+    expected = np.tile(np.bincount(y, weight) / weight.sum(), (n, 1))
+    if n_columns:
+        expected = (
+            LogisticRegression(C=1 / 3, tol=1e-10, max_iter=5000).fit(x, y, weight).predict_proba(x)
+        )
+    assert fit_multinomial(x, 1.0 * y, weight, 3).predict(x) == pytest.approx(expected, abs=1e-3)

@@ -17,6 +17,7 @@ from nccsf.bridges.moment.thresholds import (
     LEAST_TRUST,
     MAX_FUNCTIONS,
     SOLVABLE,
+    STRONG,
     TYPICAL_RESIDUAL,
 )
 from nccsf.core.arms import Arms, own_arm
@@ -73,6 +74,10 @@ def further_pairs(
     offered = np.concatenate(families, axis=2)
     basis = evidence.basis(offered[0], tuple(offered[1:]))
     left = start.with_basis(given.join(basis)).eliminate_first(given.size, 1.0)
+    if estimands.n_arms > 2:
+        # Each arm is then unequal to the rest. One whose proxies are strong keeps its own slope,
+        # since to choose would add an error that the limits do not count.
+        odds[np.flatnonzero(left.strength(left.basis.take(slice(sizes[0]))) >= STRONG)] = np.inf, 0
     # What is left of a term that repeats a leading pair is round-off.
     is_new = left.share @ left.basis.regressors**2 > 1e-6 * (left.share @ basis.regressors**2)
     first_look = is_new * _trust(left, left.basis, odds)

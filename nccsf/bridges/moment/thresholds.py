@@ -11,7 +11,7 @@ SOLVABLE, LEAST_TRUST, MAX_FUNCTIONS = 10.0, 0.02, 16
 # In standard errors, the simple bridges' moment residual along a term that matters. Much
 # less could not bias the estimate, and much more is found whatever is assumed here.
 TYPICAL_RESIDUAL = 3.0
-# The prior odds that one bridge's slope differs between the arms.
+# The prior odds that one bridge's slope differs between two arms.
 ARM_ODDS = 0.2
 # The cohort is cut where the proxies' covariance on one side is under STRATA_RATIO of that on the
 # other: at a half, one slope for both still removes 97% of the bias. A needless cut costs

@@ -173,7 +173,7 @@ def _could_be_a_code(column: pd.Series) -> bool:
 def _keeps_its_arm(column: pd.Series, arm: pd.Series) -> bool:
     """Whether rows with one value always share the treatment, as they would not by chance."""
     groups = arm.groupby(column).agg(["min", "max", "size"])
-    share = np.where(groups["min"] == 1, arm.mean(), 1 - arm.mean())
+    share = groups["min"].map(arm.value_counts(normalize=True))
     surprise = -((groups["size"] - 1) * np.log(share)).sum()
     small = groups["size"].max() <= _MOST_KINDS
     return bool(small and (groups["min"] == groups["max"]).all() and surprise >= _SURPRISE)

@@ -28,7 +28,7 @@ def overlap_checks(model: EffectEstimator) -> list[Check]:
     if propensity is None:
         return []
     chances = chances_of(propensity)
-    extreme = chances[list(sample.pair)].min(axis=0) < EXTREME_PROPENSITY
+    extreme = chances.min(axis=0) < EXTREME_PROPENSITY
     share = float(np.average(extreme, weights=sample.weight))
     advice = (
         "Ask for the effect in the overlap population, restrict the cohort to patients who could "
@@ -38,8 +38,7 @@ def overlap_checks(model: EffectEstimator) -> list[Check]:
     shown = f"{share:.0%}" if share >= 0.01 else "Under 1%"
     low = f"treatment below {EXTREME_PROPENSITY:.0%} or above {1 - EXTREME_PROPENSITY:.0%}"
     if sample.n_arms > 2:
-        either = " or of ".join(sample.arms[arm] for arm in sample.pair)
-        low = f"{either} below {EXTREME_PROPENSITY:.0%}"
+        low = f"some arm below {EXTREME_PROPENSITY:.0%}"
     checks = [
         verdict(
             "overlap",

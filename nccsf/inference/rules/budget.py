@@ -1,6 +1,6 @@
 """The gain from treating as a function of the budget: a Qini curve for two arms or more.
 
-The best use of a budget is a knapsack problem (Sverdrup, Wu, Athey and Wager 2025). Each patient
+The best use of a budget is a knapsack problem (Sverdrup, Wu, Athey and Wager 2023). Each patient
 can be moved to ever dearer arms, by steps that buy less and less predicted benefit for their cost,
 and the steps of all patients are taken in that order until the money is spent.
 """

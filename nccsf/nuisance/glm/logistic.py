@@ -4,7 +4,8 @@ from dataclasses import dataclass
 from functools import partial
 
 import numpy as np
-from scipy.special import expit, softmax
+from scipy import linalg
+from scipy.special import expit, log_softmax, softmax
 
 from nccsf.core.arms import count_arms
 from nccsf.nuisance.glm.design import DesignMatrix
@@ -77,17 +78,46 @@ class Multinomial:
         return softmax(self.intercepts + x @ self.coefficients, axis=1)
 
 
+def fit_multinomial(
+    x: np.ndarray, y: np.ndarray, weight: np.ndarray, penalty: float
+) -> Multinomial:
+    """As `fit_logistic`, for codes from 0, with `penalty` on every outcome's own slopes.
+
+    scikit-learn's solvers take several times as long at a cohort's size.
+    """
+    design = np.vstack([np.ones(len(x)), x.T])
+    had = np.arange(count_arms(y))[:, None] == y
+
+    def information(chances: np.ndarray) -> np.ndarray:
+        scaled = (np.sqrt(weight) * chances)[:, None] * design
+        blocks = linalg.block_diag(*(scaled @ (np.sqrt(weight) * design).T))
+        scaled = scaled.reshape(len(blocks), -1)
+        return blocks - scaled @ scaled.T
+
+    def times(chances: np.ndarray, vector: np.ndarray) -> np.ndarray:
+        move = chances * (vector.reshape(len(had), -1) @ design)
+        return np.ravel(weight * (move - chances * move.sum(axis=0)) @ design.T)
+
+    def derivatives(coefficients: np.ndarray) -> tuple[float, np.ndarray, Information]:
+        logs = log_softmax(coefficients.reshape(len(had), -1) @ design, axis=0)
+        chances = np.exp(logs)
+        value, slope = np.sum(had * logs @ weight), np.ravel(weight * (had - chances) @ design.T)
+        if len(coefficients) <= MANY_COLUMNS:
+            return value, slope, partial(information, chances)
+        diagonal = np.ravel(weight * chances * (1 - chances) @ design.T**2)
+        return value, slope, Curvature(partial(times, chances), diagonal)
+
+    # Only the differences between the intercepts are identified; the token penalty fixes their sum.
+    penalties = np.tile(np.append(1e-6, np.full(x.shape[1], penalty)), len(had))
+    found = maximise(derivatives, penalties).reshape(len(had), -1)
+    return Multinomial(found[:, 0], found[:, 1:].T)
+
+
 def fit_propensity(
     x: np.ndarray, treatment: np.ndarray, weight: np.ndarray, penalty: float
 ) -> Logistic | Multinomial:
     """A model of the arms' chances, with `penalty` on the log odds between any two."""
-    if (n_arms := count_arms(treatment)) == 2:
+    if count_arms(treatment) == 2:
         return fit_logistic(x, treatment, weight, penalty)
-    codes = treatment.astype(np.intp)
-    if not x.shape[1]:
-        return Multinomial(np.log(np.bincount(codes, weight)), np.empty((0, n_arms)))
-    from sklearn.linear_model import LogisticRegression
-
-    # Log odds are the difference of two columns, each of which is penalised.
-    model = LogisticRegression(C=0.5 / penalty, max_iter=2000).fit(x, codes, weight)
-    return Multinomial(model.intercept_, model.coef_.T)
+    # Log odds are the difference of two outcomes' slopes, each of which is penalised.
+    return fit_multinomial(x, treatment, weight, 2 * penalty)

@@ -260,7 +260,8 @@ def overlap(results: Results) -> Drawing | None:
             entries[label], joined = draw_bins(axis, own, own[side], **style)
             uneven |= joined
         axis.set(xlim=(0, 1), ylabel=histogram_label(own, study.unit, "", 16 if study.arms else 34))
-        axis.set_xlabel(plot_text(f"Estimated probability of receiving {name}", 80))
+        how = "Known" if study.propensity else "Estimated"
+        axis.set_xlabel(plot_text(f"{how} probability of receiving {name}", 80))
     legend_below(figure, [(steps, label) for label, steps in entries.items()])
     where = f" in split {split}" if len(study.splits) > 1 else ""
     caption = (

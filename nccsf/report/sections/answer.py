@@ -63,7 +63,7 @@ def _of_several(effects: Effects, figure: SavedFigure | None, caution: tuple[str
     """The one test in large type, then every arm, and each against the reference."""
     study = effects.study
     question = f"Do the {len(study.arms)} arms differ in {effects.quantity}?"
-    test = Quantity(question, several_arms.global_test(effects), "", "that all are alike")
+    test = Quantity(question, several_arms.global_test(effects), "in the test of no difference")
     lines = [("Delayed entry.", time_zero.who(study))]
     for each in (it for it in effects.contrasts if it.best(effects.main_method)):
         estimate = f"{each.spoken_estimate(each.best(effects.main_method))}."

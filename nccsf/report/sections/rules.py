@@ -50,7 +50,8 @@ def rule_blocks(
     if len(nodes) == 1:
         text = f"With {method}, the best rule that was found gives everyone the same."
     elif found:
-        text += f" Averaged over them, it gains {', and '.join(found)}."
+        found[-1] = "and " * bool(found[1:]) + found[-1]
+        text += f" Averaged over them, it gains {', '.join(found)}."
     elif known.empty:
         text += " Its gains are withheld, since it sets too few apart."
     blocks: list[Block] = [Lead(words.verdict(gains, _arms(effects)), text)]

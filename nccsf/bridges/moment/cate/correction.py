@@ -73,9 +73,8 @@ class Correction:
         )
         share = equations.share / np.sqrt(noise)
         share /= share.sum()
-        scores = equations.scores.copy()
-        scores[OVERLAP] = overlap * start
-        weighted = replace(bridges, equations=replace(equations, scores=scores, share=share))
-        solved = weighted.solve(penalty).scores[OVERLAP]
+        equations = equations.mixed(np.eye(len(equations.scores))[[OVERLAP]])
+        equations = replace(equations, scores=(overlap * start)[None], share=share)
+        solved = replace(bridges, equations=equations).solve(penalty).scores[0]
         typical = share @ overlap
         return cls(solved / overlap, n_rows * share * overlap / typical)
