@@ -72,12 +72,14 @@ nav:
       - Your own data: own-data.md
       - file-formats.md
       - time-zero.md
+      - several-arms.md
   - Worked examples:
       - examples/first-study.md
       - examples/proxies.md
       - examples/reviewer.md
       - examples/curves.md
       - examples/rule.md
+      - examples/several-arms.md
       - examples/late-start.md
       - examples/late-entry.md
       - examples/grf.md

@@ -70,7 +70,7 @@ def blocks(page):
 def write_patients(folder):
     """Made-up files with the names and columns that the pages use for a reader's own."""
     rng, n = np.random.default_rng(0), 300
-    for name in ("trial", "new", "other", "transplants", "waiting", "registry"):
+    for name in ("trial", "new", "other", "transplants", "waiting", "registry", "doses"):
         hidden, died = rng.normal(size=n), rng.random(n) < 0.7
         patients = {
             "days": rng.exponential(400 * np.exp(-0.3 * hidden)).round() + 1,
@@ -84,6 +84,8 @@ def write_patients(folder):
         if name == "transplants":
             causes = rng.choice(["relapse", "death"], n)
             patients["status"] = np.where(patients.pop("died"), causes, "alive")
+        if name == "doses":
+            patients["arm"] = rng.choice(["placebo", "low", "high"], n)
         if name == "waiting":
             start = rng.exponential(200, n).round()
             patients["days_to_start"] = np.where(start < patients["days"], start, np.nan)
