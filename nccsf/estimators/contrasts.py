@@ -68,6 +68,11 @@ class Contrasts(Averages):
         whole = self.whole_ or self
         if whole.is_contrast and pair == FIRST_PAIR:
             return whole
+        if not self.several_arms:
+            raise InputError(
+                f"{type(self).__name__} gives only its second arm against the reference. For the "
+                "reverse, fit it with the other arm as the reference."
+            )
         view = whole._view(pair)
         view.repeats_ = tuple(repeat.between(pair) for repeat in whole.repeats_)
         view._take_effects(pair)

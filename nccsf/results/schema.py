@@ -1,5 +1,6 @@
 """What a study writes and a report reads: its tables, and its description in ``study.json``."""
 
+import re
 from collections.abc import Sequence
 from typing import Any
 
@@ -299,7 +300,7 @@ class StudyDescription(Schema):
     def heading(self) -> str:
         """With more than two arms, it names them."""
         title = self.title or self.name
-        if all(arm in title for arm in self.arms):
+        if all(re.search(rf"(?<!\w){re.escape(arm)}(?!\w)", title) for arm in self.arms):
             return title
         return f"{title}: {listed(map(arm_words, self.arms))}"
 

@@ -61,7 +61,14 @@ def test_two_labelled_arms_give_the_numbers_of_zero_and_one(method):
     assert np.array_equal(labelled.oob_effect_, coded.oob_effect_)
     (row,) = labelled.contrasts().itertuples()
     assert (row.band_lower, row.band_upper) == (row.lower, row.upper)
-    assert labelled.contrast("B", "A").average_effect().upper == pytest.approx(-row.lower)
+    if method == "csf":
+        with pytest.raises(InputError, match="the other arm as the reference"):
+            labelled.contrast("B", "A")
+    else:
+        reverse = labelled.contrast("B", "A")
+        assert reverse.average_effect().upper == pytest.approx(-row.lower)
+        new = {role: data[role] for role in ROLES}
+        assert reverse.effect(**new) == pytest.approx(-labelled.effect(**new))
 
 
 def test_reversing_two_arms_reverses_who_is_treated():

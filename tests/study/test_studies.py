@@ -33,6 +33,15 @@ def test_actg175_warns_of_the_week_20_counts_except_where_they_are_left_out(run,
     assert tables["profiles"].groupby("split")["value"].agg(list).tolist() == [[*range(12, 71)]] * 4
 
 
+def test_actg175_arms_has_the_whole_trial(run, real_data):
+    tables = run("actg175_arms", "nccsf_moment", real_data("actg175").parent)
+    sizes = {"ZDV": 532, "ZDV + ddI": 522, "ZDV + ddC": 524, "ddI": 561}
+    assert tables["arms"].set_index("arm")["n"].to_dict() == sizes
+    contrasts = tables["arm_contrasts"]
+    assert (contrasts["band_lower"] > 0).tolist() == (contrasts["control"] == "ZDV").tolist()
+    assert not tables["baseline"]["variable"].isin(["cd420", "cd820"]).any()
+
+
 def test_rhc_gives_the_known_two_stage_estimate(run, real_data):
     effects = run("rhc", "proximal_2sls", real_data("rhc").parent)["effects"]
     (main,) = effects.query("split == 'main'").itertuples()

@@ -27,7 +27,7 @@ from nccsf.bridges.moment.strata import UNCUT, Strata
 from nccsf.bridges.moment.thresholds import TRUNCATION_LIMIT, TRUNCATION_SCALE
 from nccsf.bridges.scores import BridgeValues
 from nccsf.bridges.sieve import Sieve, covariate_shapes, covariate_sieve
-from nccsf.core.arms import Pair, arm_signs, chances_of, own_arm
+from nccsf.core.arms import FIRST_PAIR, Pair, arm_signs, chances_of, own_arm
 from nccsf.core.clusters import effective_clusters
 from nccsf.core.errors import InputError
 from nccsf.core.estimate import Estimate, critical_value
@@ -107,8 +107,10 @@ class MomentFit(Bridge):
 
     def between(self, pair: Pair) -> Self:
         found = super().between(pair)
-        if self.bridges is None or self.estimands is None:
+        if self.bridges is None or (self.estimands is None and pair == FIRST_PAIR):
             return found
+        if self.estimands is None:
+            raise InputError("The version that saved this model cannot reverse it. Fit it again.")
         rows = pair_rows(self.estimands.n_arms, pair)
         return replace(
             found, bridges=self.bridges.mixed(rows), estimands=self.estimands.mixed(rows)

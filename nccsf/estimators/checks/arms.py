@@ -55,11 +55,10 @@ def by_arm(
     """
     values = as_pandas(values)
     one_each = np.shape(values)[-1:] == (len(labels),)
-    if isinstance(values, pd.DataFrame | pd.Series) and one_each:
-        names = values.keys()
-        if isinstance(names, pd.RangeIndex) and set(names) != set(labels):
-            values = values.to_numpy()
-    if isinstance(values, Mapping) or (one_each and hasattr(values, "items")):
+    # Positions are no names, unless they are the very labels.
+    names = values.keys() if isinstance(values, pd.DataFrame | pd.Series) else pd.RangeIndex(0)
+    named = not isinstance(names, pd.RangeIndex) or list(names) == sorted(labels, key=str)
+    if isinstance(values, Mapping) or (named and 1 < len(names) <= len(labels)):
         given = {arm_code(labels, name, f"{argument}: each key"): it for name, it in values.items()}
         return {code: column(each) for code, each in given.items()}
     if not one_each:

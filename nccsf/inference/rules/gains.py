@@ -60,12 +60,22 @@ def rule_gains(
     )
 
 
+def _in_order(
+    model: EffectEstimator, control: int, treated: int, sign: int
+) -> tuple[EffectEstimator, int]:
+    """The two arms' contrast the way round that every method has, and the sign of a benefit."""
+    pair = min(control, treated), max(control, treated)
+    return model.between(pair), sign if control < treated else -sign
+
+
 def _best_for_all(
     model: EffectEstimator, sign: int, costs: np.ndarray, level: float
 ) -> tuple[int, bool]:
     def net(control: int, treated: int) -> Estimate:
-        effect = model.between((control, treated)).average_effect(level=level)
-        return _linear(effect, sign, costs[control] - costs[treated])
+        contrast, benefit = _in_order(model, control, treated, sign)
+        return _linear(
+            contrast.average_effect(level=level), benefit, costs[control] - costs[treated]
+        )
 
     best = int(np.argmax([0, *(net(0, arm).estimate for arm in range(1, len(costs)))]))
     return best, all(net(arm, best).lower > 0 for arm in range(len(costs)) if arm != best)
@@ -83,12 +93,12 @@ def _gain_over(
     """The sum of the gains from each other arm, with limits by MOVER."""
     total, so_far = Estimate(0.0, 0.0, 0.0, 0.0, "exact"), np.zeros(len(weight))
     for arm in np.setdiff1d(treat[weight > 0].astype(int), blanket):
-        contrast, moved = model.between((blanket, int(arm))), treat == arm
+        (contrast, benefit), moved = _in_order(model, blanket, int(arm), sign), treat == arm
         cost = costs[:, arm] - costs[:, blanket]
-        gain = _gain(contrast, moved, weight, sign, cost, level)
+        gain = _gain(contrast, moved, weight, benefit, cost, level)
         if np.isnan(gain.estimate):
             return gain
-        own = moved * (sign * scores_of(contrast).effect - cost)
+        own = moved * (benefit * scores_of(contrast).effect - cost)
         if total.interval != "exact":
             correlation = mean_correlation(so_far, weight, -own, weight, model.sample_.cluster)
             gain = difference(total, _linear(gain, -1, 0), correlation)

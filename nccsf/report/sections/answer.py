@@ -67,8 +67,8 @@ def _of_several(effects: Effects, figure: SavedFigure | None, caution: tuple[str
     lines = [("Delayed entry.", time_zero.who(study))]
     for each in (it for it in effects.contrasts if it.best(effects.main_method)):
         estimate = f"{each.spoken_estimate(each.best(effects.main_method))}."
-        parts = estimate, absolute.competing(each), assumptions.calibrated(each)
-        lines.append((f"{each.study.treated} against {study.control}:", " ".join(parts).strip()))
+        text = f"{estimate} {several_arms.remarks(each)}".strip()
+        lines.append((f"{each.study.treated} against {study.control}:", text))
     lines.append(("Method.", _method(effects)))
     blocks: list[Block] = [Lead(opening, text) for opening, text in lines if text]
     values = several_arms.arm_values(effects)

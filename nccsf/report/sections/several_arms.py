@@ -8,7 +8,7 @@ from nccsf.core.words import arm_words, listed, p_text, sentence_case
 from nccsf.report import numbers
 from nccsf.report.effects import Effects, confidence
 from nccsf.report.methods import arm_colour, method_label
-from nccsf.report.sections import absolute
+from nccsf.report.sections import absolute, assumptions
 from nccsf.report.writers.html import Quantity
 from nccsf.report.writers.tables import DisplayTable
 from nccsf.results.csv_files import records
@@ -71,6 +71,16 @@ def headline(effects: Effects) -> str:
     return f"{test} {verdict(effects)}".strip()
 
 
+def remarks(effects: Effects) -> str:
+    """What must be read beside one arm's effect: the competing causes, and its calibration."""
+    parts = (
+        absolute.offsetting(effects),
+        absolute.competing(effects),
+        assumptions.calibrated(effects),
+    )
+    return " ".join(filter(None, parts))
+
+
 def contrasts_table(effects: Effects) -> DisplayTable:
     level = confidence(effects.study)
 
@@ -110,6 +120,11 @@ def terminal_lines(effects: Effects) -> list[str]:
             f"  {pair_words(row, 'minus'):<{width}}{effects.spoken_estimate(row)}; "
             + effects.spoken_limits(simultaneous(row)).strip(" ()").replace(level, "simultaneous")
             for row in rows
+        ),
+        *(
+            f"For {each.study.treated} against {each.study.control}. {text}"
+            for each in effects.contrasts
+            if each.best(effects.main_method) and (text := remarks(each))
         ),
         headline(effects),
     ]

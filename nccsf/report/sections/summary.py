@@ -42,9 +42,7 @@ def question(results: Results) -> str:
         return study.question
     quantity = all_targets(results)[0].quantity
     if study.arms:
-        return (
-            f"Which of {listed(map(arm_words, study.arms))} is best for {quantity}, and for whom?"
-        )
+        return f"Which of the {len(study.arms)} arms is best for {quantity}, and for whom?"
     if study.landmarks:
         return time_zero.question(study, quantity)
     return f"How does {treatment(study)}, compared with {study.control}, change {quantity}?"

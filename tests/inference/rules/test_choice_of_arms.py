@@ -75,6 +75,8 @@ def test_a_cost_moves_patients_to_another_arm(model):
         inference.treatment_rule(model, cost={"C": it}) for it in ("marker", X["marker"])
     )
     assert by_name.gains.equals(by_value.gains)
+    as_table = pd.DataFrame({"C": X["marker"], "B": 0.0})
+    assert inference.treatment_rule(model, cost=as_table).gains.equals(by_value.gains)
     assert np.mean(by_name.predict(X) == "C") < 0.1
 
 
