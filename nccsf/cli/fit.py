@@ -102,7 +102,7 @@ def study_of(
     content |= {"landmarks": cohort.landmarks, "event_free_at": roles.event_free_at}
     content |= {"targets": [_target(flags, cohort, cells.codes)]}
     study = parse(Study, {key: it for key, it in content.items() if it is not None}, _ORIGIN)
-    if reason := why_too_small(cohort.frame, study.columns, len(cohort.arm_labels)):
+    if reason := why_too_small(cohort.frame, study.columns, cohort.arm_labels):
         raise InputError("\n".join([reason, *in_words(cohort)]))
     if (flags["horizon"] or -math.inf) > (longest := cohort.frame[roles.time].max()):
         raise InputError(

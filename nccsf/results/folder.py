@@ -12,7 +12,14 @@ import pandas as pd
 from nccsf.cohorts import design_doubts
 from nccsf.core.errors import InputError
 from nccsf.results.csv_files import read_csv, write_csv
-from nccsf.results.schema import COUNT_COLUMNS, OPTIONAL, TABLES, StudyDescription, text_columns
+from nccsf.results.schema import (
+    ARMS,
+    COUNT_COLUMNS,
+    OPTIONAL,
+    TABLES,
+    StudyDescription,
+    text_columns,
+)
 from nccsf.schema import parse
 
 
@@ -43,7 +50,9 @@ def select(frame: pd.DataFrame, **equal_to: Any) -> pd.DataFrame:
 
 def cohort_totals(baseline: pd.DataFrame) -> pd.Series:
     """The count in all arms together, by variable, for the baseline table's rows of one level."""
-    rows = baseline.groupby("variable", sort=False)
+    rows = baseline.reindex(columns=ARMS).groupby(
+        baseline.get("variable", baseline.index), sort=False
+    )
     return rows["control"].first() + rows["treated"].sum(min_count=1)
 
 

@@ -66,7 +66,7 @@ def test_a_dry_run_refuses_a_bad_choice(dry, flags, message):
 def test_a_propensity_column_is_no_covariate(dry):
     printed = dry(patients().assign(chance=np.resize([0.3, 0.4], 120)), "--propensity chance")
     assert "Covariates:        age\n" in printed
-    assert "no confounder is hidden" in printed
+    assert "taken as known; any proxies serve as covariates" in printed
 
 
 @pytest.mark.slow

@@ -73,6 +73,12 @@ def test_what_cannot_be_done_is_said_before_any_fit(dry, flags, message):
     assert message in dry(three(), flags, status=2)
 
 
+def test_a_misspelt_arm_is_named(dry):
+    rows = three()
+    rows.loc[0, "drug"] = "b."
+    assert "The smallest is 'b.'" in dry(rows, "--reference a", status=2)
+
+
 def test_columns_of_chances_and_copies_of_the_arm_are_no_covariates(dry):
     rows = three(300).assign(pa=np.linspace(0.3, 0.4, 300), pb=np.linspace(0.4, 0.3, 300))
     rows = rows.assign(on_c=rows["drug"] == "c", on_any=rows["drug"] != "a")

@@ -1,5 +1,6 @@
 """The extraction step: DuckDB to the cohort."""
 
+from collections.abc import Sequence
 from dataclasses import replace
 from pathlib import Path
 
@@ -40,7 +41,7 @@ def extract_cohort(
     trial = [LANDMARK] * bool(cohort.landmarks)
     names += TRIAL_COLUMNS * bool(cohort.landmarks)
     frame = select(cohort.frame, dict.fromkeys([*names, *task.roles.control_columns]))
-    stopped = why_too_small(frame, columns, len(cohort.arm_labels))
+    stopped = why_too_small(frame, columns, cohort.arm_labels)
     empty = [] if stopped else [name for name in cohort.variables if frame[name].isna().all()]
     cautions = cohort.cautions + tuple(
         cohorts.Caution("left_out", "", f"{name} has no value in any row and was left out.")
@@ -70,15 +71,21 @@ def extract_cohort(
     return replace(cohort, cautions=cautions)
 
 
-def why_too_small(frame: pd.DataFrame, columns: Columns, n_arms: int = 2) -> str | None:
+def why_too_small(frame: pd.DataFrame, columns: Columns, labels: Sequence[str] = ()) -> str | None:
     """Why nothing can be fitted, without giving away a small count; None if something can."""
     if frame.empty:
         return "No record meets the cohort's definition, so no model was fitted."
-    arms = (frame[columns.treatment] == code for code in range(max(n_arms, 2)))
-    if min(patients_in(frame, arm) for arm in arms) < FEWEST_IN_AN_ARM:
+    arms, cure = range(max(len(labels), 2)), ""
+    sizes = [patients_in(frame, frame[columns.treatment] == code) for code in arms]
+    if min(sizes) < FEWEST_IN_AN_ARM:
         need = f"{FEWEST_IN_AN_ARM} records in each arm"
+        if len(labels) > 2:
+            few = labels[sizes.index(min(sizes))]
+            cure = f" The smallest is {few!r}: correct that value, or leave the arm out."
     elif columns.event and patients_in(frame, frame[columns.event] != 0) < FEWEST_EVENTS:
         need = f"{FEWEST_EVENTS} events"
     else:
         return None
-    return f"The cohort is too small to fit: the models need at least {need}, and it has fewer."
+    return (
+        f"The cohort is too small to fit: the models need at least {need}, and it has fewer." + cure
+    )

@@ -95,7 +95,7 @@ def other_cohort(
     columns = study.columns.model_copy(
         update=theirs | {"cluster": roles.clusters, "weight": roles.weights, "entry": roles.entry}
     )
-    if reason := why_too_small(cohort.frame, columns, len(cohort.arm_labels)):
+    if reason := why_too_small(cohort.frame, columns, cohort.arm_labels):
         raise InputError(f"{path.name}: {reason}")
     plain = {"columns": columns, "subgroups": {}, "profiles": {}, "propensity": None}
     fit = source.fit.model_copy(update={"target": target.model_copy(update={"event": None})})
