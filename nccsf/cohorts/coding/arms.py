@@ -35,8 +35,8 @@ class CodedArms:
             if not 2 < column.cells[kept].nunique() <= MAX_ARMS or (spec.treated and spec.control):
                 raise
             raise InputError(
-                f"{error} To compare all the arms, name the one to set the others against with "
-                f"{option('reference', 'VALUE')}."
+                f"{error} A fit can compare all the arms: name the one to set the others against "
+                f"with {option('reference', 'VALUE')}."
             ) from None
 
     @classmethod
