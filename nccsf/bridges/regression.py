@@ -187,10 +187,8 @@ def _summarised(
     features: Features, bridges: BridgeValues, expected: np.ndarray, clip: float, pair: Pair
 ) -> np.ndarray:
     """(V, q, f_1, f_0, m), and (r_0, r_1, r_1 − r_0) for a censored outcome, of the `pair`."""
-    bridges, expected = (
-        bridges.between(pair),
-        expected[:, list(pair)] if expected.size else expected,
-    )
+    bridges = bridges.between(pair)
+    expected = expected[:, list(pair)] if expected.size else expected
     propensity = np.clip(bridges.propensity, clip, 1 - clip)
     summaries = [propensity, bridges.treated, bridges.control, bridges.mixture(propensity)]
     return np.column_stack([features.everything, *summaries, expected, np.diff(expected)])

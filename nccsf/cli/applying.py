@@ -157,7 +157,7 @@ def _rule(source: Reopened, model: EffectEstimator, flags: Flags) -> inference.T
         return None
     study, said = source.effects.results.study, flags["higher_is_better"]
     direction = study.higher_is_better if said is None else said
-    options = {"labels": study.labels, "arms": study.arms or (study.control, study.treated)}
+    options = {"labels": study.labels, "arms": study.arm_names}
     options |= {"depth": flags["depth"], "cost": _cost(source, flags)}
     why = "it needs a covariate known before treatment, and a doubly robust method (see --method)."
     if direction is None:

@@ -128,10 +128,8 @@ class ResidualForest(CrossFitted):
             view.cate_ = cates[0] if cates else None
             cates.append(view._new_cate())
         self.cate_, self.further_cates_ = cates[0], tuple(cates[1:])
-        self.forest_, self.oob_effect_ = (
-            cates[0].forest,
-            as_columns([it.out_of_bag for it in cates]),
-        )
+        self.forest_ = cates[0].forest
+        self.oob_effect_ = as_columns([it.out_of_bag for it in cates])
 
     def _view(self, pair: Pair) -> Self:
         view = super()._view(pair)

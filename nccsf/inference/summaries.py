@@ -26,6 +26,12 @@ def scores_of(model: EffectEstimator) -> Scores:
     return model.scores_
 
 
+def effect_scores(model: EffectEstimator) -> np.ndarray:
+    """The scores of each arm's effect against the reference, whose own column is 0."""
+    effects = [scores_of(contrast).effect for contrast in model.between_all()]
+    return np.column_stack([np.zeros(len(model.sample_)), *effects])
+
+
 def stacked(model: EffectEstimator, tables: Sequence[pd.DataFrame]) -> pd.DataFrame:
     """One table from one for each arm against the reference; ``treated`` tells several apart."""
     if model.is_contrast:

@@ -279,8 +279,7 @@ class Effects:
 
     @property
     def arm_suffix(self) -> str:
-        """The arm's position, as its label may not make a file name."""
-        return f"_arm{self.study.arms.index(self.treated_arm)}" if self._named_arm else ""
+        return self.study.arm_suffix(self._named_arm)
 
     @cached_property
     def decimals(self) -> int:

@@ -120,7 +120,7 @@ def _of_predictions(effects: Effects, tables: Tables, cohort: str) -> list[str]:
 def _findings(effects: Effects, tables: Tables) -> list[str]:
     study, lines = effects.study, []
     if "rule_gains" in tables:
-        lines.append(verdict(tables["rule_gains"], study.arms or (study.control, study.treated)))
+        lines.append(verdict(tables["rule_gains"], study.arm_names))
     sizes = tables["differences"].set_index("variable")["standardised_difference"].abs()
     if names := list(dict.fromkeys(sizes[sizes > _LARGE_DIFFERENCE].nlargest(5).index)):
         lines.append(f"The cohorts differ most in {listed(map(study.label, names))}.")

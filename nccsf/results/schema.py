@@ -304,6 +304,15 @@ class StudyDescription(Schema):
             return title
         return f"{title}: {listed(map(arm_words, self.arms))}"
 
+    @property
+    def arm_names(self) -> tuple[str, ...]:
+        """The control or the reference first, however many arms there are."""
+        return self.arms or (self.control, self.treated)
+
+    def arm_suffix(self, arm: str) -> str:
+        """For a file about one of several arms: its position, as its label may not make a name."""
+        return f"_arm{self.arms.index(arm)}" if arm else ""
+
     def between(self, treated_arm: str) -> "StudyDescription":
         """As it speaks of one arm against the reference."""
         return self.model_copy(update={"treated": arm_words(treated_arm)}) if treated_arm else self

@@ -80,9 +80,13 @@ def several_arms(facts: Facts) -> tuple[str, ...]:
     return labels if len(labels) > 2 else ()
 
 
+def contrast_name(name: str, arm: str) -> str:
+    """What an arm's contrast with the reference is stored under, for the fit called `name`."""
+    return f"{name}.{arm}" if arm else name
+
+
 def contrast_names(name: str, facts: Facts) -> list[str]:
-    """What each arm's contrast with the reference is stored under, for the fit called `name`."""
-    return [f"{name}.{arm}" for arm in several_arms(facts)[1:]] or [name]
+    return [contrast_name(name, arm) for arm in several_arms(facts)[1:] or ("",)]
 
 
 def propensity_names(name: str, facts: Facts) -> list[str]:

@@ -17,7 +17,7 @@ from nccsf.estimators.base import EffectEstimator
 from nccsf.inference.ranking import held_out_ranking
 from nccsf.inference.rules.costs import arm_costs
 from nccsf.inference.rules.rule import direction
-from nccsf.inference.summaries import scores_of, training_column
+from nccsf.inference.summaries import effect_scores, training_column
 from nccsf.inference.targeting import FRACTIONS
 
 
@@ -85,9 +85,7 @@ def qini_curve(
     costs -= costs[:, :1]
     if costs[sample.weight > 0, 1:].min() <= 0:
         raise InputError("For a budget, every arm must cost every patient more than the reference.")
-    scores = sign * np.column_stack(
-        [0 * sample.weight, *(scores_of(it).effect for it in contrasts)]
-    )
+    scores = sign * effect_scores(model)
     predicted = sign * np.column_stack([0 * sample.weight, *_predictions(contrasts, effects)])
     weight = sample.weight * ~np.isnan(predicted[:, 1])
     steps = _Steps.of(np.where(weight[:, None] > 0, predicted, 0), costs)

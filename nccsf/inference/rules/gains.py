@@ -125,10 +125,8 @@ def _gain(
     correlation = mean_correlation(
         sign * scores.effect, weight * group, -net, weight, scores.cluster
     )
-    from_effect, from_share = (
-        _linear(effect, sign * share, -spent),
-        _linear(mean, -1, mean.estimate),
-    )
+    from_effect = _linear(effect, sign * share, -spent)
+    from_share = _linear(mean, -1, mean.estimate)
     return difference(from_effect, from_share, correlation)
 
 

@@ -20,7 +20,7 @@ from nccsf.inference.rules.gains import group_effect, rule_gains
 from nccsf.inference.rules.splits import RuleColumns, roundest, two_valued
 from nccsf.inference.rules.tree import PolicyTree, check_count, check_depth, grow
 from nccsf.inference.rules.undecided import Familiar, undecided
-from nccsf.inference.summaries import scores_of
+from nccsf.inference.summaries import effect_scores
 from nccsf.nuisance.folds import arm_strata
 from nccsf.schema import suggestion
 
@@ -196,11 +196,10 @@ def treatment_rule(
     labels, arms : optional
         Readable names for variables, and for (control, treated), in the words and the drawing.
     """
-    contrasts, sample = model.between_all(), model.sample_
+    effects, sample = effect_scores(model), model.sample_
     if model.whole_:
         raise InputError("A rule chooses among all the arms: give it the model, not a contrast.")
     critical_value(level, 2)
-    effects = np.column_stack([0 * sample.weight, *(scores_of(it).effect for it in contrasts)])
     costs, (sign, notes) = arm_costs(model, cost), direction(model, higher_is_better)
     columns = RuleColumns(model.layout_.encoders[0])
     x, quarter = columns.of_encoded(sample.features.as_given().covariates), _quarters(model)
@@ -269,7 +268,7 @@ def _leaf_effect(
     contrasts, sample = model.between_all(), model.sample_
     if not arm:
         weight = sample.weight * (rows & (~judged if (rows & ~judged).any() else judged))
-        arm = 1 + int(np.argmax([sign * weight @ scores_of(it).effect for it in contrasts]))
+        arm = 1 + int(np.argmax(sign * weight @ effect_scores(model)[:, 1:]))
     named = {"treated_arm": sample.arms[arm]} if contrasts[1:] else {}
     return asdict(group_effect(contrasts[arm - 1], rows & judged, level)) | named
 
@@ -358,9 +357,7 @@ def _rounded_up(values: np.ndarray, least: int) -> np.ndarray:
 
 def _strength(values: np.ndarray, gain: np.ndarray, is_category: bool) -> float:
     """The most that one side of a split on this column departs from the average gain."""
-    place, pairs = (
-        np.unique(values, return_inverse=True)[1],
-        combinations((gain - gain.mean(axis=0)).T, 2),
-    )
+    place = np.unique(values, return_inverse=True)[1]
+    pairs = combinations((gain - gain.mean(axis=0)).T, 2)
     totals = np.array([np.bincount(place, second - first) for first, second in pairs])
     return float(np.abs(np.cumsum(np.sort(totals) if is_category else totals, axis=1)).max())

@@ -36,10 +36,8 @@ def balance(results: Results, treated_arm: str = "") -> Drawing | None:
     axis.tick_params(axis="y", length=0)
     axis.grid(axis="y")
     legend_below(figure, entries)
-    arms, name = "the arms", "balance"
-    if treated_arm:
-        arms = f"{arm_words(treated_arm)} and {results.study.control}"
-        name += f"_arm{results.study.arms.index(treated_arm)}"
+    arms = f"{arm_words(treated_arm)} and {results.study.control}" if treated_arm else "the arms"
+    name = f"balance{results.study.arm_suffix(treated_arm)}"
     axis.set_xlabel(plot_text(f"Absolute standardised difference between {arms}", 80))
     caption = f"Balance of {arms}. Beyond {_IMBALANCE} (dashed) is commonly read as imbalance."
     if len(sizes) < len(every):

@@ -205,10 +205,8 @@ def toc(effects: Effects) -> Drawing | None:
 
 
 def qini(effects: Effects) -> Drawing | None:
-    curve, study = (
-        effects.leading("qini").assign(percent=lambda it: 100 * it["budget"]),
-        effects.study,
-    )
+    study = effects.study
+    curve = effects.leading("qini").assign(percent=lambda it: 100 * it["budget"])
     if curve.empty:
         return None
     figure, style = new_figure(2.9), look(curve["method"].iloc[0])

@@ -20,10 +20,6 @@ from nccsf.report.writers.tables import DisplayTable
 _MOST_IMPORTANT = 10
 
 
-def _arms(effects: Effects) -> tuple[str, ...]:
-    return effects.study.arms or (effects.study.control, effects.study.treated)
-
-
 def _contrast(effects: Effects) -> str:
     study = effects.study
     return f"{'the arm named' if study.arms else study.treated} minus {study.control}"
@@ -41,8 +37,9 @@ def rule_blocks(
     `judges` says who the gains were estimated in. Without a `gallery` the tree is not drawn.
     """
     known = gains.dropna(subset="lower")
+    arms = effects.study.arm_names
     found = [
-        f"{effects.spoken_estimate(gain)} over {words.blanket(str(gain.reference), _arms(effects))}"
+        f"{effects.spoken_estimate(gain)} over {words.blanket(str(gain.reference), arms)}"
         for gain in known.dropna(subset="estimate").itertuples()
     ]
     method = method_label(gains["method"].iloc[0])
@@ -54,7 +51,7 @@ def rule_blocks(
         text += f" Averaged over them, it gains {', '.join(found)}."
     elif known.empty:
         text += " Its gains are withheld, since it sets too few apart."
-    blocks: list[Block] = [Lead(words.verdict(gains, _arms(effects)), text)]
+    blocks: list[Block] = [Lead(words.verdict(gains, arms), text)]
     if nodes.empty:
         return [*blocks, "The rule itself is withheld, since it may describe small groups."]
     if len(nodes) == 1:
@@ -77,7 +74,7 @@ def _effect(effects: Effects, leaf: Any) -> str:
 
 
 def _tree(effects: Effects, nodes: pd.DataFrame, gains: pd.DataFrame) -> Drawing:
-    study, arms = effects.study, _arms(effects)
+    study, arms = effects.study, effects.study.arm_names
     figure = new_figure(tree_height(nodes))
     details = {
         leaf.node: f"{words.leaf_effect(leaf, arms)} {_effect(effects, leaf)}".replace(
@@ -101,7 +98,7 @@ def _leaf_table(effects: Effects, nodes: pd.DataFrame, judges: str) -> DisplayTa
     rows = [
         {
             "Who": sentence_case(who[leaf.node]),
-            "Rule": words.action(leaf.arm, _arms(effects)),
+            "Rule": words.action(leaf.arm, study.arm_names),
             "n": numbers.count(leaf.n),
             **({"Effect of": arm_words(leaf.treated_arm)} if study.arms else {}),
             f"Effect ({confidence(study)})": _effect(effects, leaf),

@@ -30,10 +30,8 @@ def bootstrap_chunk(
     results: dict[str, list[inference.Replicate]] = {}
     for position, fit in enumerate(() if facts["stopped"] else task.fits):
         design = design_of(fit, task, frame, facts)
-        estimator, names = (
-            estimator_of(fit, threads, design.reference),
-            contrast_names(fit.name, facts),
-        )
+        estimator = estimator_of(fit, threads, design.reference)
+        names = contrast_names(fit.name, facts)
         statistic = partial(_statistics, design=design)
         results |= {name: [] for name in names}
         # Of the scores, only E-values take anything: the draws of the risk under control.

@@ -12,6 +12,7 @@ from nccsf.estimators.few_events import widened
 from nccsf.estimators.registry import METHODS
 from nccsf.results.fit import FitResult
 from nccsf.results.schema import WHOLE_COHORT, Row
+from nccsf.results.store import contrast_name
 from nccsf.study.spec.study import Study
 from nccsf.study.steps.bootstrap import profile_key
 from nccsf.study.steps.tasks import Fit
@@ -40,8 +41,7 @@ class Fitted:
 
     @property
     def name(self) -> str:
-        """As `contrast_names` has it."""
-        return ".".join(filter(None, [self.fit.name, self.result.treated_arm]))
+        return contrast_name(self.fit.name, self.result.treated_arm)
 
     def draws(self, name: str) -> np.ndarray:
         """NaN where a replicate failed, so that those of two fits stay paired."""
