@@ -224,9 +224,9 @@ def run(
 
     content = read_study(study)
     check_destination(out, study.stem, threads, origin=study)
-    # The bundled cohorts raise no question, and MIMIC-IV is too large to load twice.
+    # The bundled cohorts raise no question, and raw tables are too large to load twice.
     if dry_run or not content.cohort.curated:
-        print(preview(content, study.stem, preset))
+        print(preview(content, study.stem, preset, threads))
     if dry_run:
         print_omissions(check_plan(content, study.stem, preset))
     else:
@@ -240,7 +240,10 @@ def screen(
     top: Annotated[int, _study("How many to compare in pairs; 10 by default.", "N")] = 10,
     **flags: Any,
 ) -> None:
-    """Rank candidate proxies by what they say of a hidden cause of treatment and outcome."""
+    """Rank candidate proxies by what they say of a hidden cause of treatment and outcome.
+
+    Given a study's YAML file, it screens that cohort: by default its flags of codes and proxies.
+    """
     from nccsf.cli.screen import run_screen
 
     defaults = {name: each.default for name, each in inspect.signature(fit).parameters.items()}

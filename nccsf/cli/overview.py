@@ -58,6 +58,7 @@ def overview(study: Study, cohort: cohorts.Cohort) -> str:
     named = (columns.treatment, columns.event, columns.cluster, *columns.variables)
     frame = select(cohort.frame, dict.fromkeys(filter(None, named)))
     covariates = [name for name in study.covariates(study.main) if name in cohort.variables]
+    flags = len(set(cohort.flags) - set(columns.variables))
     proxies = split.outcome_proxies + split.treatment_proxies
 
     count, treated = partial(patients_in, cohort.frame), frame[columns.treatment] == 1
@@ -84,6 +85,7 @@ def overview(study: Study, cohort: cohorts.Cohort) -> str:
         "Outcome proxies": _described(frame, split.outcome_proxies),
         "Treatment proxies": _described(frame, split.treatment_proxies),
         "Covariates": _described(frame, covariates),
+        "Flags of codes": flags and f"{flags:,}, which are covariates too",
         "Negative controls": ", ".join(it.event for it in study.negative_control_outcomes),
         "Clusters": columns.cluster and f"{columns.cluster}: {frame[columns.cluster].nunique():,}",
         "Weights": columns.weight,
@@ -97,7 +99,14 @@ def overview(study: Study, cohort: cohorts.Cohort) -> str:
         if levels
     ]
     thin = risk_set_warnings(cohort, study.roles, max(it.horizon or 0 for it in study.targets))
-    return "\n".join(roles + in_words(cohort) + thin)
+    counts = _counts(cohort) if study.cohort.events else []
+    return "\n".join(counts + roles + in_words(cohort) + thin)
+
+
+def _counts(cohort: cohorts.Cohort) -> list[str]:
+    """The flow table and then the other counts. No small one is withheld, as nothing is stored."""
+    flow = [f"{n:>11,}  {step}" for step, n in cohort.flow.itertuples(index=False)]
+    return [*flow, "", *(f"{it.n:>11,}  {it.text}" for it in cohort.counts), ""]
 
 
 def _sizes(arm: pd.Series, cohort: cohorts.Cohort) -> str:

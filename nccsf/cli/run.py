@@ -4,7 +4,9 @@ import re
 import shlex
 from pathlib import Path
 
+from nccsf import machine
 from nccsf.cli.overview import check_propensity, check_proxies, labelled, overview
+from nccsf.cohorts import Cohort
 from nccsf.core.errors import InputError
 from nccsf.files import write_text
 from nccsf.study import Study, run_study, study_yaml
@@ -59,12 +61,18 @@ def print_omissions(plan: Plan) -> None:
         print(f"Note: {omission}")
 
 
-def preview(study: Study, name: str, preset: str) -> str:
-    """What a study file makes of its cohort, from the steps that the run itself takes."""
+def cohort_of_study(study: Study, name: str, preset: str, threads: int | None = None) -> Cohort:
+    """From the steps that a run takes, with nothing kept."""
+    threads = threads or machine.cores()
     with scratch_folder() as scratch:
         plan = check_plan(study, name, preset, scratch)
-        load_database(plan.load, plan.database, 1, _MEMORY_MB)
-        cohort = reviewed_cohort(plan.extract, plan.database, 1, _MEMORY_MB)
+        load_database(plan.load, plan.database, threads, _MEMORY_MB)
+        return reviewed_cohort(plan.extract, plan.database, threads, _MEMORY_MB)
+
+
+def preview(study: Study, name: str, preset: str, threads: int | None = None) -> str:
+    """What a study file makes of its cohort."""
+    cohort = cohort_of_study(study, name, preset, threads)
     check_proxies(study, cohort)
     check_propensity(study, cohort)
     return overview(study, cohort)

@@ -1,13 +1,16 @@
 """``nccsf screen``: from a file and its candidate proxies to their ranking."""
 
+from dataclasses import replace
 from fnmatch import fnmatchcase
 from pathlib import Path
 
 from nccsf import cohorts, inference
 from nccsf.cli import flags as parts
+from nccsf.cli.file_flags import SCREENING
 from nccsf.cli.fit import read_file, study_of
 from nccsf.cli.flags import Flags
 from nccsf.cli.overview import labelled
+from nccsf.cli.run import cohort_of_study
 from nccsf.cohorts.checks.covariates import select
 from nccsf.cohorts.checks.review import in_words
 from nccsf.cohorts.coding.status import cause_code
@@ -18,11 +21,13 @@ from nccsf.data.names import find_column, folded
 from nccsf.data.parsing.header import column_names
 from nccsf.report import screen as page
 from nccsf.results.csv_files import write_csv
-from nccsf.study import Study
+from nccsf.study import Study, read_study
 from nccsf.study.pipeline.placing import check_destination, move_into_place
 from nccsf.study.pipeline.scratch import scratch_folder
+from nccsf.study.steps.extract import why_too_small
 
 _MOST_NAMED = 20
+_OF_A_STUDY = ("file", "out", "covariates", "treated")
 
 
 def run_screen(flags: Flags) -> None:
@@ -31,7 +36,8 @@ def run_screen(flags: Flags) -> None:
     check_destination(out, ("report.html",))
     if (out / "provenance.json").exists():
         raise InputError(f"{out} holds a study's results. Give the screen a folder of its own.")
-    study, cohort, candidates = _read(flags)
+    is_study = flags["file"].suffix.casefold() in (".yaml", ".yml")
+    study, cohort, candidates = _of_study(flags) if is_study else _read(flags)
     covariates = [name for name in cohort.variables if name not in candidates]
     print(labelled("Patients" if cohort.landmarks else "Rows", f"{patients_in(cohort.frame):,}"))
     print(labelled("Candidates", _named(candidates)))
@@ -78,6 +84,35 @@ def _read(flags: Flags) -> tuple[Study, cohorts.Cohort, list[str]]:
     return study, cohort, [name for name in cohort.variables if name in chosen]
 
 
+def _of_study(flags: Flags) -> tuple[Study, cohorts.Cohort, list[str]]:
+    """Of several arms, the reference and one other. What the main split excludes stays out."""
+    for key in SCREENING:
+        if key not in _OF_A_STUDY and flags[key] not in (None, False, "rmst"):
+            raise InputError(f"With a study file, --{key.replace('_', '-')} is set in that file.")
+    study = read_study(flags["file"])
+    cohort = cohort_of_study(study, "screen", "quick")
+    if stopped := why_too_small(cohort.frame, study.columns, cohort.arm_labels):
+        raise InputError(stopped)
+    split, arms = study.splits[study.main], list(cohort.arm_labels)
+    offered = [name for name in cohort.variables if name not in split.exclude]
+    covariates = _matching(flags["covariates"], offered, "--covariates")
+    candidates = _matching(flags["candidates"], offered, "--candidates")
+    if not candidates:
+        own = offered if covariates else [*split.named, *cohort.flags]
+        candidates = [name for name in offered if name in own and name not in covariates]
+    variables = [name for name in offered if not covariates or name in (*covariates, *candidates)]
+    frame, treatment = cohort.frame, study.columns.treatment
+    if flags["treated"] or len(arms) > 2:
+        asked = [it for it in arms[1:] if [folded(it)] == list(map(folded, flags["treated"] or ()))]
+        if not asked:
+            choice = listed(map(repr, arms[1:]), "or")
+            cure = f"Give --treated {choice}." if arms else "Leave out --treated."
+            raise InputError(f"The screen compares one arm with the reference. {cure}")
+        frame = frame[frame[treatment].isin([0, arms.index(asked[0])])].reset_index(drop=True)
+        frame = frame.assign(**{treatment: frame[treatment].clip(upper=1)})
+    return study, replace(cohort, frame=frame, variables=tuple(variables)), candidates
+
+
 def _matching(values: list[str] | None, header: list[str], flag: str) -> list[str]:
     """A name that no column has may be a pattern, with * for any text."""
     names = []
@@ -102,9 +137,12 @@ def _screened(
     study: Study, cohort: cohorts.Cohort, candidates: list[str], covariates: list[str], top: int
 ) -> inference.ProxyScreen:
     columns, target, frame = study.columns, study.targets[0], cohort.frame
-    roles = {"event": columns.event, "clusters": columns.cluster, "sample_weight": columns.weight}
+    status = target.event or columns.event
+    roles = {"event": status, "clusters": columns.cluster, "sample_weight": columns.weight}
     roles["entry"] = columns.entry
-    causes = cohort.causes.get(columns.event or "")
+    causes = cohort.causes.get(status or "")
+    if causes and not target.kind.competing:
+        frame, causes = frame.assign(**{str(status): frame[status].clip(upper=1)}), None
     return inference.screen_proxies(
         select(frame, candidates),
         **trial_arguments(frame, select(frame, covariates)),

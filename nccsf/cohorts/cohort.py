@@ -11,6 +11,7 @@ if TYPE_CHECKING:
 #: no verdict and recommends no arm.
 DESIGN_DOUBTS = {
     "immortal_time": "Treatment starts after time zero (immortal time)",
+    "future_eligibility": "Eligibility depends on what happens after time zero",
     "late_entry": "Patients enter late",
     "time_within_follow_up": "A time within follow-up is unexplained",
     "repeated_rows": "Rows may not be separate patients",
@@ -22,6 +23,8 @@ DESIGN_DOUBTS = {
 SOURCE_ROW = "source_row"
 #: A reason why a column is unusable.
 IDENTIFIER = "looks like an identifier"
+#: How the names of the counts that have no total begin: those of a raw table's rows, and of codes.
+UNTOTALLED = ("rows.", "codes.")
 #: The name of the treatment if only its time is given.
 STARTED = "treatment_started"
 #: Landmark trials add these columns: the trial, the patient, and the time from the landmark to
@@ -103,7 +106,25 @@ class Count:
     name: str
     text: str
     n: int
-    of: int
+    of: int | None
+
+
+@dataclass(frozen=True)
+class Window:
+    """The days from time zero in which a design looks for `names`; None where it has no end."""
+
+    kind: str
+    names: tuple[str, ...]
+    first: int | None
+    last: int | None
+
+
+@dataclass(frozen=True)
+class Definition:
+    """What a report says of a design that the study file states in full."""
+
+    windows: tuple[Window, ...] = ()
+    sentences: tuple[str, ...] = ()
 
 
 @dataclass(frozen=True)
@@ -139,6 +160,11 @@ class Cohort:
     landmarks: tuple[float, ...] = ()
     # With a reference, the data's word for each code of the treatment; the reference's is 0.
     arm_labels: tuple[str, ...] = ()
+    # Sparse columns, one a code. Those that the study does not name are covariates of every fit.
+    flags: tuple[str, ...] = ()
+    labels: dict[str, str] = field(default_factory=dict)
+    # The checksums of files that extraction itself read.
+    inputs: dict[str, str] = field(default_factory=dict)
 
 
 @dataclass(frozen=True)

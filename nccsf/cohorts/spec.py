@@ -5,11 +5,15 @@ from typing import Literal, Self
 
 from pydantic import model_validator
 
+from nccsf.cohorts.sources.events.files import anchored
+from nccsf.cohorts.sources.events.spec import EventsSpec
 from nccsf.cohorts.sources.mimic.spec import MimicSpec
 from nccsf.data.options import ReadOptions, Text, Texts
 
 BUNDLED_SQL = Path(__file__).resolve().parent / "sql"
-_SOURCES = ("dataset", "file", "database", "mimic")
+_SOURCES = ("dataset", "file", "database", "mimic", "events")
+_OF_EVENTS = {"date_format", "decimal", "encoding", "missing", "case_sensitive"}
+_OF_EVENTS |= {"events", "reference", "dismiss"}
 FILE_LAYOUT = (
     "sheet",
     "encoding",
@@ -28,6 +32,7 @@ class CohortSpec(ReadOptions):
     file: str | None = None
     database: str | None = None
     mimic: MimicSpec | None = None
+    events: EventsSpec | None = None
     sql: str | None = None
     query: str | None = None
 
@@ -64,8 +69,21 @@ class CohortSpec(ReadOptions):
             raise ValueError("reference names the arm to compare with, so leave out control")
         if self.mimic and (unused := sorted(given - {"mimic"})):
             raise ValueError(f"{unused[0]} does not apply to a mimic cohort")
+        if self.events:
+            return self._fits_event_tables(self.events, given)
         if not self.file and (unused := sorted(given & set(FILE_LAYOUT))):
             raise ValueError(f"{unused[0]} applies only to a file")
+        return self
+
+    def _fits_event_tables(self, events: EventsSpec, given: set[str]) -> Self:
+        if unused := sorted(given - _OF_EVENTS):
+            raise ValueError(f"{unused[0]} does not apply to event tables")
+        if self.date_format == "serial":
+            raise ValueError("event tables need dates, and not counts of days")
+        if self.encoding not in (None, "utf-8", "utf-16", "latin-1"):
+            raise ValueError("the encoding of event tables must be utf-8, utf-16 or latin-1")
+        if unknown := sorted(set(self.case_sensitive) - set(events.mapping.events)):
+            raise ValueError(f"case_sensitive names domains, and {unknown[0]!r} is none")
         return self
 
     @property
@@ -86,10 +104,13 @@ class CohortSpec(ReadOptions):
     @property
     def curated(self) -> bool:
         """Whether the columns come from nccsf's own SQL, and so need no second look."""
-        return bool(self.mimic or (self.sql_path and self.sql_path.parent == BUNDLED_SQL))
+        bundled = self.sql_path and self.sql_path.parent == BUNDLED_SQL
+        return bool(self.mimic or self.events or bundled)
 
     def anchored(self, base: Path) -> Self:
         """The same cohort with its relative paths starting from `base`."""
+        if self.events:
+            return self.model_copy(update={"events": anchored(self.events, base)})
         paths = {key: getattr(self, key) for key in ("file", "database", "sql")}
         moved = {key: str(base / Path(path).expanduser()) for key, path in paths.items() if path}
         if self.dataset and "sql" in moved and not Path(moved["sql"]).is_file():

@@ -23,6 +23,11 @@ def quoted(identifier: str) -> str:
     return '"' + identifier.replace('"', '""') + '"'
 
 
+def literal(text: str) -> str:
+    """Text as SQL, for the places that take no parameter."""
+    return "'" + text.replace("'", "''") + "'"
+
+
 def write_failure(error: Exception) -> str:
     """The system's reason, if one of DuckDB's many errors comes down to a disk that is full."""
     found = re.search("No space left on device|File too large|Disk quota exceeded", str(error))

@@ -14,12 +14,12 @@ def _as_text(value: Any) -> Any:
     return str(value) if isinstance(value, int | float) else value
 
 
-def _as_many(value: Any) -> Any:
+def as_many(value: Any) -> Any:
     return value if isinstance(value, list | tuple) else [value]
 
 
 Text = Annotated[str, BeforeValidator(_as_text)]
-Texts = Annotated[tuple[Text, ...], BeforeValidator(_as_many)]
+Texts = Annotated[tuple[Text, ...], BeforeValidator(as_many)]
 RowNumber = Annotated[int, Field(ge=1)]
 
 
@@ -30,7 +30,7 @@ class ReadOptions(Schema):
     encoding: str | None = None
     delimiter: str | None = None
     header_row: RowNumber | None = None
-    skip_rows: Annotated[tuple[RowNumber, ...], BeforeValidator(_as_many)] = ()
+    skip_rows: Annotated[tuple[RowNumber, ...], BeforeValidator(as_many)] = ()
     fill_short_rows: bool = False
     rename: dict[RowNumber, Text] = Field(default_factory=dict)
     columns: Texts = ()

@@ -51,6 +51,13 @@ def as_pandas(table: Any) -> Any:
     return columns.to_pandas().drop(columns="__index_level_0__", errors="ignore")
 
 
+def with_flags(rows: pd.DataFrame, flags: Any, names: list[str]) -> pd.DataFrame:
+    """`rows` and a sparse column for each of a matrix of 0 and 1, none of which is ever dense."""
+    frame: Any = pd.DataFrame
+    own = frame.sparse.from_spmatrix(flags.astype(np.int8), index=rows.index, columns=names)
+    return pd.concat([rows, own], axis="columns")
+
+
 def _sparse_frame(matrix: Any) -> pd.DataFrame:
     """Column by column, since some versions of pandas would take the zeros for gaps."""
     matrix = sparse.csc_array(matrix.reshape(-1, 1) if matrix.ndim == 1 else matrix, copy=True)

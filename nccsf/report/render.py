@@ -9,6 +9,7 @@ from nccsf.report.figures import Drawing, balance, cohort, curves, estimates
 from nccsf.report.figures.gallery import Gallery
 from nccsf.report.figures.style import figure_style
 from nccsf.report.figures.timeline import timeline
+from nccsf.report.figures.windows import windows
 from nccsf.report.published import published_for
 from nccsf.report.sections import (
     absolute,
@@ -226,7 +227,7 @@ def _diagnostics(results: Results) -> list[Block]:
 
 
 def _cohort(results: Results, gallery: Gallery) -> list[Block]:
-    blocks = gallery.show(cohort.flow_diagram(results))
+    blocks = gallery.show(windows(results.study)) + gallery.show(cohort.flow_diagram(results))
     blocks += folded("The selection as a table", cohort_tables.flow_table(results))
     blocks += filled(cohort_tables.counts_table(results))
     if results.study.data_notes:

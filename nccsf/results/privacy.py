@@ -153,7 +153,8 @@ def _counts(tables: Mapping[str, pd.DataFrame], flow: pd.DataFrame, min_count: i
     """A count goes with its total, which is given only if the flow or the arms give it too."""
     counts = tables["cohort_counts"]
     shown = [*flow["n"].dropna(), *(tables["arms"]["n"].dropna() if "arms" in tables else ())]
-    known = counts["of"].isin(shown)
+    counts = counts.astype({"of": float})
+    known = counts["of"].isin(shown) | counts["of"].isna()
     few = splits_off_few(counts["n"], counts["of"], min_count)
     return _blank(counts, few | ~known).assign(of=counts["of"].where(known))
 

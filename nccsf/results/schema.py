@@ -6,6 +6,7 @@ from typing import Any
 
 from pydantic import Field
 
+from nccsf.cohorts.cohort import Window
 from nccsf.core.arms import ARM_NAMES
 from nccsf.core.words import arm_words, listed
 from nccsf.schema import Schema
@@ -37,6 +38,7 @@ TABLES: dict[str, tuple[str, ...]] = {
     "effects": ("study", *FIT, "subgroup", "summary", "n", *ESTIMATE, "e_value", "e_value_limit"),
     "cohort_flow": ("step", "n"),
     # What else the cohort's definition counts: `n` of the `of` records that `text` speaks of.
+    # Counts of raw rows and of codes have no `of`.
     "cohort_counts": ("name", "text", "n", "of"),
     "diagnostics": ("split", "check", "variable", "value", "status", "message"),
     # The main fits' own checks, without the prefixes of `diagnostics`; no `method` for the data's.
@@ -230,6 +232,10 @@ class StudyDescription(Schema):
         The times of the landmark trials, and those from which each took starts of treatment.
     entry, event_free_at
         The column of delayed entry, and the time at which the estimates' population is event-free.
+    flags
+        The covariates that each mark one code of the look-back.
+    windows, definition
+        A design from event tables, as its windows and as sentences.
     settings
         The estimators' resolved parameters, such as ``n_estimators`` and ``random_state``.
     method_settings
@@ -278,6 +284,9 @@ class StudyDescription(Schema):
     opened: tuple[float, ...] = ()
     entry: str | None = None
     event_free_at: float | None = None
+    flags: tuple[str, ...] = ()
+    windows: tuple[Window, ...] = ()
+    definition: tuple[str, ...] = ()
     settings: dict[str, Any] = Field(default_factory=dict)
     method_settings: dict[str, dict[str, Any]] = Field(default_factory=dict)
     level: float = 0.95

@@ -8,18 +8,24 @@ from typing import Any, NotRequired, TypedDict
 
 import numpy as np
 import pandas as pd
+import pyarrow as pa
+from pyarrow import parquet
 from pydantic import TypeAdapter
+from scipy import sparse
 
 from nccsf.cohorts import design_doubts
 from nccsf.files import atomic_path, write_text
+from nccsf.preprocess.frames import with_flags
 from nccsf.results.schema import Row
+
+_FLAGS = "_sparse_flags"
 
 
 class Facts(TypedDict):
     """What is stored beside a cohort's rows. Most keys are the fields of a `Cohort`, as JSON.
 
     `inputs` has each raw file's checksum. `stopped` says why nothing can be fitted, and `withheld`
-    why some target has no estimate.
+    why some target has no estimate. `flags` are only those that the study does not name.
     """
 
     variables: list[str]
@@ -40,6 +46,8 @@ class Facts(TypedDict):
     withheld: NotRequired[str]
     landmarks: NotRequired[Sequence[float]]
     arm_labels: NotRequired[Sequence[str]]
+    flags: NotRequired[list[str]]
+    labels: NotRequired[dict[str, str]]
 
 
 def write_json(path: Path, content: object) -> None:
@@ -62,12 +70,36 @@ def read_json(path: Path, kind: Any = Any) -> Any:
 def write_pair(path: Path, rows: pd.DataFrame, aggregates: object) -> None:
     """Patient rows as Parquet, and what is known of them as JSON, under one name."""
     with atomic_path(path.with_suffix(".parquet")) as scratch:
-        rows.to_parquet(scratch, index=False)
+        parquet.write_table(_packed(rows), scratch)
     write_json(path.with_suffix(".json"), aggregates)
 
 
 def read_pair(path: Path, kind: Any = Any) -> tuple[pd.DataFrame, Any]:
-    return pd.read_parquet(path.with_suffix(".parquet")), read_json(path.with_suffix(".json"), kind)
+    rows = _unpacked(parquet.read_table(path.with_suffix(".parquet")))
+    return rows, read_json(path.with_suffix(".json"), kind)
+
+
+def _packed(rows: pd.DataFrame) -> pa.Table:
+    """Parquet has no sparse columns, so one column lists the positions of the flags in each row."""
+    names = [name for name, kind in rows.dtypes.items() if isinstance(kind, pd.SparseDtype)]
+    table = pa.Table.from_pandas(rows.drop(columns=names), preserve_index=False)
+    if not names:
+        return table
+    flags = rows[names].sparse.to_coo().tocsr()  # type: ignore[attr-defined]
+    lists = pa.LargeListArray.from_arrays(flags.indptr, flags.indices)
+    return table.append_column(
+        pa.field(_FLAGS, lists.type, metadata={"names": json.dumps(names)}), lists
+    )
+
+
+def _unpacked(table: pa.Table) -> pd.DataFrame:
+    if _FLAGS not in table.column_names:
+        return table.to_pandas()
+    names = json.loads(table.field(_FLAGS).metadata[b"names"])
+    lists = table[_FLAGS].combine_chunks()
+    parts = np.ones(len(lists.values), np.int8), lists.values.to_numpy(), lists.offsets.to_numpy()
+    flags = sparse.csr_array(parts, shape=(len(table), len(names)))
+    return with_flags(table.drop_columns(_FLAGS).to_pandas(), flags, names)
 
 
 def read_cohort(path: Path) -> tuple[pd.DataFrame, Facts]:

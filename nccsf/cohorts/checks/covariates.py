@@ -23,10 +23,9 @@ _CLUSTERS = "--clusters COLUMN (YAML: columns.cluster)"
 def select(frame: pd.DataFrame, names: Iterable[str]) -> pd.DataFrame:
     """The named columns, found whatever their case and spacing, and labelled as in `names`."""
     names = list(names)
-    found = [find_column(name, frame.columns) for name in names]
-    for position, column in enumerate(found):
-        if column in found[:position]:
-            raise InputError(f"Column {column!r} is named twice; it can have one role only.")
+    found = [name if name in frame else find_column(name, frame.columns) for name in names]
+    for column in pd.Index(found)[pd.Index(found).duplicated()]:
+        raise InputError(f"Column {column!r} is named twice; it can have one role only.")
     return frame[found].set_axis(names, axis="columns")
 
 

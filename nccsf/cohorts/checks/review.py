@@ -10,8 +10,10 @@ from nccsf.cohorts.checks.repeats import NOT_ONE_PATIENT, doubled_rows
 from nccsf.cohorts.cohort import DESIGN_DOUBTS, Cohort, Roles
 from nccsf.cohorts.spec import CohortSpec
 from nccsf.cohorts.trials import from_time_zero
+from nccsf.core.errors import InputError
 from nccsf.data.names import folded
 from nccsf.data.options import option
+from nccsf.schema import suggestion
 
 
 def reviewed(spec: CohortSpec, cohort: Cohort, roles: Roles, variables: Iterable[str]) -> Cohort:
@@ -20,7 +22,15 @@ def reviewed(spec: CohortSpec, cohort: Cohort, roles: Roles, variables: Iterable
     If treatment starts after time zero, its rows are then those of the landmark trials.
     """
     if spec.curated:
-        return from_time_zero(replace(cohort, variables=tuple(variables)), roles)
+        every = tuple(dict.fromkeys([*variables, *cohort.flags]))
+        for name in every if spec.events and len(cohort.frame) else ():
+            if name not in cohort.frame:
+                raise InputError(
+                    f"The cohort has no variable {name!r}.{suggestion(name, cohort.frame)} A code "
+                    "is one only if all_codes gives it a flag."
+                )
+        cohort = settled(spec, cohort) if spec.events else cohort
+        return from_time_zero(replace(cohort, variables=every), roles)
     frame, chosen = cohort.frame, select(cohort.frame, variables)
     known = {folded(name): reason for name, reason in cohort.unusable.items()}
     found = {name: known[folded(name)] for name in chosen.columns if folded(name) in known}

@@ -6,7 +6,7 @@ Planning calls all but `load` and `extract`, so only those two may import DuckDB
 from pathlib import Path
 from typing import Protocol
 
-from nccsf.cohorts.cohort import Cohort, Roles, Source
+from nccsf.cohorts.cohort import Cohort, Definition, Roles, Source
 
 
 class CohortSource(Protocol):
@@ -32,6 +32,10 @@ class CohortSource(Protocol):
 
     def credit(self) -> Source:
         """Where the data come from, with their citation and licence."""
+
+    def definition(self) -> Definition:
+        """The design's windows, and sentences for the methods, if the source knows them."""
+        return Definition()
 
     def load(
         self, data_dir: Path, database: Path, threads: int = 1, memory_mb: int = 2000

@@ -1,4 +1,4 @@
-"""The sources that a study's ``cohort:`` section can name: a table, a data set or MIMIC-IV."""
+"""The sources that a study's ``cohort:`` section can name: a table, a data set or raw tables."""
 
 import hashlib
 from dataclasses import dataclass
@@ -6,6 +6,7 @@ from pathlib import Path
 
 from nccsf.cohorts.cohort import Cohort, Roles, Source
 from nccsf.cohorts.sources.base import CohortSource
+from nccsf.cohorts.sources.events.source import EventSource
 from nccsf.cohorts.sources.mimic.source import MimicSource
 from nccsf.cohorts.spec import CohortSpec
 from nccsf.core.errors import InputError
@@ -19,6 +20,8 @@ _PACKAGE = Path(__file__).resolve().parents[2]
 
 def source_of(spec: CohortSpec) -> CohortSource:
     """The source that `spec` names, which loads its data and extracts the cohort."""
+    if spec.events:
+        return EventSource(spec.events, spec)
     if spec.mimic:
         return MimicSource(spec.mimic)
     return PublicTable(spec) if spec.dataset else OwnTable(spec)

@@ -16,7 +16,7 @@ _OF_A_TARGET = (
 )
 # A user's own files in the folder are left alone.
 _OWN_FIGURE = re.compile(
-    r"(cohort_flow|follow_up|kaplan_meier|overlap|balance|negative_controls|timeline"
+    r"(cohort_flow|follow_up|kaplan_meier|overlap|balance|negative_controls|timeline|windows"
     r"|(profile|splits)_.+"
     rf"|({'|'.join(_OF_A_TARGET)})(_({'|'.join(TARGETS)})(_[\d.e+-]+(_.+)?)?)?)"
     r"(_arm\d)?\.(pdf|png)"

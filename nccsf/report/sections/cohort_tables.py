@@ -1,9 +1,11 @@
 """The tables that describe the cohort and the checks, laid out for reading."""
 
 import math
+from typing import Any
 
 import pandas as pd
 
+from nccsf.cohorts.cohort import UNTOTALLED
 from nccsf.core.words import arm_words
 from nccsf.report import numbers
 from nccsf.report.methods import method_label
@@ -44,9 +46,14 @@ def flow_table(results: Results) -> DisplayTable:
     return DisplayTable(frame, "How the cohort was selected.", privacy_note(results))
 
 
+def _is_of_rows(count: Any) -> bool:
+    """Such a count has no total, where any other's may be withheld."""
+    return str(count.name).startswith(UNTOTALLED)
+
+
 def counts_table(results: Results) -> DisplayTable:
     rows = [
-        [row.text, numbers.count(row.n), numbers.count(row.of)]
+        [row.text, numbers.count(row.n), "" if _is_of_rows(row) else numbers.count(row.of)]
         for row in records(results.tables["cohort_counts"])
     ]
     frame = pd.DataFrame(rows, columns=["Counted", "n", "Of"])
@@ -57,7 +64,8 @@ def baseline_table(results: Results) -> DisplayTable:
     study = results.study
     sizes = results.tables["arms"].set_index("arm")["n"]
     rows = []
-    found, count = list(records(results.tables["baseline"])), len(arm_names(results)) - 1
+    table, count = results.tables["baseline"], len(arm_names(results)) - 1
+    found = list(records(table[~table["variable"].isin(study.flags)]))
     for start in range(0, len(found), count):
         row, own, cells = found[start], found[start : start + count], []
         name = study.label(row.variable) + (f": {row.level}" if row.level else "")
@@ -87,6 +95,7 @@ def baseline_table(results: Results) -> DisplayTable:
         "A standardised difference beyond 0.1 either way is commonly read as imbalance.",
         "That shown is the largest of any arm against the reference." * (count > 1),
         "Each is as in their first trial in that arm." * (len(study.landmarks) > 1),
+        f"tables/baseline.csv also has the {len(study.flags):,} flags." * bool(study.flags),
         privacy_note(results),
     ]
     late = [study.label(name) for name in study.post_treatment]

@@ -52,6 +52,7 @@ def _design(results: Results) -> Iterator[str]:
             "differences of those means. Their simultaneous limits, and the test that all arms are "
             "alike, come from the largest z statistic, by Gaussian draws with their covariance."
         )
+    yield from study.definition
     yield from time_zero.design(study)
     methods = results.tables["effects"]["method"].unique()
     main, *others = described(results)

@@ -91,7 +91,9 @@ def read_preset(name: str, *roots: Path) -> Preset:
 def resolved(name: str, study: Study, preset: Preset, config: Config) -> Study:
     """The study as it will run, with the preset under its settings and the config over them."""
     # What a user happens to call their own study or folder must not change its estimates.
-    for_study = preset.studies.get(name, Settings()) if study.cohort.curated else Settings()
+    events = study.cohort.events
+    bundled = events.synthetic if events else study.cohort.curated
+    for_study = preset.studies.get(name, Settings()) if bundled else Settings()
     settings = layered(DEFAULTS, preset, for_study, study.settings, config)
     study = study.model_copy(update={"settings": settings})
     if config.methods:

@@ -9,6 +9,7 @@ import yaml
 from pydantic import AfterValidator, BeforeValidator, Field, model_validator
 
 from nccsf.cohorts import CohortSpec, Roles
+from nccsf.cohorts.sources.events.study_file import completed
 from nccsf.cohorts.sources.mimic.inheritance import reconciled
 from nccsf.cohorts.units import time_unit, unit_in_name
 from nccsf.core.errors import InputError
@@ -198,6 +199,11 @@ class Study(Schema):
                 return target
         return None
 
+    @model_validator(mode="before")
+    @classmethod
+    def _with_what_events_imply(cls, given: Any) -> Any:
+        return completed(given) if isinstance(given, dict) else given
+
     @model_validator(mode="after")
     def _targets_fit_the_columns(self) -> Self:
         distinct(tuple(target.name.casefold() for target in self.targets))
@@ -291,7 +297,8 @@ class Study(Schema):
         distinct(tuple(name.casefold() for name in self.splits))
         for name, split in self.splits.items():
             _require(f"splits.{name}", split.named, variables, "columns.variables")
-            if not self.variables(name):
+            events = self.cohort.events
+            if not self.variables(name) and not (events and events.all_codes):
                 raise ValueError(f"splits.{name} excludes every variable")
         _require("post_treatment", self.post_treatment, variables, "columns.variables")
         _require("profiles", self.profiles, variables, "columns.variables")

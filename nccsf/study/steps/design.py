@@ -41,7 +41,8 @@ class Design:
 def design_of(fit: Fit, batch: Batch, frame: pd.DataFrame, facts: Facts) -> Design:
     """`frame` and `facts` are what extraction wrote."""
     columns = batch.columns
-    variables = [name for name in fit.variables if name in facts["variables"]]
+    fit = fit.model_copy(update={"covariates": (*fit.covariates, *facts.get("flags", ()))})
+    variables = variables_of(fit, facts)
     arguments = {
         "time": columns.time,
         "treatment": columns.treatment,
@@ -76,6 +77,12 @@ def design_of(fit: Fit, batch: Batch, frame: pd.DataFrame, facts: Facts) -> Desi
     labels = frame[LANDMARK].unique() if "patients" in data else ()
     trials = {label: (frame[LANDMARK] == label).to_numpy() for label in labels}
     return Design(data, subgroups, profiles, causes, controls, trials, next(iter(arms), None))
+
+
+def variables_of(fit: Fit, facts: Facts) -> list[str]:
+    """Those that the fit names and that can be used, and the flags."""
+    usable = set(facts["variables"])
+    return [it for it in dict.fromkeys([*fit.variables, *facts.get("flags", ())]) if it in usable]
 
 
 def known_propensity(known: KnownChance, frame: pd.DataFrame, arms: Sequence[str]) -> Any:
@@ -122,7 +129,7 @@ def _profile_rows(variables: pd.DataFrame, moving: str, grid: list[float]) -> pd
     if not pd.api.types.is_numeric_dtype(variables[moving]):
         raise InputError(f"profiles: {moving!r} holds text, and a profile needs numbers.")
     typical = {
-        name: column.median()
+        name: pd.Series(column.to_numpy(float, na_value=np.nan)).median()
         if pd.api.types.is_numeric_dtype(column)
         else column.mode(dropna=False).iloc[0]
         for name, column in variables.items()

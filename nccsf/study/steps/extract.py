@@ -39,10 +39,12 @@ def extract_cohort(
     position = [SOURCE_ROW] if SOURCE_ROW in cohort.frame else []
     names = [*position, *columns.id, *task.roles.named().values(), *columns.variables, *task.extra]
     trial = [LANDMARK] * bool(cohort.landmarks)
+    names += cohort.flags
     names += TRIAL_COLUMNS * bool(cohort.landmarks)
     frame = select(cohort.frame, dict.fromkeys([*names, *task.roles.control_columns]))
     stopped = why_too_small(frame, columns, cohort.arm_labels)
-    empty = [] if stopped else [name for name in cohort.variables if frame[name].isna().all()]
+    named = () if stopped else set(cohort.variables) - set(cohort.flags)
+    empty = [name for name in cohort.variables if name in named and frame[name].isna().all()]
     cautions = cohort.cautions + tuple(
         cohorts.Caution("left_out", "", f"{name} has no value in any row and was left out.")
         for name in empty
@@ -65,7 +67,9 @@ def extract_cohort(
         "stopped": stopped,
         "truth": {} if cohort.truth is None else cohort.truth.to_dict("list"),
         "truth_horizon": cohort.truth_horizon,
-        "inputs": read_json(database.with_suffix(".json")),
+        "inputs": read_json(database.with_suffix(".json")) | cohort.inputs,
+        "flags": [name for name in cohort.flags if name not in columns.variables],
+        "labels": cohort.labels,
     }
     write_pair(destination, frame, facts)
     return replace(cohort, cautions=cautions)

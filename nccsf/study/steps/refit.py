@@ -27,7 +27,7 @@ from nccsf.study.pipeline.plan import Plan
 from nccsf.study.pipeline.scratch import scratch_folder
 from nccsf.study.spec.config import config_files, default_data_dir
 from nccsf.study.spec.study import Study, read_study
-from nccsf.study.steps.design import Design, design_of
+from nccsf.study.steps.design import Design, design_of, variables_of
 from nccsf.study.steps.extract import extract_cohort
 from nccsf.study.steps.fit import estimator_of, group_of
 from nccsf.study.steps.load import load_database
@@ -64,7 +64,7 @@ class Reopened:
 
     @property
     def variables(self) -> pd.DataFrame:
-        return self.frame[[name for name in self.fit.variables if name in self.facts["variables"]]]
+        return self.frame[variables_of(self.fit, self.facts)]
 
     @property
     def doubts(self) -> list[str]:

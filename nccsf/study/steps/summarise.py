@@ -19,6 +19,7 @@ from nccsf.results.privacy import suppress
 from nccsf.results.schema import ARMS, TABLES, UNDER_VIOLATIONS, WHOLE_COHORT, Row
 from nccsf.results.store import (
     Facts,
+    contrast_name,
     contrast_names,
     propensity_names,
     read_cohort,
@@ -113,11 +114,14 @@ def _true_effects(study: Study, frame: pd.DataFrame, facts: Facts) -> Iterator[R
     for target in (t for t in study.targets if t.horizon == facts["truth_horizon"]):
         cause = next(iter(causes_of(target, study.columns, facts)), "")
         known = target.kind.competing or target.event in (None, study.columns.event)
-        truth = facts["truth"].get(target.target + f"_{cause}" * bool(cause)) if known else None
-        for name, mask in ({WHOLE_COHORT: True} | groups).items():
-            if truth is not None and np.any(weight * mask):
-                estimate = np.average(truth, weights=weight * mask)
-                yield target.key(cause) | {"subgroup": name, "estimate": estimate}
+        for arm in (several_arms(facts)[1:] or ("",)) * known:
+            truth = facts["truth"].get(
+                contrast_name(target.target + f"_{cause}" * bool(cause), arm)
+            )
+            for name, mask in ({WHOLE_COHORT: True} | groups).items():
+                if truth is not None and np.any(weight * mask):
+                    row = {"subgroup": name, "estimate": np.average(truth, weights=weight * mask)}
+                    yield target.key(cause) | {"treated_arm": arm} | row
 
 
 def _describe(

@@ -23,7 +23,7 @@ def description_of(
 ) -> StudyDescription:
     study, columns = task.study, task.study.columns
     source = cohorts.source_of(study.cohort)
-    credit = source.credit()
+    credit, definition = source.credit(), source.definition()
     censored, sizes = columns.event is not None, study.settings
     treated, control = facts["arms"] or ("treated", "control")
     if arms := several_arms(facts):
@@ -56,9 +56,12 @@ def description_of(
         unit=study.unit,
         cluster=columns.cluster,
         weight=columns.weight,
-        labels=study.labels | subgroup_labels,
+        labels=facts.get("labels", {}) | study.labels | subgroup_labels,
+        flags=tuple(facts.get("flags", ())),
+        windows=definition.windows,
+        definition=definition.sentences,
         targets=tuple(_target(target, study, facts) for target in study.targets),
-        splits=tuple(_split(study, name, facts["variables"]) for name in splits),
+        splits=tuple(_split(study, name, facts) for name in splits),
         methods=tuple(dict.fromkeys(place.fit.method for place in task.placements)),
         main_method=study.leading_method,
         populations=tuple(name for name in study.populations if name != "all"),
@@ -96,13 +99,13 @@ def _codings(study: Study, facts: Facts) -> tuple[str, ...]:
     return tuple(dict.fromkeys(said))
 
 
-def _split(study: Study, name: str, usable: list[str]) -> SplitDescription:
-    split = study.splits[name]
+def _split(study: Study, name: str, facts: Facts) -> SplitDescription:
+    split, usable = study.splits[name], facts["variables"]
     return SplitDescription(
         name=name,
         outcome_proxies=tuple(v for v in split.outcome_proxies if v in usable),
         treatment_proxies=tuple(v for v in split.treatment_proxies if v in usable),
-        covariates=tuple(v for v in study.covariates(name) if v in usable),
+        covariates=(*(v for v in study.covariates(name) if v in usable), *facts.get("flags", ())),
         note=split.label or "",
     )
 

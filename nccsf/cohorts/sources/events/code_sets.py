@@ -1,0 +1,114 @@
+"""Which of a source's codes each code set holds."""
+
+import re
+from collections.abc import Iterable
+from dataclasses import dataclass
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+from duckdb import DuckDBPyConnection as Connection
+
+from nccsf.cohorts.sources.events.spec import CodeSet, Selection, prefix_range
+from nccsf.core.errors import InputError
+from nccsf.data.names import find_column, listed
+from nccsf.data.options import ReadOptions
+from nccsf.data.reader import read_cells
+
+
+@dataclass(frozen=True)
+class SourceCodes:
+    """The distinct codes of the events, by ``code_id``.
+
+    A source code is compared without its dots, spaces and case, unless its domain is `verbatim`.
+    """
+
+    connection: Connection
+    table: pd.DataFrame
+    verbatim: tuple[str, ...]
+
+    @classmethod
+    def read(cls, connection: Connection, verbatim: Iterable[str]) -> "SourceCodes":
+        query = "FROM codes LEFT JOIN concept_names USING (concept) ORDER BY code_id"
+        table = connection.execute(query).df().set_index("code_id")
+        found = cls(connection, table, tuple(verbatim))
+        table["code"] = list(map(found.spelled, table["code"], table["domain"]))
+        return found
+
+    def spelled(self, code: str, domain: str) -> str:
+        return code.strip() if domain in self.verbatim else re.sub(r"[.\s]", "", code).upper()
+
+    def members(self, name: str, codes: CodeSet) -> pd.Index:
+        """The ``code_id`` of each code in the set, which must have some."""
+        own = self.table[self.table["domain"].isin(codes.domain)]
+        chosen = self._selected(name, codes, own) | codes.is_empty
+        chosen &= ~self._selected(name, codes.exclude, own)
+        if not chosen.any():
+            hint = "Check its domain and its codes."
+            if codes.has("concepts") and not codes.descendants:
+                hint += " An ingredient or a broad concept needs descendants: true."
+            if codes.has("codes"):
+                hint += " codes must match whole; prefixes need only start alike."
+            where = " or ".join(codes.domain)
+            raise InputError(
+                f"The code set {name} matches no person. "
+                + (hint if len(own) else f"The source has no usable event in {where}.")
+            )
+        return own.index[chosen]
+
+    def _selected(self, name: str, selection: Selection, rows: pd.DataFrame) -> np.ndarray:
+        entries = {
+            kind: list(getattr(selection, kind)) for kind in ("concepts", "codes", "prefixes")
+        }
+        entries[selection.file_holds] += _code_list(selection) if selection.file else []
+        concepts = entries["concepts"]
+        if selection.descendants:
+            concepts += self._descendants(name, concepts)
+        chosen = rows["concept"].isin(concepts).to_numpy(copy=True)
+        for domain, codes in rows.groupby("domain")["code"]:
+            found = codes.isin({self.spelled(it, str(domain)) for it in entries["codes"]})
+            for prefix in entries["prefixes"]:
+                first, last = (self.spelled(it, str(domain)) for it in prefix_range(prefix))
+                start = codes.str[: len(first)]
+                found |= start.between(first, last) & (start.str.len() == len(first))
+            chosen[rows["domain"] == domain] |= (found & (codes != "")).to_numpy()
+        return chosen
+
+    def _descendants(self, name: str, concepts: list[int]) -> list[int]:
+        """A standard concept is its own descendant, so one that is not listed is a mistake."""
+        pairs = self.connection.execute(
+            "SELECT ancestor, descendant FROM ancestors WHERE ancestor IN (SELECT unnest(?))",
+            [concepts],
+        ).fetchall()
+        if unknown := sorted(set(concepts) - {ancestor for ancestor, _ in pairs}):
+            raise InputError(
+                f"The code set {name} asks for descendants, but the table concept_ancestor is "
+                f"missing or does not list {listed(unknown)}. Add the vocabulary that the data "
+                "were mapped with, use standard concepts, or list them all without descendants."
+            )
+        return [descendant for _, descendant in pairs]
+
+
+def _code_list(selection: Selection) -> list[int] | list[str]:
+    path = Path(selection.file or "").expanduser()
+    try:
+        cells = read_cells(path, ReadOptions()).frame
+        column = cells[find_column(selection.column, cells.columns, "the codes (YAML: column)")]
+        if selection.file_holds != "concepts" and pd.api.types.is_numeric_dtype(column):
+            raise InputError(
+                "Its codes are stored as numbers, which lose zeros. Store them as text."
+            )
+        texts = [text for it in column.dropna() if (text := str(it).strip())]
+        if not texts:
+            raise InputError("It lists no code.")
+        if rounded := [it for it in texts if re.fullmatch(r"\d[.,]\d+E\+\d+", it, re.IGNORECASE)]:
+            raise InputError(f"A spreadsheet has rounded {listed(rounded)}. Store codes as text.")
+        if selection.file_holds == "concepts":
+            if others := [it for it in texts if not re.fullmatch(r"[1-9]\d*(\.0+)?", it)]:
+                raise InputError(f"{listed(others)} is no concept's number.")
+            return [int(it.partition(".")[0]) for it in texts]
+        for text in texts if selection.file_holds == "prefixes" else ():
+            prefix_range(text)
+        return texts
+    except (InputError, ValueError) as error:
+        raise InputError(f"The code list {path}: {error}") from None
