@@ -109,6 +109,7 @@ def write_tables(folder: Path, persons: int, form: str) -> None:
         name = OMOP.events[domain].table
         tables[name] = persons * each, columns(name, persons)
     folder.mkdir(parents=True)
+    duckdb.sql("SET enable_progress_bar = false")
     for name, (rows, values) in tables.items():
         select = ", ".join(f"{value} AS {column}" for column, value in values.items())
         duckdb.sql(f"COPY (SELECT {select} FROM range({rows}) AS t(i)) TO '{folder / name}.{form}'")
@@ -147,6 +148,7 @@ def bare_scan(folder: Path, threads: int) -> dict[str, float]:
     from nccsf.cohorts.sources.events.mapping import OMOP
 
     connection = duckdb.connect(config={"threads": threads})
+    connection.execute("SET enable_progress_bar = false")
     tables = [OMOP.persons, OMOP.observation_periods, OMOP.deaths]
     tables += [OMOP.events[domain] for domain in EVENTS_A_PERSON]
     paths = {path.name.partition(".")[0]: path for path in folder.iterdir()}

@@ -107,7 +107,7 @@ def windows(spec: EventsSpec) -> Iterator[Window]:
 
 def sentences(spec: EventsSpec) -> Iterator[str]:
     """For the methods of a report."""
-    treatments, follow_up = listed(map(spec.label, spec.treatments), "or"), spec.follow_up
+    treatments, follow_up = spec.label(*spec.treatments), spec.follow_up
     event = f"record of {spec.label(spec.index)}" if spec.index else f"start of {treatments}"
     yield f"Time zero (day 0) was a person's first {event} that met every rule of the flow table."
     ends = ["the end of observation", *[str(follow_up.until)] * bool(follow_up.until)]

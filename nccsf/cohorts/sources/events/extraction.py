@@ -45,17 +45,17 @@ class Extraction:
         found._require_an_end()
         found._write_definition()
         for concept in CONCEPTS:
-            found.concept(concept, f"CREATE TEMPORARY TABLE {concept} AS\n")
+            found.concept(concept)
         return found
 
     def numbers(self, *code_sets: str) -> list[int]:
         return [list(self.members).index(name) for name in code_sets]
 
-    def concept(self, name: str, before: str = "") -> Connection:
+    def concept(self, name: str) -> None:
         sql = (Path(__file__).parent / "sql" / f"{name}.sql").read_text(encoding="utf-8")
         parameters = self._parameters()
         used = {key: parameters[key] for key in re.findall(r"\$(\w+)", sql)}
-        return self.connection.execute(before + sql, used)
+        self.connection.execute(f"CREATE TEMPORARY TABLE {name} AS\n{sql}", used)
 
     def _parameters(self) -> dict[str, Any]:
         spec, rule = self.spec, self.spec.follow_up.on_treatment
@@ -191,6 +191,7 @@ class Extraction:
         flag, distinct = pd.factorize(by_code, sort=True)
         table = pd.DataFrame({"code_id": by_code.index, "flag": flag}, dtype="int32")
         self.connection.register("flag_codes", table)
-        matrix = flag_matrix(self.concept("flags").fetchnumpy(), (length, len(distinct)))
+        self.concept("flags")
+        matrix = flag_matrix(self.connection.table("flags").fetchnumpy(), (length, len(distinct)))
         words = self.codes.table.loc[by_code.index, "name"].set_axis(by_code).dropna()
         return matrix, list(distinct), dict(zip(words.index, words, strict=True))

@@ -32,8 +32,8 @@ _SEXES = """CASE WHEN sex IN ('8507', 'm') THEN 'male' WHEN sex IN ('8532', 'f')
 _NO_KEY = {"concept": "0", "code": "''", "unit": "''"}
 _OF_A_PERSON = {
     "orphan": "person IS NULL",
-    "no_date": "day IS NULL AND NOT dated",
-    "bad_date": f"NOT coalesce(day {_POSSIBLE}, false)",
+    "no_date": "day IS NULL",
+    "bad_date": f"day NOT {_POSSIBLE}",
 }
 
 
@@ -97,10 +97,10 @@ class _Loader:
         if name := self.column(raw, table, "id"):
             other = f"CASE WHEN {raw.given(name)} THEN (hash({raw.text(name)}) >> 1)::BIGINT END"
             more["id"] = f"coalesce({raw.whole(name)}, {other})"
-        columns = {"person_id": raw.identifier(table.person), "day": raw.date(date)}
-        columns["dated"] = f"CASE WHEN {columns['day']} IS NULL THEN {raw.given(date)} END"
+        # Long identifiers join a fifth faster by their 64-bit hash, which `persons` finds unique.
+        columns = {"key": f"hash({raw.identifier(table.person)})", "day": raw.date(date)}
         select = ", ".join(f"{value} AS {name}" for name, value in (columns | more).items())
-        return f"(SELECT {select} FROM {raw.rows(table.where)}) LEFT JOIN lives USING (person_id)"
+        return f"(SELECT {select} FROM {raw.rows(table.where)}) LEFT JOIN lives USING (key)"
 
     def store(self, name: str, select: str, raw: RawEvents, table: TableMapping) -> dict[str, int]:
         with raw.reading():
@@ -143,7 +143,8 @@ class _Loader:
                 {" OR ".join(f"min({it}) <> max({it})" for it in fields)} AS disagreement
             FROM person_rows WHERE person_id IS NOT NULL GROUP BY person_id;
             CREATE TEMPORARY VIEW lives AS
-            SELECT person_id, person, date_trunc('year', birth)::DATE AS birth_year, death
+            SELECT hash(person_id) AS key, person, death,
+                date_trunc('year', birth)::DATE AS birth_year
             FROM persons"""
         )
         rows, named, born, readable, rounded = self.count(
@@ -159,9 +160,15 @@ class _Loader:
                 "to 19 digits, so persons cannot be told apart. Export them again as text."
             )
         faults.require_readable(born - readable, born, raw.label)
-        persons, differing, with_birth = self.count(
-            "SELECT count(*), count(*) FILTER (disagreement), count(birth) FROM persons"
+        persons, hashes, differing, with_birth = self.count(
+            """SELECT count(*), count(DISTINCT hash(person_id)), count(*) FILTER (disagreement),
+                count(birth)
+            FROM persons"""
         )
+        if hashes < persons:
+            raise InputError(
+                f"{raw.label}: two identifiers have one hash. Number the persons anew."
+            )
         found = {"rows": rows, "no_identifier": rows - named, "repeated_person": named - persons}
         found |= {"disagreement": differing, "no_birth": (persons - with_birth) * bool(table.birth)}
         faults.record(self.connection, table.table, found)
@@ -187,7 +194,7 @@ class _Loader:
 
     def _deaths(self, raw: RawEvents, table: Deaths, of_everyone: bool) -> None:
         bits = mask(**_OF_A_PERSON, before_birth="day < birth_year")
-        living = "WHERE day IS NOT NULL OR dated" * of_everyone
+        living = "WHERE day IS NOT NULL" * of_everyone
         rows = self.dated(raw, table, table.date)
         select = f"SELECT * EXCLUDE (death), {bits} AS faults FROM {rows} {living}"
         found = self.store("deaths", select, raw, table)
@@ -205,14 +212,11 @@ class _Loader:
 
     def periods(self, table: ObservationPeriods) -> None:
         raw = self.required(table)
-        rows = self.dated(
-            raw, table, table.start, ends=raw.date(table.end), ended=raw.given(table.end)
-        )
+        rows = self.dated(raw, table, table.start, ends=raw.date(table.end))
         # Exports write a far date, and OMOP's tools the last of 2099, for a period that goes on.
-        is_open = f"coalesce(ends > {LATEST} OR ends = DATE '2099-12-31', NOT ended)"
+        is_open = f"coalesce(ends > {LATEST} OR ends = DATE '2099-12-31', true)"
         bits = mask(
-            **_OF_A_PERSON
-            | {"bad_date": f"{_OF_A_PERSON['bad_date']} OR (ends IS NULL AND ended)"},
+            **_OF_A_PERSON | {"bad_date": f"day NOT {_POSSIBLE} OR ends < {EARLIEST}"},
             reversed_period="ends < day",
             after_death="day > death",
             open_period=is_open,
@@ -246,19 +250,17 @@ class _Loader:
         if table.end or table.days:
             days = self.column(raw, table, "days")
             read["ends"] = raw.date(table.end) if table.end else "NULL::DATE"
-            given = raw.given(table.end) if table.end else "false"
-            read["ended"] = f"CASE WHEN {read['ends']} IS NULL THEN {given} END"
-            read["days"] = f"TRY_CAST(ceil({raw.number(days) if days else 'NULL'}) AS INTEGER)"
+            read["days"] = raw.number(days) if days else "NULL::DOUBLE"
             end = f"""CASE WHEN ends BETWEEN day AND {LATEST} THEN ends
-                WHEN days BETWEEN 1 AND 36500 THEN day + (days - 1) END"""
+                WHEN days > 0 AND days < 36500 AND day {_POSSIBLE}
+                THEN day + (ceil(days)::INTEGER - 1) END"""
             kept.append(f"coalesce({end}, day) AS end_day")
-            own["bad_end"] = f"coalesce(ends NOT BETWEEN day AND {LATEST}, ended)"
+            own["bad_end"] = f"ends NOT BETWEEN day AND {LATEST}"
             own["no_end"] = f"{end} IS NULL"
         if table.value:
             read["number"] = raw.number(table.value)
-            read["valued"] = f"CASE WHEN {read['number']} IS NULL THEN {raw.given(table.value)} END"
             kept.append("CASE WHEN isfinite(number) THEN number END AS value")
-            own["bad_value"] = "coalesce(isinf(number), valued)"
+            own["bad_value"] = "isinf(number)"
         columns = ", ".join(["person", "day", *kept, f"{mask(**_OF_A_PERSON, **own)} AS faults"])
         return f"SELECT {columns} FROM {self.dated(raw, table, table.date, **read)}"
 

@@ -24,6 +24,7 @@ from nccsf.schema import suggestion
 
 # MIMIC-IV's shifted dates reach into the 2200s.
 EARLIEST, LATEST = "DATE '1850-01-01'", "DATE '2299-12-31'"
+UNREADABLE = "DATE '0001-01-01'"
 _NO_VALUE = ("", "NA", "NULL", "null", "NaN", "nan", "NaT", "None", "\\N", ".")
 _ORDERS = {"dmy": ("%d", "%m", "%Y"), "mdy": ("%m", "%d", "%Y"), "ymd": ("%Y", "%m", "%d")}
 _UNAMBIGUOUS = ("%d%b%Y", "%d-%b-%Y", "%d %b %Y", "%d %B %Y", "%b %d, %Y", "%B %d, %Y")
@@ -92,6 +93,7 @@ class RawEvents:
         return f"TRY_CAST({self.cell(name)[0]} AS BIGINT)"
 
     def number(self, name: str) -> str:
+        """NULL or NaN for an empty cell, and infinite for one that holds no number."""
         column, kind = self.cell(name)
         value = f"TRY_CAST({column} AS DOUBLE)"
         if kind == "VARCHAR" and self.options.decimal == ",":
@@ -103,10 +105,13 @@ class RawEvents:
             )
             comma = f"regexp_matches({column}, '^ *-?[0-9]+,[0-9]+ *$')"
             value = f"coalesce({value}, CASE WHEN {comma} THEN {stop} END)"
-        return value
+        return f"coalesce({value}, CASE WHEN {self.given(name)} THEN 'inf'::DOUBLE END)"
 
     def date(self, name: str) -> str:
-        """Day and month in the order of ``date_format`` only; without it, neither is guessed."""
+        """NULL for an empty cell, and a date before `EARLIEST` for one that cannot be read.
+
+        The order of day and month is that of ``date_format``, and is never guessed.
+        """
         column, kind = self.cell(name)
         if kind.startswith(("DATE", "TIMESTAMP")):
             return f"({column})::DATE"
@@ -117,6 +122,7 @@ class RawEvents:
         readings = [f"TRY_CAST({text} AS DATE)", compact, f"try_strptime({day}, {forms})"]
         if order := _ORDERS.get(self.options.date_format or ""):
             readings.insert(0, f"try_strptime({day}, {[it.join(order) for it in '/-.']})")
+        readings.append(f"CASE WHEN {self.given(name)} THEN {UNREADABLE} END")
         return f"coalesce({', '.join(f'({it})::DATE' for it in readings)})"
 
     def rows(self, where: dict[str, tuple[str, ...]]) -> str:

@@ -12,6 +12,7 @@ from pydantic import AfterValidator, BeforeValidator, Field, StrictInt, model_va
 from nccsf.cohorts.sources.events.mapping import DEATH, ERAS, OMOP, Identifier, Tables
 from nccsf.cohorts.sources.mimic.spec import code_range
 from nccsf.core.arms import MAX_ARMS
+from nccsf.core.words import listed
 from nccsf.data.options import Texts, as_many
 from nccsf.schema import Schema, suggestion
 
@@ -267,8 +268,7 @@ class EventsSpec(Schema):
 
     def label(self, *names: str) -> str:
         """Code sets in words, as alternatives."""
-        words = ((self.sets[it].label or it.replace("_", " ")) for it in names)
-        return " or ".join(words)
+        return listed((self.sets[it].label or it.replace("_", " ") for it in names), "or")
 
     def control_columns(self, name: str) -> tuple[str, str]:
         """The time and the event of a negative control outcome."""

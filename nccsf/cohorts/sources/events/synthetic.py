@@ -77,10 +77,10 @@ def generate(n: int, seed: int) -> Claims:
     frailty, age, female = rng.gamma(2, 0.5, n), rng.uniform(55, 90, n), records.some(0.55)
     diabetes = records.some(0.25)
     measured = 0.3 * diabetes + 0.015 * (age - 72) + _look_back(records, frailty, diabetes)
-    pull = np.outer(frailty - 1, [0, 0.8, 1.0]) + np.outer(measured, [0, 0.8, -0.5])
+    pull = np.outer(frailty - 1, [0, 1.1, 1.3]) + np.outer(measured, [0, 0.8, -0.5])
     drug = np.argmax(pull + rng.gumbel(size=(n, 3)), axis=1)
 
-    fracture = np.outer((0.04 + 0.2 * frailty) * np.exp(measured + 0.2 * female), HAZARD_RATIOS)
+    fracture = np.outer((0.01 + 0.3 * frailty) * np.exp(measured + 0.2 * female), HAZARD_RATIOS)
     death = (0.02 + 0.05 * frailty) * np.exp(0.04 * (age - 72))
     broke, died = records.day_of(fracture[everyone, drug]), records.day_of(death)
     enrolled = np.minimum(records.day_of(0.2), (DATA_END - records.time_zero).astype(int))
@@ -88,7 +88,7 @@ def generate(n: int, seed: int) -> Claims:
     seen = np.flatnonzero(broke <= last)
     records.add("diagnoses", seen, broke[seen], icd=rng.choice(FRACTURES, len(seen)))
     for code in NULL_OUTCOMES:
-        day = records.day_of((0.05 + 0.2 * frailty) * np.exp(measured / 2))
+        day = records.day_of((0.01 + 0.3 * frailty) * np.exp(measured / 2))
         records.add("diagnoses", everyone[day <= last], day[day <= last], icd=code)
     _dispense(records, drug, last)
 
@@ -115,10 +115,10 @@ def generate(n: int, seed: int) -> Claims:
 def _look_back(records: _Records, frailty: np.ndarray, diabetes: np.ndarray) -> np.ndarray:
     """Write the year before time zero, and give what its other codes add to the log hazard."""
     rng = records.rng
-    records.earlier("visits", rng.poisson(2 + 6 * frailty), setting="office")
-    records.earlier("visits", rng.poisson(1.5 * frailty), setting="home")
-    records.earlier("diagnoses", rng.poisson(0.7 * frailty), icd=FRACTURES[0])
-    albumin = np.round(rng.normal(42 - 4 * frailty, 2), 1).astype(str)
+    records.earlier("visits", rng.poisson(3 + 2.5 * frailty), setting="office")
+    records.earlier("visits", rng.poisson(0.2 + 0.8 * frailty), setting="home")
+    records.earlier("diagnoses", rng.poisson(0.5 * frailty), icd=FRACTURES[0])
+    albumin = np.round(rng.normal(42 - 3 * frailty, 3), 1).astype(str)
     records.earlier("labs", records.some(0.95), -180, test="albumin", result=albumin)
     records.earlier("diagnoses", diabetes * rng.integers(1, 4, records.n), icd="E11.9")
     records.earlier("diagnoses", records.some(0.95), icd="I10")
