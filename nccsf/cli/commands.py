@@ -263,11 +263,16 @@ def init(folder: Annotated[Path, typer.Argument(help="The project's folder.")]) 
 
 
 @app.command()
-def example(file: Annotated[Path, typer.Argument(help="The CSV file to write.")]) -> None:
+def example(
+    file: Annotated[Path, typer.Argument(help="The CSV file to write.")],
+    event_tables: Annotated[
+        bool, typer.Option("--event-tables", help="Write a folder of synthetic claims instead.")
+    ] = False,
+) -> None:
     """Write a real cohort to practise on: right heart catheterisation in intensive care."""
-    from nccsf.cli.project import write_example
+    from nccsf.cli.project import write_claims, write_example
 
-    print(write_example(file))
+    print(write_claims(file) if event_tables else write_example(file))
 
 
 @app.command()

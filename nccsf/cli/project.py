@@ -1,4 +1,4 @@
-"""Starting points: a project folder, and a real table to practise on."""
+"""Starting points: a project folder, and data to practise on."""
 
 import shlex
 import shutil
@@ -9,6 +9,7 @@ from nccsf import cohorts
 from nccsf.core.errors import InputError
 from nccsf.files import write_text
 from nccsf.resources import bundled_root
+from nccsf.study import read_study
 from nccsf.study.pipeline.conda import write_environment
 from nccsf.study.pipeline.scratch import scratch_folder
 
@@ -71,3 +72,20 @@ def write_example(file: Path) -> str:
     write_text(file, text)
     credit = source.credit()
     return f"Wrote {len(frame):,} patients to {file}.\n{credit.title}.\n{credit.citation}"
+
+
+def write_claims(folder: Path) -> str:
+    """The tables of the study ``claims_synthetic``."""
+    from nccsf.cohorts.sources.events.synthetic import generate
+
+    if folder.exists() and not (folder.is_dir() and not any(folder.iterdir())):
+        raise InputError(f"{folder} exists, and nothing is ever overwritten. Choose another name.")
+    study = read_study(bundled_root() / "config" / "studies" / "claims_synthetic.yaml")
+    events = study.cohort.events
+    assert events and events.synthetic
+    folder.mkdir(parents=True, exist_ok=True)
+    generate(events.synthetic.persons, events.synthetic.seed).write(folder)
+    names = ", ".join(sorted(path.name for path in folder.iterdir()))
+    return (
+        f"Wrote the synthetic claims of {events.synthetic.persons:,} persons to {folder}: {names}"
+    )

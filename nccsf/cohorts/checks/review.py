@@ -22,15 +22,8 @@ def reviewed(spec: CohortSpec, cohort: Cohort, roles: Roles, variables: Iterable
     If treatment starts after time zero, its rows are then those of the landmark trials.
     """
     if spec.curated:
-        every = tuple(dict.fromkeys([*variables, *cohort.flags]))
-        for name in every if spec.events and len(cohort.frame) else ():
-            if name not in cohort.frame:
-                raise InputError(
-                    f"The cohort has no variable {name!r}.{suggestion(name, cohort.frame)} A code "
-                    "is one only if all_codes gives it a flag."
-                )
-        cohort = settled(spec, cohort) if spec.events else cohort
-        return from_time_zero(replace(cohort, variables=every), roles)
+        cohort = replace(cohort, variables=tuple(dict.fromkeys([*variables, *cohort.flags])))
+        return from_time_zero(settled(spec, _with_codes(cohort)) if spec.events else cohort, roles)
     frame, chosen = cohort.frame, select(cohort.frame, variables)
     known = {folded(name): reason for name, reason in cohort.unusable.items()}
     found = {name: known[folded(name)] for name in chosen.columns if folded(name) in known}
@@ -51,6 +44,18 @@ def reviewed(spec: CohortSpec, cohort: Cohort, roles: Roles, variables: Iterable
     cohort = replace(cohort, cautions=(*cautions, *left_out))
     cohort = replace(settled(spec, cohort), variables=tuple(kept), unusable=unusable)
     return from_time_zero(cohort, roles)
+
+
+def _with_codes(cohort: Cohort) -> Cohort:
+    """Which flags there are is known only now. A cohort of nobody has none, and is reported."""
+    frame = cohort.frame
+    lacking = [name for name in cohort.variables if name not in frame]
+    if lacking and len(frame):
+        raise InputError(
+            f"The cohort has no variable {lacking[0]!r}.{suggestion(lacking[0], frame)} A code is "
+            "one only if all_codes gives it a flag."
+        )
+    return replace(cohort, frame=frame.assign(**dict.fromkeys(lacking, 0))) if lacking else cohort
 
 
 def settled(spec: CohortSpec, cohort: Cohort) -> Cohort:

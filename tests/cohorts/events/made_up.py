@@ -139,7 +139,7 @@ OMOP_DOMAINS = {"drug": "drug", "diagnosis": "condition", "lab": "measurement", 
 
 
 def as_omop(tables, design):
-    """The same data and design in OMOP, with a parent concept for each code set; and flags' names."""
+    """The same data and design in OMOP, a code set being a parent concept; and the flags."""
     members = tables["members"]
     birth = members["birth_date"].str.split("-", expand=True).astype(int)
     omop = {

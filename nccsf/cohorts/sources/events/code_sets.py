@@ -11,9 +11,12 @@ from duckdb import DuckDBPyConnection as Connection
 
 from nccsf.cohorts.sources.events.spec import CodeSet, Selection, prefix_range
 from nccsf.core.errors import InputError
-from nccsf.data.names import find_column, listed
+from nccsf.data.formats.text import decoded
+from nccsf.data.names import find_column, folded, listed
 from nccsf.data.options import ReadOptions
 from nccsf.data.reader import read_cells
+
+_TEXT = (".csv", ".tsv", ".txt")
 
 
 @dataclass(frozen=True)
@@ -92,7 +95,10 @@ class SourceCodes:
 def _code_list(selection: Selection) -> list[int] | list[str]:
     path = Path(selection.file or "").expanduser()
     try:
-        cells = read_cells(path, ReadOptions()).frame
+        # A list of one column has no delimiter to be found.
+        header = decoded(path.read_bytes(), None)[0] if path.suffix.lower() in _TEXT else ""
+        alone = folded(header.strip().partition("\n")[0]).strip('"') == folded(selection.column)
+        cells = read_cells(path, ReadOptions(delimiter="," if alone else None)).frame
         column = cells[find_column(selection.column, cells.columns, "the codes (YAML: column)")]
         if selection.file_holds != "concepts" and pd.api.types.is_numeric_dtype(column):
             raise InputError(

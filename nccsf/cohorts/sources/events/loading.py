@@ -55,7 +55,10 @@ def load_tables(connection: Connection, source: RawSource, spec: EventsSpec) -> 
     vocabulary = {name: source.table(name, quotes=False) for name in vocabulary_tables(spec)}
     loader.persons(read.persons, read.deaths)
     loader.periods(read.observation_periods)
-    connection.execute("INSERT INTO codes VALUES (0, ?, 0, '', '')", [DEATH])
+    connection.execute(
+        "INSERT INTO codes SELECT DISTINCT 0, ?, 0, '', '' FROM persons WHERE death IS NOT NULL",
+        [DEATH],
+    )
     views = [
         """SELECT 0 AS code_id, person, death AS day, death AS end_day, NULL::DOUBLE AS value
         FROM persons WHERE death IS NOT NULL"""
@@ -284,7 +287,7 @@ class _Loader:
         key = ", ".join(it if it in keys else blank for it, blank in _NO_KEY.items())
         self.connection.execute(
             f"""INSERT INTO codes
-            SELECT (SELECT max(code_id) FROM codes) + row_number() OVER (), $1, *
+            SELECT (SELECT coalesce(max(code_id), 0) FROM codes) + row_number() OVER (), $1, *
             FROM (SELECT DISTINCT {key} FROM ({rows}))""",
             [domain],
         )

@@ -87,7 +87,8 @@ class RawEvents:
         if self._found(name)[1] != "VARCHAR":
             return text
         padded = f"prefix({text}, ' ') OR suffix({text}, ' ') OR suffix({text}, '.0')"
-        return f"CASE WHEN {padded} THEN regexp_replace(trim({text}), '\\.0$', '') ELSE {text} END"
+        mended = rf"regexp_replace(trim({text}), '^(-?[0-9]+)\.0$', '\1')"
+        return f"CASE WHEN {padded} THEN {mended} ELSE {text} END"
 
     def whole(self, name: str) -> str:
         return f"TRY_CAST({self.cell(name)[0]} AS BIGINT)"
