@@ -62,7 +62,7 @@ def fits(seed: int, work: Path) -> Iterator[dict[str, Any]]:
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
     parser.add_argument("--data-sets", type=int, default=50)
-    parser.add_argument("--first-seed", type=int, default=101, help="the default run has 2026")
+    parser.add_argument("--first-seed", type=int, default=101, help="that of the bundled study")
     options = parser.parse_args()
     warnings.simplefilter("ignore", EstimationWarning)
     rows = []

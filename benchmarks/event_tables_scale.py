@@ -4,12 +4,12 @@
 
 The tables are synthetic, with OMOP 5.4's columns, 19-digit identifiers, rows in no order, and 100
 events a person. Half of the persons are dispensed one of the two drugs. The bare scan has DuckDB
-read the columns that the study uses, and keep nothing but the largest value of each.
+read the columns that the study uses, and keep nothing but the largest value of each. It is the
+quicker of two. Counting rows would do for text, but reads nothing of a Parquet file.
 """
 
 import argparse
 import json
-import resource
 import subprocess
 import sys
 import tempfile
@@ -17,6 +17,14 @@ import time
 from pathlib import Path
 
 import duckdb
+from mimic_scale import own_usage
+
+from nccsf.cohorts.sources.events.files import read_by
+from nccsf.cohorts.sources.events.mapping import OMOP
+from nccsf.study import Study
+from nccsf.study.pipeline.plan import Plan
+from nccsf.study.steps.extract import extract_cohort
+from nccsf.study.steps.load import load_database
 
 EVENTS_A_PERSON = {"condition": 35, "drug": 30, "measurement": 15, "procedure": 10, "visit": 10}
 DRUGS, OUTCOME, CODES = (1118084, 1124300), 4000100, 2000
@@ -90,8 +98,6 @@ def columns(table: str, persons: int) -> dict[str, str]:
 
 
 def write_tables(folder: Path, persons: int, form: str) -> None:
-    from nccsf.cohorts.sources.events.mapping import OMOP
-
     who = {"person_id": identifier("i")}
     person = who | {"gender_concept_id": f"[8507, 8532][1 + {number(1, 2)}]"}
     person["year_of_birth"] = f"1930 + {number(2, 60)}"
@@ -145,30 +151,21 @@ def study(folder: Path) -> dict[str, object]:
 
 
 def bare_scan(folder: Path, threads: int) -> dict[str, float]:
-    from nccsf.cohorts.sources.events.mapping import OMOP
-
     connection = duckdb.connect(config={"threads": threads})
     connection.execute("SET enable_progress_bar = false")
-    tables = [OMOP.persons, OMOP.observation_periods, OMOP.deaths]
-    tables += [OMOP.events[domain] for domain in EVENTS_A_PERSON]
+    read = read_by(Study.model_validate(study(folder)).cohort.events)
+    tables = [read.persons, read.observation_periods, read.deaths]
+    tables += [read.events[domain] for domain in EVENTS_A_PERSON]
     paths = {path.name.partition(".")[0]: path for path in folder.iterdir()}
     start = time.perf_counter()
-    for path in paths.values():
-        connection.sql(f"SELECT count(*) FROM '{path}'").fetchall()
-    counted, start = time.perf_counter() - start, time.perf_counter()
     for table in tables:
         rows = connection.sql(f"FROM '{paths[table.table]}'")
         used = set(table.model_dump(exclude={"table", "where", "code"}).values())
         rows.aggregate(", ".join(f"max({it})" for it in rows.columns if it in used)).fetchall()
-    return {"count rows": counted, "bare scan": time.perf_counter() - start}
+    return {"bare scan": time.perf_counter() - start}
 
 
 def extract(folder: Path, threads: int) -> dict[str, float]:
-    from nccsf.study import Study
-    from nccsf.study.pipeline.plan import Plan
-    from nccsf.study.steps.extract import extract_cohort
-    from nccsf.study.steps.load import load_database
-
     with tempfile.TemporaryDirectory(dir=folder.parent) as work:
         plan = Plan("scale", Study.model_validate(study(folder)), "quick", folder, Path(work))
         start = time.perf_counter()
@@ -176,7 +173,7 @@ def extract(folder: Path, threads: int) -> dict[str, float]:
         loaded = time.perf_counter()
         cohort = extract_cohort(plan.extract, plan.database, plan.cohort, threads, MEMORY_MB)
         seconds = {"load": loaded - start, "extract": time.perf_counter() - loaded}
-    peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1e6
+    peak = own_usage()["gigabytes"]
     return seconds | {"peak GB": peak, "cohort": len(cohort.frame), "flags": len(cohort.flags)}
 
 
@@ -198,9 +195,10 @@ def main() -> None:
             if not folder.exists():
                 write_tables(folder, persons, options.form)
             # Each in a process of its own, so that the peak memory is the step's.
-            for step in ("scan", "extract"):
+            for step in ("scan", "extract", "scan"):
                 flags = ["--threads", str(options.threads), "--step", step, str(folder)]
-                found |= json.loads(subprocess.check_output([sys.executable, __file__, *flags]))
+                taken = json.loads(subprocess.check_output([sys.executable, __file__, *flags]))
+                found |= {key: min(it, found.get(key, it)) for key, it in taken.items()}
             found["ratio"] = (found["load"] + found["extract"]) / found["bare scan"]
             found["files GB"] = sum(path.stat().st_size for path in folder.iterdir()) / 1e9
             print(f"{persons:,} persons:", ", ".join(f"{k} {v:,.2f}" for k, v in found.items()))

@@ -11,7 +11,7 @@ notes:
 
 cohort:
   events:
-    synthetic: {persons: 6000, seed: 2026}
+    synthetic: {persons: 6000, seed: 101}
     tables:
       persons: {table: members, person: member_id, birth: birth_date, sex: sex, death: death_date}
       observation_periods: {table: enrolment, person: member_id, start: date, end: end_date}

@@ -19,6 +19,7 @@ from nccsf.study.spec.settings import overlay
 from nccsf.study.steps.design import design_of
 from nccsf.study.steps.extract import extract_cohort
 from nccsf.study.steps.load import load_database
+from nccsf.study.tables.describe import baseline_table
 
 TINY = {"trees": 8, "replicates": 0, "per_method": {"nccsf_moment": {"n_repeats": 1}}}
 TINY["estimator"] = {"nuisance_trees": 4, "n_folds": 2}
@@ -217,3 +218,9 @@ def test_the_screen_finds_the_proxies_among_the_codes(nccsf, saved):
     ranked = table("candidates")["variable"]
     assert len(ranked) > 50
     assert set(ranked[:3]) <= {"earlier_fractures", "albumin", "office_visits", "home_visits"}
+
+
+def test_a_private_table_does_not_round_the_calendar_year_to_its_decade():
+    years = pd.DataFrame({"year": np.tile(np.arange(2014, 2019), 40)})
+    found = baseline_table(years, np.arange(200) % 2, min_count=10)
+    assert found[["control", "treated"]].to_numpy().tolist() == [[2016, 2016]]

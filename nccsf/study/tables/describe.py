@@ -148,6 +148,10 @@ def _measurement(values: np.ndarray, arms: np.ndarray, min_count: int) -> list[t
     elif min_count:
         # Every digit of a mean of whole numbers would give away its denominator.
         cells = np.array([[float(f"{cell:.3g}") for cell in row] for row in cells])
+        # But three digits of a calendar year would be further off than its spread.
+        for row, mean in zip(cells, means, strict=True):
+            if row[1] > 0 and np.floor(np.log10(row[1])) < np.floor(np.log10(abs(mean) or 1)) - 2:
+                row[0] = round(mean, -int(np.floor(np.log10(row[1]))))
     rows = [("", "mean", cells)]
     if missing.any():
         rows.append(_count_row("missing", np.sum(arms & missing, axis=1), arms, min_count))

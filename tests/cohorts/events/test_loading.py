@@ -143,6 +143,17 @@ def test_files_as_other_programs_write_them(tables, tmp_path):
     assert_read_rightly(extracted(tmp_path, DESIGN | UREA, {"decimal": ","}))
 
 
+@pytest.mark.parametrize(
+    ("text", "decimal", "value"),
+    [("1,213.5", None, 1213.5), ("1,213", ".", 1213), ("1.213,5", ",", 1213.5), ("1.5", ",", -1)],
+)
+def test_thousands(tables, text, decimal, value, tmp_path):
+    folder = write(tmp_path, tables | {"labs": tables["labs"].assign(result=[text, "7"])})
+    cohort = extracted(folder, DESIGN | UREA, {"decimal": decimal})
+    assert cohort.frame["urea"].fillna(-1).tolist() == [value, 7, -1]
+    assert ("labs.bad_value" in faults(cohort)) == (value == -1)
+
+
 def test_one_long_table_with_several_columns_of_codes(tables, tmp_path):
     diagnoses = tables.pop("diagnoses").assign(kind="Dx", first="Z00")
     others = diagnoses.assign(kind="history", date=on(-5))

@@ -12,7 +12,7 @@ from duckdb import DuckDBPyConnection as Connection
 from nccsf.cohorts.sources.events.spec import CodeSet, Selection, prefix_range
 from nccsf.core.errors import InputError
 from nccsf.data.formats.text import decoded
-from nccsf.data.names import find_column, folded, listed
+from nccsf.data.names import find_column, folded, listed, tidy
 from nccsf.data.options import ReadOptions
 from nccsf.data.reader import read_cells
 
@@ -39,7 +39,8 @@ class SourceCodes:
         return found
 
     def spelled(self, code: str, domain: str) -> str:
-        return code.strip() if domain in self.verbatim else re.sub(r"[.\s]", "", code).upper()
+        code = tidy(code)
+        return code if domain in self.verbatim else re.sub("[. ]", "", code).upper()
 
     def members(self, name: str, codes: CodeSet) -> pd.Index:
         """The ``code_id`` of each code in the set, which must have some."""
@@ -97,7 +98,7 @@ def _code_list(selection: Selection) -> list[int] | list[str]:
     try:
         # A list of one column has no delimiter to be found.
         header = decoded(path.read_bytes(), None)[0] if path.suffix.lower() in _TEXT else ""
-        alone = folded(header.strip().partition("\n")[0]).strip('"') == folded(selection.column)
+        alone = folded(re.split("[\r\n]", header.strip())[0]).strip('"') == folded(selection.column)
         cells = read_cells(path, ReadOptions(delimiter="," if alone else None)).frame
         column = cells[find_column(selection.column, cells.columns, "the codes (YAML: column)")]
         if selection.file_holds != "concepts" and pd.api.types.is_numeric_dtype(column):

@@ -21,7 +21,7 @@ from nccsf.cohorts.sources.events.mapping import (
     Persons,
     TableMapping,
 )
-from nccsf.cohorts.sources.events.raw import EARLIEST, LATEST, RawEvents, RawSource
+from nccsf.cohorts.sources.events.raw import EARLIEST, LATEST, RawEvents, RawSource, matches
 from nccsf.cohorts.sources.events.spec import EventsSpec
 from nccsf.core.errors import InputError
 from nccsf.data.database import literal
@@ -151,8 +151,8 @@ class _Loader:
             FROM persons"""
         )
         rows, named, born, readable, rounded = self.count(
-            """SELECT count(*), count(person_id), count(*) FILTER (born), count(birth),
-                count(*) FILTER (person_id ~ '-?[0-9][.,][0-9]+[eE]\\+(1[1-9]|2.)')
+            f"""SELECT count(*), count(person_id), count(*) FILTER (born), count(birth),
+                count(*) FILTER ({matches("person_id", "-?[0-9][.,][0-9]+[eE][+](1[1-9]|2.)")})
             FROM person_rows"""
         )
         if not named:

@@ -96,17 +96,23 @@ class RawEvents:
     def number(self, name: str) -> str:
         """NULL or NaN for an empty cell, and infinite for one that holds no number."""
         column, kind = self.cell(name)
-        value = f"TRY_CAST({column} AS DOUBLE)"
-        if kind == "VARCHAR" and self.options.decimal == ",":
-            value = f"TRY_CAST(translate({column}, ',.', '.x') AS DOUBLE)"
-        elif kind == "VARCHAR" and self.options.decimal is None:
-            stop = _stop(
-                f"column {name} holds numbers with a comma. Say which the decimal mark is, with "
-                'cohort.decimal: "," or ".".'
-            )
-            comma = f"regexp_matches({column}, '^ *-?[0-9]+,[0-9]+ *$')"
-            value = f"coalesce({value}, CASE WHEN {comma} THEN {stop} END)"
-        return f"coalesce({value}, CASE WHEN {self.given(name)} THEN 'inf'::DOUBLE END)"
+        readings = [f"TRY_CAST({column} AS DOUBLE)"]
+        if kind == "VARCHAR":
+            point, comma = (",", ".") if self.options.decimal == "," else (".", ",")
+            plain = f"TRY_CAST(translate({column}, '{point}{comma}', '.') AS DOUBLE)"
+            grouped = matches(column, f"-?[0-9]{{1,3}}([{comma}][0-9]{{3}})+([{point}][0-9]*)?")
+            if point == ",":
+                readings = [f"CASE WHEN NOT contains({column}, '.') THEN {plain} END"]
+            elif self.options.decimal is None:
+                stop = _stop(
+                    f"column {name} holds numbers with a comma. Say which the decimal mark is, "
+                    'with cohort.decimal: "," or ".".'
+                )
+                readings.append(f"CASE WHEN {matches(column, '-?[0-9.]+,[0-9]+')} THEN {stop} END")
+            readings.append(f"CASE WHEN {grouped} THEN {plain} END")
+        return (
+            f"coalesce({', '.join(readings)}, CASE WHEN {self.given(name)} THEN 'inf' END::DOUBLE)"
+        )
 
     def date(self, name: str) -> str:
         """NULL for an empty cell, and a date before `EARLIEST` for one that cannot be read.
@@ -141,6 +147,10 @@ class RawEvents:
             yield
 
 
+def matches(text: str, pattern: str) -> str:
+    return f"regexp_full_match(trim({text}), '{pattern}')"
+
+
 def _stop(message: str) -> str:
     return f"error({literal(_STOP + message)})"
 
@@ -163,7 +173,7 @@ def _readable(label: str) -> Iterator[None]:
             raise InputError(_encoding_message(f"{label}{place}")) from None
         raise InputError(
             f"{label} is truncated or damaged{place}. Each row needs one field for each name in "
-            "the first line, and the parts of a table need the same columns."
+            "the first line, every line the same line end, and each part the same columns."
         ) from None
 
 
