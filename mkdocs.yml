@@ -73,6 +73,8 @@ nav:
       - file-formats.md
       - time-zero.md
       - several-arms.md
+      - event-tables.md
+      - cohort-method.md
   - Worked examples:
       - examples/first-study.md
       - examples/proxies.md
@@ -82,6 +84,7 @@ nav:
       - examples/several-arms.md
       - examples/late-start.md
       - examples/late-entry.md
+      - examples/claims.md
       - examples/grf.md
   - Results:
       - results.md

@@ -152,7 +152,10 @@ def study(folder: Path) -> dict[str, object]:
 
 def bare_scan(folder: Path, threads: int) -> dict[str, float]:
     connection = duckdb.connect(config={"threads": threads})
-    connection.execute("SET enable_progress_bar = false")
+    # A Parquet file stores each column's largest value, which would spare DuckDB the scan.
+    connection.execute(
+        "SET enable_progress_bar = false; SET disabled_optimizers = 'statistics_propagation'"
+    )
     read = read_by(Study.model_validate(study(folder)).cohort.events)
     tables = [read.persons, read.observation_periods, read.deaths]
     tables += [read.events[domain] for domain in EVENTS_A_PERSON]

@@ -148,6 +148,8 @@ def rules(design, person, of, zero):
         yield sum(any(it["day"] == zero for it in of[name]) for name in treatments) == 1
     if "age" in design:
         yield (design["age"][0] or 0) <= age(person, zero) <= (design["age"][1] or EVER)
+    if "sex" in design:
+        yield person["sex"] == {"F": "female"}.get(design["sex"], design["sex"])
     if design["follow_up"].get("first_day", 1):
         yield zero + 1 in person["observed"]
     yield from (meets(rule, of, zero) for rule in named(design.get("include", {})).values())

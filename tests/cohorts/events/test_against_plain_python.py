@@ -114,6 +114,14 @@ def test_generated_claims(claims):
     assert_same_as_plain(cohort, design, folder)
 
 
+@pytest.mark.parametrize("sex", ["F", "male"])
+def test_generated_claims_of_one_sex(claims, sex):
+    design, _, folder, whole = claims
+    cohort = extracted(folder, design | {"sex": sex})
+    assert 100 < len(cohort.frame) < len(whole.frame) - 100
+    assert_same_as_plain(cohort, design | {"sex": sex}, folder)
+
+
 def test_generated_claims_on_treatment(claims):
     design, _, folder, as_started = claims
     design = design | {"follow_up": design["follow_up"] | {"on_treatment": {"gap": 14}}}

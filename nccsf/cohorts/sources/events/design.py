@@ -8,8 +8,8 @@ from nccsf.cohorts.sources.events.mapping import DEATH
 from nccsf.cohorts.sources.events.spec import EVER, Criterion, EventsSpec
 from nccsf.core.words import counted, listed, sentence_case
 
-# Steps 2 to 8 are numbered in sql/new_users.sql, and the criteria follow.
-_FIRST_CRITERION = 9
+# Steps 2 to 9 are numbered in sql/new_users.sql, and the criteria follow.
+_FIRST_CRITERION = 10
 
 
 @dataclass(frozen=True)
@@ -76,7 +76,8 @@ def steps(spec: EventsSpec) -> dict[int, str]:
         5: f"No {treatments} {washout}",
         6: not spec.index and "Only one of the treatments on that day",
         7: spec.age != (None, None) and f"Aged {ages}",
-        8: spec.follow_up.first_day and "Alive and observed on the next day",
+        8: spec.sex and f"Sex {listed(spec.sex, 'or')}",
+        9: spec.follow_up.first_day and "Alive and observed on the next day",
     }
     lines |= {it.step: f"{it.label} {in_days(*it.criterion.window)}" for it in requirements(spec)}
     return {step: str(text) for step, text in lines.items() if text}

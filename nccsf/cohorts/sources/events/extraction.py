@@ -15,6 +15,7 @@ from nccsf.cohorts.sources.events import design
 from nccsf.cohorts.sources.events import spec as names
 from nccsf.cohorts.sources.events.code_sets import SourceCodes
 from nccsf.cohorts.sources.events.flags import flag_matrix, flag_names
+from nccsf.cohorts.sources.events.mapping import SEXES
 from nccsf.cohorts.sources.events.spec import Criterion, EventsSpec, Measure
 from nccsf.core.errors import InputError
 from nccsf.data.names import folded, listed
@@ -74,6 +75,7 @@ class Extraction:
             "treatments": self.numbers(*spec.treatments),
             "index": self.numbers(spec.index)[0] if spec.index else None,
             "prior_observation": spec.observed_before,
+            "sexes": [SEXES.get(it.lower(), it.lower()) for it in spec.sex],
             "washout": spec.washout,
             "first_day": spec.follow_up.first_day,
             "gap": rule.gap if rule else None,

@@ -15,6 +15,7 @@ from nccsf.cohorts.sources.events.files import ANCESTORS, CONCEPTS, read_by, voc
 from nccsf.cohorts.sources.events.mapping import (
     DEATH,
     OMOP_MAY_LACK,
+    SEXES,
     Deaths,
     Events,
     ObservationPeriods,
@@ -27,8 +28,7 @@ from nccsf.core.errors import InputError
 from nccsf.data.database import literal
 
 _POSSIBLE = f"BETWEEN {EARLIEST} AND {LATEST}"
-_SEXES = """CASE WHEN sex IN ('8507', 'm') THEN 'male' WHEN sex IN ('8532', 'f') THEN 'female'
-    ELSE sex END"""
+_SEXES = f"coalesce(MAP {SEXES}[sex], sex)"
 _NO_KEY = {"concept": "0", "code": "''", "unit": "''"}
 _OF_A_PERSON = {
     "orphan": "person IS NULL",

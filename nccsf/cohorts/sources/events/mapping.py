@@ -10,6 +10,8 @@ from nccsf.schema import Schema
 Identifier = Annotated[str, StringConstraints(pattern=r"^[A-Za-z][A-Za-z0-9_]*$")]
 #: The domain, and the code set, that every source has without being told.
 DEATH = "death"
+#: OMOP's concepts and the usual letters. Any other value stays as it is, in lower case.
+SEXES = {"8507": "male", "m": "male", "8532": "female", "f": "female"}
 
 
 class TableMapping(Schema):

@@ -49,7 +49,7 @@ class EventSource(CohortSource):
         ]
 
     def load_code(self) -> list[Path]:
-        names = ["faults.py", "loading.py", "raw.py"]
+        names = ["faults.py", "loading.py", "mapping.py", "raw.py"]
         return [HERE / name for name in names + ["synthetic.py"] * bool(self.spec.synthetic)]
 
     def extract_code(self) -> list[Path]:

@@ -198,6 +198,7 @@ class EventsSpec(Schema):
     observation_gap: Days = 0
     period: Annotated[tuple[dt.date | None, dt.date | None], AfterValidator(_rising)] = (None, None)
     age: Annotated[tuple[StrictInt | None, StrictInt | None], AfterValidator(_rising)] = None, None
+    sex: Texts = ()
     include: Criteria = Field(default_factory=dict)
     exclude: Criteria = Field(default_factory=dict)
     outcome: Annotated[Identifiers, Field(min_length=1)]
@@ -324,8 +325,8 @@ class EventsSpec(Schema):
                     raise ValueError(f"{name}: unit needs the summary last, and a column of units")
         if ("age" in self.person_columns or self.age != (None, None)) and not persons.birth:
             raise ValueError("age needs tables.persons.birth")
-        if "sex" in self.person_columns and not persons.sex:
-            raise ValueError("demographics: sex needs tables.persons.sex")
+        if ("sex" in self.person_columns or self.sex) and not persons.sex:
+            raise ValueError("sex needs tables.persons.sex")
         return self
 
     @model_validator(mode="after")

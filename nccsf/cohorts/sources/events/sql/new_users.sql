@@ -1,6 +1,6 @@
 -- The first rule of a new user that each start fails, by its step in the flow table; NULL for none.
 WITH placed AS (
-    SELECT starts.*, observed_from, observed_until,
+    SELECT starts.*, observed_from, observed_until, sex,
         -- Completed years.
         year(time_zero) - year(birth)
             - (100 * month(time_zero) + day(time_zero) < 100 * month(birth) + day(birth))::INTEGER AS age
@@ -19,6 +19,8 @@ SELECT person, time_zero, arm, age, observed_until,
         WHEN arms > 1 THEN 6
         WHEN age < $youngest::INTEGER OR age > $oldest::INTEGER
             OR (age IS NULL AND coalesce($youngest::INTEGER, $oldest::INTEGER) IS NOT NULL) THEN 7
-        WHEN observed_until - time_zero < $first_day THEN 8
+        WHEN len($sexes::VARCHAR[]) > 0 AND NOT coalesce(list_contains($sexes::VARCHAR[], sex), false)
+            THEN 8
+        WHEN observed_until - time_zero < $first_day THEN 9
     END AS failed
 FROM placed
