@@ -108,7 +108,10 @@ def test_a_study_reads_back_from_its_record():
     study = parse(Study, content({"washout": "all"}, targets=targets), "mine.yaml")
     assert study.targets[0].cause == "fracture"
     assert (study.targets[1].event, study.targets[1].outcome) == ("any_event", "fracture or death")
-    assert Study.model_validate(yaml.safe_load(study_yaml(study))) == study
+    written = yaml.safe_load(study_yaml(study))
+    assert Study.model_validate(written) == study
+    written["cohort"]["events"]["variables"]["cancer"] = {"window": "all"}
+    assert "cancer" in Study.model_validate(written).columns.variables
     recorded = study.model_dump(mode="json", by_alias=True, exclude_none=True)
     assert Study.model_validate(recorded) == study
 

@@ -371,4 +371,9 @@ def _extended(path: Path, children: tuple[Path, ...]) -> Any:
 def study_yaml(study: Study) -> str:
     """The text of a study file that reads back as `study`."""
     given = study.model_dump(mode="json", by_alias=True, exclude_defaults=True)
+    # Written out, these would go stale unseen when someone edits the design that they follow from.
+    implied = ("columns", "negative_control_outcomes", "outcome", "labels")
+    for key in implied if study.cohort.events else ():
+        rest = {name: it for name, it in given.items() if name != key}
+        given = rest if Study.model_validate(rest) == study else given
     return yaml.safe_dump({"format": FORMAT} | given, sort_keys=False, allow_unicode=True)

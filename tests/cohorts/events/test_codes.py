@@ -10,14 +10,27 @@ from nccsf.core.errors import InputError
 from tests.cohorts.events import made_up
 from tests.cohorts.events.made_up import DESIGN, extracted, person, write
 
-CODES = ["K25.0", "k251", "K26", "K28.9", "K29", "K2", "070.60", "70.6", "Xa1B.", "XA1b."]
+CODES = [
+    "K25.0",
+    "k251",
+    "K26",
+    "K28.9",
+    "K29",
+    "K2",
+    "070.60",
+    "70.6",
+    "Xa1B.",
+    "XA1b.",
+    "NULL",
+    "N18",
+]
 
 
 @pytest.fixture(scope="module")
 def folder(tmp_path_factory):
     """Each person is named for their one earlier code."""
     persons = {
-        code: person([(0, "AB"[at % 2], 1)], [(-1, code), (5, "S72")])
+        code.replace("NULL", "none"): person([(0, "AB"[at % 2], 1)], [(-1, code), (5, "S72")])
         for at, code in enumerate(CODES)
     }
     return write(tmp_path_factory.mktemp("codes"), made_up.tables_of(persons))
@@ -36,12 +49,22 @@ def matched(folder, rule, options=None):
     [
         ({"codes": ["K25", "K26", "07060"]}, {"K26", "070.60"}),
         ({"prefixes": "K25*"}, {"K25.0", "k251"}),
+        ({"prefixes": "N%"}, {"N18"}),
         ({"prefixes": "K26-K28"}, {"K26", "K28.9"}),
         ({"prefixes": "K2", "exclude": {"prefixes": "K25-K28"}}, {"K29", "K2"}),
     ],
 )
 def test_source_codes(folder, rule, expected):
     assert matched(folder, rule) == expected
+
+
+def test_a_category_among_whole_codes_is_pointed_out(folder):
+    sets = DESIGN["code_sets"] | {"own": {"domain": "diagnosis", "codes": ["K25", "K26", "Y99"]}}
+    cohort = extracted(folder, DESIGN | {"code_sets": sets, "all_codes": {"min_persons": 1}})
+    assert "no event has the whole code 'K25', but longer" in " ".join(cohort.notes)
+    assert "diagnosis:N18" in cohort.flags and "diagnosis:NULL" not in cohort.flags
+    with pytest.raises(InputError, match="as prefixes"):
+        matched(folder, {"codes": ["K25*", "K26"]})
 
 
 def test_read_codes_keep_their_case_if_asked(folder):

@@ -173,6 +173,14 @@ def test_an_open_period_needs_the_end_of_the_data(tables, end, tmp_path):
     assert cohort.frame["days"].tolist() == [13, 18, 5]
 
 
+def test_a_year_of_birth_alone_means_the_first_of_july(tables, tmp_path):
+    tables["members"]["birth_date"] = ["1950", "2020", ""]
+    cohort = extracted(write(tmp_path, tables), DESIGN)
+    assert cohort.frame["age"].fillna(-9).tolist() == [69, 0, -9]
+    assert faults(cohort)["members.no_birth"] == 1
+    assert len(extracted(tmp_path, DESIGN | {"age": [None, 80]}).frame) == 2
+
+
 def test_a_date_that_stands_for_none(tables, tmp_path):
     tables["members"]["death_date"] = tables["members"]["death_date"].replace("", "1900-01-01")
     assert_read_rightly(

@@ -1,15 +1,19 @@
 """Which of a source's codes each code set holds."""
 
 import re
+from bisect import bisect
 from collections.abc import Iterable
 from dataclasses import dataclass
+from functools import partial
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 import pandas as pd
 from duckdb import DuckDBPyConnection as Connection
 
-from nccsf.cohorts.sources.events.spec import CodeSet, Selection, prefix_range
+from nccsf.cohorts.sources.events.mapping import NO_VALUE
+from nccsf.cohorts.sources.events.spec import CodeSelection, CodeSet, prefix_range
 from nccsf.core.errors import InputError
 from nccsf.data.formats.text import decoded
 from nccsf.data.names import find_column, folded, listed, tidy
@@ -24,6 +28,7 @@ class SourceCodes:
     """The distinct codes of the events, by ``code_id``.
 
     A source code is compared without its dots, spaces and case, unless its domain is `verbatim`.
+    One that is ``blank``, such as NA, may be an empty cell, and so is found by its whole name only.
     """
 
     connection: Connection
@@ -35,6 +40,8 @@ class SourceCodes:
         query = "FROM codes LEFT JOIN concept_names USING (concept) ORDER BY code_id"
         table = connection.execute(query).df().set_index("code_id")
         found = cls(connection, table, tuple(verbatim))
+        table["blank"] = table["code"].str.strip().isin(NO_VALUE)
+        table["unit"] = table["unit"].mask(table["unit"].str.strip().isin(NO_VALUE), "")
         table["code"] = list(map(found.spelled, table["code"], table["domain"]))
         return found
 
@@ -60,23 +67,37 @@ class SourceCodes:
             )
         return own.index[chosen]
 
-    def _selected(self, name: str, selection: Selection, rows: pd.DataFrame) -> np.ndarray:
-        entries = {
-            kind: list(getattr(selection, kind)) for kind in ("concepts", "codes", "prefixes")
-        }
-        entries[selection.file_holds] += _code_list(selection) if selection.file else []
-        concepts = entries["concepts"]
-        if selection.descendants:
-            concepts += self._descendants(name, concepts)
+    def _selected(self, name: str, selection: CodeSelection, rows: pd.DataFrame) -> np.ndarray:
+        concepts = _entries(selection, "concepts")
+        concepts += self._descendants(name, concepts) if selection.descendants else []
         chosen = rows["concept"].isin(concepts).to_numpy(copy=True)
-        for domain, codes in rows.groupby("domain")["code"]:
-            found = codes.isin({self.spelled(it, str(domain)) for it in entries["codes"]})
-            for prefix in entries["prefixes"]:
-                first, last = (self.spelled(it, str(domain)) for it in prefix_range(prefix))
+        whole, prefixes = _entries(selection, "codes"), _entries(selection, "prefixes")
+        for domain, own in rows.groupby("domain"):
+            codes, spelled = own["code"], partial(self.spelled, domain=str(domain))
+            found = codes.isin(set(map(spelled, whole)) - {""})
+            for first, last in (map(spelled, prefix_range(it)) for it in prefixes):
                 start = codes.str[: len(first)]
-                found |= start.between(first, last) & (start.str.len() == len(first))
-            chosen[rows["domain"] == domain] |= (found & (codes != "")).to_numpy()
+                found |= (
+                    start.between(first, last) & (start.str.len() == len(first)) & ~own["blank"]
+                )
+            chosen[rows["domain"] == domain] |= found.to_numpy()
         return chosen
+
+    def too_short(self, name: str, codes: CodeSet, members: pd.Index) -> str:
+        """A note if whole codes that no event has are the start of some that the set lacks."""
+        short = []
+        for domain in codes.domain:
+            own = self.table.loc[self.table["domain"] == domain, "code"]
+            known, others = set(own), [*sorted(own.drop(members, errors="ignore")), ""]
+            for entry in _entries(codes, "codes"):
+                code = self.spelled(entry, domain)
+                following = others[bisect(others, code, hi=len(others) - 1)]
+                if code not in known and following.startswith(code):
+                    short.append(entry)
+        return bool(short) * (
+            f"In the code set {name}, no event has the whole code {listed(short)}, but longer "
+            "codes start so. If those are meant, list these as prefixes."
+        )
 
     def _descendants(self, name: str, concepts: list[int]) -> list[int]:
         """A standard concept is its own descendant, so one that is not listed is a mistake."""
@@ -93,7 +114,16 @@ class SourceCodes:
         return [descendant for _, descendant in pairs]
 
 
-def _code_list(selection: Selection) -> list[int] | list[str]:
+def _entries(selection: CodeSelection, kind: str) -> list[Any]:
+    """Its concepts, codes or prefixes, with those of its file."""
+    in_file = _code_list(selection) if selection.file and selection.file_holds == kind else []
+    found = [*getattr(selection, kind), *in_file]
+    if patterns := [it for it in found if kind == "codes" and it.endswith(("*", "%"))]:
+        raise InputError(f"codes must be whole, so give {listed(patterns)} as prefixes.")
+    return found
+
+
+def _code_list(selection: CodeSelection) -> list[int] | list[str]:
     path = Path(selection.file or "").expanduser()
     try:
         # A list of one column has no delimiter to be found.

@@ -2,7 +2,7 @@
 
 from pathlib import Path
 
-from nccsf.cohorts.sources.events.mapping import Tables
+from nccsf.cohorts.sources.events.mapping import TableMappings
 from nccsf.cohorts.sources.events.spec import EventsSpec
 from nccsf.core.errors import InputError
 
@@ -62,7 +62,7 @@ def _parts(folder: Path) -> list[Path]:
     return [] if others else parts
 
 
-def read_by(spec: EventsSpec) -> Tables:
+def read_by(spec: EventsSpec) -> TableMappings:
     """The mapping without what the study never looks at, which would only slow the load."""
 
     def domains(names: list[str]) -> set[str]:

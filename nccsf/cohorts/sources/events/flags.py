@@ -23,10 +23,9 @@ def flag_names(codes: SourceCodes, spec: EventsSpec, members: Mapping[str, pd.In
     """``domain:code`` by ``code_id``. The treatments' own codes have none."""
     assert spec.all_codes is not None
     table = codes.table[codes.table["domain"].isin(spec.flag_domains)]
-    by_concept = [name for name, it in spec.mapping.events.items() if it.concept]
-    code = table["code"].mask(table["domain"].isin(by_concept), table["concept"].astype(str))
-    coded = (code != "") & ~(table["domain"].isin(by_concept) & (table["concept"] == 0))
-    names = (table["domain"] + ":" + code)[coded]
+    by_concept = table["domain"].isin([n for n, it in spec.mapping.events.items() if it.concept])
+    code = table["code"].mask(by_concept, table["concept"].astype(str))
+    names = (table["domain"] + ":" + code)[~table["blank"].mask(by_concept, code == "0")]
     left_out = spec.all_codes.leave_out
     for name in {it for it in left_out if ":" in it} - set(names):
         raise InputError(

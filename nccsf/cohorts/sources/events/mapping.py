@@ -10,6 +10,8 @@ from nccsf.schema import Schema
 Identifier = Annotated[str, StringConstraints(pattern=r"^[A-Za-z][A-Za-z0-9_]*$")]
 #: The domain, and the code set, that every source has without being told.
 DEATH = "death"
+#: What exports write in an empty cell.
+NO_VALUE = ("", "NA", "NULL", "null", "NaN", "nan", "NaT", "None", "\\N", ".")
 #: OMOP's concepts and the usual letters. Any other value stays as it is, in lower case.
 SEXES = {"8507": "male", "m": "male", "8532": "female", "f": "female"}
 
@@ -54,7 +56,7 @@ class Events(TableMapping):
     unit: Text | None = None
 
 
-class Tables(Schema):
+class TableMappings(Schema):
     """The keys of `events` are the domains that code sets name."""
 
     persons: Persons
@@ -77,7 +79,7 @@ def _omop_events(table: str, prefix: str, date: str, **more: str | tuple[()]) ->
 
 _MEASURED = {"value": "value_as_number", "unit": "unit_concept_id"}
 #: These columns have the same name and meaning in versions 5.3 and 5.4.
-OMOP = Tables(
+OMOP = TableMappings(
     persons=Persons(
         table="person",
         person="person_id",

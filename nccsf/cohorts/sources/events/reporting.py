@@ -8,7 +8,7 @@ import pandas as pd
 from nccsf.cohorts.cohort import Caution, Count
 from nccsf.cohorts.sources.events import design
 from nccsf.cohorts.sources.events.extraction import Extraction
-from nccsf.cohorts.sources.events.faults import KEPT, LEFT_OUT
+from nccsf.cohorts.sources.events.loading.faults import KEPT, LEFT_OUT
 from nccsf.cohorts.sources.events.mapping import DEATH
 from nccsf.core.words import listed
 
@@ -80,6 +80,8 @@ def notes(found: Extraction) -> Iterator[str]:
         yield f"The source has no table {listed(missing, 'or')}, so nothing is known of its events."
     if empty := [name for name, own in tables.items() if own.get("rows") == 0]:
         yield f"There are no rows in {listed(empty)}."
+    for name, codes in spec.code_sets.items():
+        yield from filter(None, [found.codes.too_short(name, codes, found.members[name])])
     reach = [spec.washout, *(-it.window[0] for it in spec.every_measure)]
     reach += [-spec.all_codes.window[0]] if spec.all_codes else []
     if max(reach) > spec.observed_before:

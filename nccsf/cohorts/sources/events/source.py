@@ -49,8 +49,8 @@ class EventSource(CohortSource):
         ]
 
     def load_code(self) -> list[Path]:
-        names = ["faults.py", "loading.py", "mapping.py", "raw.py"]
-        return [HERE / name for name in names + ["synthetic.py"] * bool(self.spec.synthetic)]
+        generator = [HERE / "synthetic.py"] * bool(self.spec.synthetic)
+        return [*sorted(HERE.glob("loading/*.py")), HERE / "mapping.py", *generator]
 
     def extract_code(self) -> list[Path]:
         return [*sorted(HERE.glob("sql/*.sql")), *self.spec.code_lists]
@@ -79,8 +79,8 @@ class EventSource(CohortSource):
     def load(
         self, data_dir: Path, database: Path, threads: int = 1, memory_mb: int = 2000
     ) -> dict[str, str]:
-        from nccsf.cohorts.sources.events.loading import load_tables
-        from nccsf.cohorts.sources.events.raw import RawSource
+        from nccsf.cohorts.sources.events.loading.canonical import load_tables
+        from nccsf.cohorts.sources.events.loading.source_tables import RawSource
         from nccsf.cohorts.sources.events.synthetic import generate
 
         spec, data_dir = self.spec, Path(data_dir)

@@ -9,7 +9,7 @@ from typing import Annotated, Any, Literal, Self
 
 from pydantic import AfterValidator, BeforeValidator, Field, StrictInt, model_validator
 
-from nccsf.cohorts.sources.events.mapping import DEATH, ERAS, OMOP, Identifier, Tables
+from nccsf.cohorts.sources.events.mapping import DEATH, ERAS, OMOP, Identifier, TableMappings
 from nccsf.cohorts.sources.mimic.spec import code_range
 from nccsf.core.arms import MAX_ARMS
 from nccsf.core.words import listed
@@ -51,8 +51,8 @@ def prefix_range(text: str) -> tuple[str, str]:
     """The first and last prefix of ``K25-K28`` or ``K25*``; one prefix is both."""
     if "-" in text:
         code_range(text)
-    first, _, last = text.removesuffix("*").partition("-")
-    if not first.strip(". ") or "*" in first:
+    first, _, last = text.rstrip("*%").partition("-")
+    if not first.strip(". ") or {"*", "%"} & set(first):
         raise ValueError(f"{text!r} is no prefix; give the characters that the codes start with")
     return first, last or first
 
@@ -71,7 +71,7 @@ Prefix = Annotated[str, AfterValidator(_valid_prefix)]
 Bound = Annotated[float, Field(allow_inf_nan=False)] | None
 
 
-class Selection(Schema):
+class CodeSelection(Schema):
     """Concepts, whole source codes, their prefixes or ranges, and a `column` of a `file`."""
 
     concepts: Annotated[tuple[ConceptId, ...], BeforeValidator(as_many)] = ()
@@ -102,11 +102,11 @@ class Selection(Schema):
         return self
 
 
-class CodeSet(Selection):
+class CodeSet(CodeSelection):
     """If it selects nothing itself, it is every event of its domains, less those of `exclude`."""
 
     domain: Annotated[Identifiers, Field(min_length=1)]
-    exclude: Selection = Selection()
+    exclude: CodeSelection = CodeSelection()
     label: str = ""
 
 
@@ -189,7 +189,7 @@ class EventsSpec(Schema):
     synthetic: SyntheticClaims | None = None
     database_schema: str | None = Field(None, alias="schema")
     citation: str = ""
-    tables: Tables | None = None
+    tables: TableMappings | None = None
     code_sets: dict[Identifier, CodeSet]
     treatments: Annotated[Identifiers, Field(min_length=1, max_length=MAX_ARMS)]
     index: Identifier | None = None
@@ -213,7 +213,7 @@ class EventsSpec(Schema):
     all_codes: AllCodes | None = None
 
     @property
-    def mapping(self) -> Tables:
+    def mapping(self) -> TableMappings:
         return self.tables or OMOP
 
     @property

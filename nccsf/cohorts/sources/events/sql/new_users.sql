@@ -1,9 +1,10 @@
 -- The first rule of a new user that each start fails, by its step in the flow table; NULL for none.
 WITH placed AS (
     SELECT starts.*, observed_from, observed_until, sex,
-        -- Completed years.
-        year(time_zero) - year(birth)
-            - (100 * month(time_zero) + day(time_zero) < 100 * month(birth) + day(birth))::INTEGER AS age
+        -- Completed years. A birthday that was assumed may come after an infant's first record.
+        CASE WHEN time_zero < birth THEN 0 ELSE year(time_zero) - year(birth)
+            - (100 * month(time_zero) + day(time_zero) < 100 * month(birth) + day(birth))::INTEGER
+        END AS age
     FROM starts
     JOIN persons USING (person)
     LEFT JOIN periods

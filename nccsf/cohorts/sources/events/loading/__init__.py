@@ -1,0 +1,1 @@
+"""From a source's own tables to the canonical ones."""
