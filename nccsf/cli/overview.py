@@ -58,7 +58,6 @@ def overview(study: Study, cohort: cohorts.Cohort) -> str:
     named = (columns.treatment, columns.event, columns.cluster, *columns.variables)
     frame = select(cohort.frame, dict.fromkeys(filter(None, named)))
     covariates = [name for name in study.covariates(study.main) if name in cohort.variables]
-    flags = len(set(cohort.flags) - set(columns.variables))
     proxies = split.outcome_proxies + split.treatment_proxies
 
     count, treated = partial(patients_in, cohort.frame), frame[columns.treatment] == 1
@@ -85,7 +84,7 @@ def overview(study: Study, cohort: cohorts.Cohort) -> str:
         "Outcome proxies": _described(frame, split.outcome_proxies),
         "Treatment proxies": _described(frame, split.treatment_proxies),
         "Covariates": _described(frame, covariates),
-        "Flags of codes": flags and f"{flags:,}, which are covariates too",
+        "Flags of codes": cohort.flags and f"{len(cohort.flags):,}, which are covariates too",
         "Negative controls": ", ".join(it.event for it in study.negative_control_outcomes),
         "Clusters": columns.cluster and f"{columns.cluster}: {frame[columns.cluster].nunique():,}",
         "Weights": columns.weight,

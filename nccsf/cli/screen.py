@@ -57,6 +57,10 @@ def run_screen(flags: Flags) -> None:
             staged, title, found.ranking, found.correlations, pairs, warnings, found.left_out
         )
         move_into_place(staged, out)
+    relevant = found.ranking[found.ranking["relevant"]].head(flags["top"])
+    best = [cohort.labels.get(name) for name in relevant["variable"]]
+    if any(best):
+        print(labelled("The best codes", "; ".join(filter(None, best))))
     print(
         *(f"Warning: {message}" for message in raised),
         _summary(found, pairs, flags["top"], out),

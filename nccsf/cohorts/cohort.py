@@ -160,7 +160,8 @@ class Cohort:
     landmarks: tuple[float, ...] = ()
     # With a reference, the data's word for each code of the treatment; the reference's is 0.
     arm_labels: tuple[str, ...] = ()
-    # Sparse columns, one a code. Those that the study does not name are covariates of every fit.
+    # Sparse columns, one a code. After the review, only those that the study does not name, which
+    # are covariates of every fit.
     flags: tuple[str, ...] = ()
     labels: dict[str, str] = field(default_factory=dict)
     # The checksums of files that extraction itself read.

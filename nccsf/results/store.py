@@ -25,7 +25,7 @@ class Facts(TypedDict):
     """What is stored beside a cohort's rows. Most keys are the fields of a `Cohort`, as JSON.
 
     `inputs` has each raw file's checksum. `stopped` says why nothing can be fitted, and `withheld`
-    why some target has no estimate. `flags` are only those that the study does not name.
+    why some target has no estimate.
     """
 
     variables: list[str]

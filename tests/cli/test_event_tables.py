@@ -109,6 +109,7 @@ def test_a_study_reads_back_from_its_record():
     assert study.targets[0].cause == "fracture"
     assert (study.targets[1].event, study.targets[1].outcome) == ("any_event", "fracture or death")
     written = yaml.safe_load(study_yaml(study))
+    assert written["cohort"]["events"]["washout"] == "all"
     assert Study.model_validate(written) == study
     written["cohort"]["events"]["variables"]["cancer"] = {"window": "all"}
     assert "cancer" in Study.model_validate(written).columns.variables

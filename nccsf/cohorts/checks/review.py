@@ -3,6 +3,7 @@
 import shlex
 from collections.abc import Iterable
 from dataclasses import replace
+from typing import Any
 
 from nccsf.cohorts.checks.covariates import IDENTIFIER, objections, select, sorted_out
 from nccsf.cohorts.checks.endpoints import decisive_levels
@@ -22,7 +23,7 @@ def reviewed(spec: CohortSpec, cohort: Cohort, roles: Roles, variables: Iterable
     If treatment starts after time zero, its rows are then those of the landmark trials.
     """
     if spec.curated:
-        cohort = replace(cohort, variables=tuple(dict.fromkeys([*variables, *cohort.flags])))
+        cohort = replace(cohort, variables=tuple(variables))
         return from_time_zero(settled(spec, _with_codes(cohort)) if spec.events else cohort, roles)
     frame, chosen = cohort.frame, select(cohort.frame, variables)
     known = {folded(name): reason for name, reason in cohort.unusable.items()}
@@ -47,15 +48,21 @@ def reviewed(spec: CohortSpec, cohort: Cohort, roles: Roles, variables: Iterable
 
 
 def _with_codes(cohort: Cohort) -> Cohort:
-    """Which flags there are is known only now. A cohort of nobody has none, and is reported."""
-    frame = cohort.frame
-    lacking = [name for name in cohort.variables if name not in frame]
-    if lacking and len(frame):
+    """Which flags there are is known only now. Those that the study names become plain columns.
+
+    A cohort of nobody has none, and is reported all the same.
+    """
+    frame, named = cohort.frame, cohort.variables
+    plain: dict[str, Any] = dict.fromkeys((name for name in named if name not in frame), 0)
+    for name in plain if len(frame) else ():
         raise InputError(
-            f"The cohort has no variable {lacking[0]!r}.{suggestion(lacking[0], frame)} A code is "
-            "one only if all_codes gives it a flag."
+            f"The cohort has no variable {name!r}.{suggestion(name, frame)} A code is one only if "
+            "all_codes gives it a flag."
         )
-    return replace(cohort, frame=frame.assign(**dict.fromkeys(lacking, 0))) if lacking else cohort
+    plain |= {name: frame[name].to_numpy("int64") for name in named if name in cohort.flags}
+    flags = tuple(name for name in cohort.flags if name not in named)
+    frame = frame.assign(**plain) if plain else frame
+    return replace(cohort, frame=frame, variables=named + flags, flags=flags)
 
 
 def settled(spec: CohortSpec, cohort: Cohort) -> Cohort:

@@ -68,7 +68,7 @@ def extract_cohort(
         "truth": {} if cohort.truth is None else cohort.truth.to_dict("list"),
         "truth_horizon": cohort.truth_horizon,
         "inputs": read_json(database.with_suffix(".json")) | cohort.inputs,
-        "flags": [name for name in cohort.flags if name not in columns.variables],
+        "flags": list(cohort.flags),
         "labels": cohort.labels,
     }
     write_pair(destination, frame, facts)

@@ -124,6 +124,15 @@ def test_windows_of_variables(tmp_path):
     assert found == pytest.approx([5, 1, 2.5, math.nan], nan_ok=True)
 
 
+def test_an_earlier_negative_control_outcome_leaves_a_person_out_of_it_alone(tmp_path):
+    persons = [person(diagnoses=[(day, "C50"), (5, "S72")]) for day in (-31, -30, 9)]
+    found = column("cancer", persons, tmp_path, negative_controls=["cancer"], prior_outcome=30)
+    assert found == pytest.approx([0, math.nan, 1], nan_ok=True)
+    design = DESIGN | {"code_sets": SETS, "negative_controls": "cancer"}
+    counts = {it.name: (it.n, it.of) for it in extracted(tmp_path, design).counts}
+    assert counts["prior.cancer"] == (2, 3)
+
+
 def test_starts_after_an_index_event(tmp_path):
     persons = [person([(day, "A", 5)], [(0, "C50"), (60, "S72")]) for day in (-1, 0, 60, 61)]
     found = column("days_to_treatment", persons, tmp_path, treatments="a", index="cancer")

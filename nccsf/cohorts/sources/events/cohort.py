@@ -21,6 +21,10 @@ def cohort_of(found: Extraction, roles: Roles, several_arms: bool) -> Cohort:
         starts, arms = frame[TREATMENT_TIME], (f"no {arms[0]}", arms[0])
         frame[STARTED] = frame[TREATMENT] = starts.notna().astype("int64")
     causes = spec.label(*spec.outcome), *map(spec.label, spec.competing)
+    counts = list(reporting.counts(found, int(flow["n"].iloc[0])))
+    for name in (it for it in spec.negative_controls if frame[it].isna().any()):
+        text = f"Had {spec.label(name)} before, and so are left out of that negative control"
+        counts.append(Count(f"prior.{name}", text, int(frame[name].isna().sum()), len(frame)))
     cohort = Cohort(
         frame,
         flow,
@@ -29,7 +33,7 @@ def cohort_of(found: Extraction, roles: Roles, several_arms: bool) -> Cohort:
         arm_labels=arms if several_arms else (),
         cautions=tuple(reporting.cautions(found)),
         causes={EVENT: causes} if spec.competing or roles.competing else {},
-        counts=tuple(reporting.counts(found, int(flow["n"].iloc[0]))),
+        counts=tuple(counts),
         starts=starts if len(frame) else None,
         inputs={f"code list {path.name}": sha256(path) for path in spec.code_lists},
     )

@@ -79,7 +79,7 @@ def notes(found: Extraction) -> Iterator[str]:
     if missing := [name for name, own in tables.items() if "missing_table" in own]:
         yield f"The source has no table {listed(missing, 'or')}, so nothing is known of its events."
     if empty := [name for name, own in tables.items() if own.get("rows") == 0]:
-        yield f"There are no rows in {listed(empty)}."
+        yield f"There are no rows in {listed(empty, 'or')}."
     for name, codes in spec.code_sets.items():
         yield from filter(None, [found.codes.too_short(name, codes, found.members[name])])
     reach = [spec.washout, *(-it.window[0] for it in spec.every_measure)]

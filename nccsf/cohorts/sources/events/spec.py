@@ -7,7 +7,14 @@ import datetime as dt
 from pathlib import Path
 from typing import Annotated, Any, Literal, Self
 
-from pydantic import AfterValidator, BeforeValidator, Field, StrictInt, model_validator
+from pydantic import (
+    AfterValidator,
+    BeforeValidator,
+    Field,
+    PlainSerializer,
+    StrictInt,
+    model_validator,
+)
 
 from nccsf.cohorts.sources.events.mapping import DEATH, ERAS, OMOP, Identifier, TableMappings
 from nccsf.cohorts.sources.mimic.spec import code_range
@@ -62,8 +69,9 @@ def _valid_prefix(text: str) -> str:
     return text
 
 
-Days = Annotated[StrictInt, BeforeValidator(_days), Field(ge=0, le=EVER)]
-Day = Annotated[StrictInt, Field(ge=-EVER, le=EVER)]
+_AS_WRITTEN = PlainSerializer(lambda days: "all" if abs(days) == EVER else days)
+Days = Annotated[StrictInt, BeforeValidator(_days), Field(ge=0, le=EVER), _AS_WRITTEN]
+Day = Annotated[StrictInt, Field(ge=-EVER, lt=EVER), _AS_WRITTEN]
 DayRange = Annotated[tuple[Day, Day], BeforeValidator(_window), AfterValidator(_rising)]
 Identifiers = Annotated[tuple[Identifier, ...], BeforeValidator(as_many)]
 ConceptId = Annotated[StrictInt, Field(gt=0, lt=2**63)]
