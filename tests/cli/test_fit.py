@@ -195,7 +195,7 @@ def test_a_copy_of_the_outcome_cannot_be_a_proxy(tmp_path, nccsf):
 
 
 def test_every_key_for_a_file_is_also_a_flag():
-    other_sources = {"dataset", "database", "mimic", "sql", "query"}
+    other_sources = {"dataset", "database", "mimic", "events", "sql", "query"}
     under_other_names = {
         "columns",
         "date_unit",

@@ -100,8 +100,9 @@ def test_the_default_run_leaves_out_what_lacks_data_and_takes_in_a_new_file():
     add_study("mine")
     add_study("draft", by_default=False)
     found = run()
-    assert set(found.plans) == {"mine", "rhc_followup", "mimic_synthetic", "mimic_synthetic_inert"}
-    assert set(found.left_out) == {"actg175", "rhc", "mimic_cyp3a", "mimic_inert"}
+    generated = "mimic_synthetic", "mimic_synthetic_inert", "claims_synthetic"
+    assert set(found.plans) == {"mine", "rhc_followup", *generated}
+    assert set(found.left_out) == {"actg175", "rhc", "mimic_cyp3a", "mimic_inert", "gibleed"}
     assert "ACTG175.txt" in found.left_out["actg175"]
 
 
