@@ -85,11 +85,11 @@ class SourceCodes:
 
     def too_short(self, name: str, codes: CodeSet, members: pd.Index) -> str:
         """A note if whole codes that no event has are the start of some that the set lacks."""
-        short = []
-        for domain in codes.domain:
+        short, whole = [], _entries(codes, "codes")
+        for domain in codes.domain if whole else ():
             own = self.table.loc[self.table["domain"] == domain, "code"]
             known, others = set(own), [*sorted(own.drop(members, errors="ignore")), ""]
-            for entry in _entries(codes, "codes"):
+            for entry in whole:
                 code = self.spelled(entry, domain)
                 following = others[bisect(others, code, hi=len(others) - 1)]
                 if code not in known and following.startswith(code):

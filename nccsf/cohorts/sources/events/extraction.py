@@ -62,14 +62,13 @@ class Extraction:
         spec, rule = self.spec, self.spec.follow_up.on_treatment
         causes = self.numbers(*spec.outcome, *spec.competing)
         look_back = spec.all_codes.window if spec.all_codes else (0, 0)
-        pairs = {
-            ("period_from", "period_until"): spec.period,
-            ("youngest", "oldest"): spec.age,
-            ("flags_from", "flags_until"): look_back,
-        }
         return {
-            key: it for keys, ends in pairs.items() for key, it in zip(keys, ends, strict=True)
-        } | {
+            "period_from": spec.period[0],
+            "period_until": spec.period[1],
+            "youngest": spec.age[0],
+            "oldest": spec.age[1],
+            "flags_from": look_back[0],
+            "flags_until": look_back[1],
             "observation_gap": spec.observation_gap,
             "until": spec.follow_up.until,
             "treatments": self.numbers(*spec.treatments),

@@ -28,10 +28,10 @@ def completed(study: dict[str, Any]) -> dict[str, Any]:
         raise ValueError("landmarks go with one treatment and its index event, in cohort.events")
     named = _named_in_splits(study.get("splits"))
     cohort = cohort | {"events": _without_codes_of(spec, named)}
+    reference = spec.label(spec.treatments[0])
     if len(spec.treatments) > 2:
-        cohort = {"reference": spec.label(spec.treatments[0])} | cohort
-    arms = [spec.label(name) for name in spec.treatments]
-    if cohort.get("reference") not in (None, arms[0]):
+        cohort = {"reference": reference} | cohort
+    if cohort.get("reference") not in (None, reference):
         raise ValueError("cohort.reference: the reference is the first of the treatments")
     own = {
         "columns": _columns(spec, [name for name in named if ":" in name], study.get("columns")),

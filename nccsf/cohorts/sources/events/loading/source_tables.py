@@ -1,8 +1,8 @@
 """The tables of a folder or a database, as DuckDB reads them in place."""
 
 import csv
+import glob
 import gzip
-import re
 import zlib
 from pathlib import Path
 
@@ -38,7 +38,7 @@ class RawSource:
         elif paths := table_files(self.place, name):
             label = str(paths[0] if len(paths) == 1 else self.place / name)
             # DuckDB would take [ ] * ? in a name for a pattern.
-            names = (re.sub(r"([\[*?])", r"[\1]", str(path.absolute())) for path in paths)
+            names = (glob.escape(str(path.absolute())) for path in paths)
             files = f"[{', '.join(map(literal, names))}]"
             if paths[0].suffix.casefold() != ".parquet":
                 return self._text_table(label, paths, files, quotes)
