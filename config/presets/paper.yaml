@@ -1,8 +1,7 @@
-# The paper's protocol. Every fit is a job of its own, which suits a cluster.
+# The paper's protocol.
 trees: 10000
 replicates: 200
 chunk_size: 50
-batch_fits: false
 seed: 42
 bootstrap_seed: 2026
 per_method:

@@ -4,7 +4,6 @@ replicates: 40  # with fewer than 39, limits are ± t standard errors and not pe
 bootstrap_trees: 100
 bootstrap_nuisance_trees: 10
 chunk_size: 40
-batch_fits: true
 seed: 42
 bootstrap_seed: 2026
 per_method:

@@ -1,7 +1,7 @@
 """The models behind each nuisance, and the one place where the two engines differ."""
 
 import warnings
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 from typing import Any, Protocol
 
@@ -55,6 +55,15 @@ class CoxModel:
         kept, held = np.split(self.coefficients, [-np.size(value)])
         return CoxModel(kept, self.cumulative_hazard * np.exp(np.sum(value * held)))
 
+    def reordered(self, places: np.ndarray) -> "CoxModel":
+        """The model on ``x[:, places]``. Any columns after those stay where they are."""
+        if not len(self.coefficients):
+            return self
+        now = np.argsort(places).tolist()
+        terms = tuple(replace(it, column=now[it.column], other=now[it.other]) for it in self.terms)
+        coefficients = np.append(self.coefficients[places], self.coefficients[len(places) :])
+        return CoxModel(coefficients, self.cumulative_hazard, terms)
+
     def curves(self, x: np.ndarray) -> np.ndarray:
         return np.exp(np.outer(-np.exp(self.score(x)), self.cumulative_hazard))
 
@@ -74,6 +83,10 @@ class Learners:
     outcome_model: Any = None
     event_model: Any = None
     censoring_model: Any = None
+
+    @property
+    def has_own_curves(self) -> bool:
+        return self.event_model is not None or self.censoring_model is not None
 
     def propensity(self, x: np.ndarray, treatment: np.ndarray, weight: np.ndarray) -> Predictor:
         if self.propensity_model is None or not x.shape[1]:
@@ -113,13 +126,20 @@ class Learners:
         follow_up: FollowUp,
         weight: np.ndarray,
         ended: np.ndarray | None = None,
+        start: np.ndarray | None = None,
     ) -> CurveModel:
         """A model for any event, or for those of one cause, which `ended` marks."""
         ended = follow_up.event if ended is None else ended
-        return self._curves(self.event_model, x, follow_up, ended, weight)
+        return self._curves(self.event_model, x, follow_up, ended, weight, start)
 
-    def censoring(self, x: np.ndarray, follow_up: FollowUp, weight: np.ndarray) -> CurveModel:
-        return self._curves(self.censoring_model, x, follow_up, follow_up.censored, weight)
+    def censoring(
+        self,
+        x: np.ndarray,
+        follow_up: FollowUp,
+        weight: np.ndarray,
+        start: np.ndarray | None = None,
+    ) -> CurveModel:
+        return self._curves(self.censoring_model, x, follow_up, follow_up.censored, weight, start)
 
     def cox(
         self,
@@ -140,10 +160,16 @@ class Learners:
         return CoxModel(coefficients, np.cumsum(jumps)[1::2])
 
     def _curves(
-        self, model: Any, x: np.ndarray, follow_up: FollowUp, ended: np.ndarray, weight: np.ndarray
+        self,
+        model: Any,
+        x: np.ndarray,
+        follow_up: FollowUp,
+        ended: np.ndarray,
+        weight: np.ndarray,
+        start: np.ndarray | None,
     ) -> CurveModel:
         if model is None or not x.shape[1] or not ended.any():
-            return self.cox(x, follow_up, ended, weight)
+            return self.cox(x, follow_up, ended, weight, start)
         # Positive times that keep the grid's spacing, and each cell's events ahead of censorings.
         gap = np.diff(follow_up.grid).min(initial=follow_up.grid[-1]) / 2
         time = follow_up.grid[follow_up.cell] + gap * (1 - follow_up.event / 2)

@@ -85,9 +85,23 @@ class Standardiser:
             np.searchsorted(candidates, self.kept[outputs]),
             self.centre[outputs],
             self.scale[outputs],
-            self.winsoriser
-            and SoftWinsoriser(*(part[columns] for part in vars(self.winsoriser).values())),
+            self.winsoriser and self.winsoriser.of_columns(columns),
         )
+
+    def reordered(self, source: np.ndarray) -> tuple["Standardiser", np.ndarray]:
+        """For a table whose columns `source` this was fitted to; and where its outputs were."""
+        back, flagged = np.argsort(source), source[self.flagged]
+        candidates = np.append(source, len(source) + np.argsort(np.argsort(flagged)))[self.kept]
+        places = np.argsort(candidates)
+        found = Standardiser(
+            self.fill[back],
+            np.sort(flagged),
+            candidates[places],
+            self.centre[places],
+            self.scale[places],
+            self.winsoriser and self.winsoriser.of_columns(back),
+        )
+        return found, places
 
 
 def _complete(x: np.ndarray, fill: np.ndarray, flagged: np.ndarray) -> np.ndarray:

@@ -40,6 +40,9 @@ class SoftWinsoriser:
         padded = np.append(values, 0.0), np.append(weight, 2 * weight.sum())
         return cls(*np.array(_median_and_reaches(*padded))[:, None])
 
+    def of_columns(self, columns: np.ndarray) -> "SoftWinsoriser":
+        return SoftWinsoriser(self.median[columns], self.below[columns], self.above[columns])
+
     def __call__(self, x: np.ndarray) -> np.ndarray:
         low, high = self.median - FENCE * self.below, self.median + FENCE * self.above
         return squeezed(x, np.array([low, high, self.below, self.above]))

@@ -10,6 +10,7 @@ rule extract:
         f"{LOGS}/{{study}}/extract.{{state}}.log",
     benchmark:
         f"{BENCHMARKS}/{{study}}/extract.{{state}}.tsv"
+    priority: in_turn(8)
     conda:
         "../envs/nccsf.yaml"
     threads: threads_for(per_mb=1 / 100)
@@ -18,5 +19,7 @@ rule extract:
         runtime=scaled(10, per_mb=0.01),
     params:
         task=lambda w: plan(w).extract.model_dump_json(),
+        # Taking `input` keeps Snakemake from comparing this, which changes no cohort.
+        bootstrap_cost=lambda w, input: bootstrap_cost(plan(w)),
     script:
         "../scripts/extract.py"

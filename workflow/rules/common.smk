@@ -2,9 +2,9 @@ import sys
 
 from nccsf.core.errors import InputError
 from nccsf.results.schema import WORK
-from nccsf.study.pipeline import recovery
+from nccsf.study.pipeline import recovery, sizing
+from nccsf.study.pipeline.batching import replicates_of
 from nccsf.study.pipeline.hashing import state
-from nccsf.study.pipeline.plan import replicates_of
 from nccsf.study.pipeline.run import plan_run
 from nccsf.study.pipeline.sizing import fitting_minutes, scaled, threads_for
 from nccsf.study.spec.study import NAME_PATTERN
@@ -17,8 +17,15 @@ def without_traceback(function, *arguments):
         sys.exit(f"Error: {error}")
 
 
+def local_cores():
+    """None on a cluster. A dry run has no executor, and shows one by allowing more jobs than cores."""
+    cores, jobs = workflow.resource_settings.cores or 1, workflow.resource_settings.nodes or 0
+    on_cluster = jobs > cores if workflow.dryrun else workflow.non_local_exec
+    return None if on_cluster or workflow.remote_exec else cores
+
+
 # A job on a cluster node reads this file again, and must not look for a network there.
-STUDIES = without_traceback(plan_run, config, ROOT, workflow.is_main_process)
+STUDIES = without_traceback(plan_run, config, ROOT, workflow.is_main_process, local_cores)
 RUN = STUDIES.config
 RESULTS = RUN.results_dir
 WORK_DIR = RESULTS / WORK
@@ -35,6 +42,11 @@ wildcard_constraints:
 
 onstart:
     without_traceback(recovery.claim, RESULTS, WORK_DIR, logger.warning)
+    for each in STUDIES.plans.values():
+        without_traceback(each.record_batches)
+        # A cohort that is yet to be extracted gets this note from that job.
+        if note := sizing.long_bootstrap(each.cohort, *bootstrap_cost(each)):
+            logger.warning(f"{each.name}: {note}")
 
 
 onsuccess:
@@ -44,6 +56,20 @@ onsuccess:
 
 def plan(wildcards):
     return STUDIES.plans[wildcards.study]
+
+
+def bootstrap_cost(plan):
+    return sizing.seconds_a_row(plan.refits_left), local_cores(), "--config replicates=0"
+
+
+def in_turn(within):
+    """A priority that finishes one study before the next; `within` orders a study's own rules."""
+
+    def priority(wildcards):
+        study = wildcards.get("study") or STUDIES.loading(wildcards.database).name
+        return 10 * (len(STUDIES.order) - STUDIES.order.index(study)) + within
+
+    return priority
 
 
 def every_result(wildcards):
@@ -66,11 +92,11 @@ def kernels(wildcards):
 
 
 def fit_minutes(wildcards, input, attempt):
-    return fitting_minutes(plan(wildcards).fits[wildcards.batch].task, 1, input.size_mb, attempt)
+    return fitting_minutes(plan(wildcards).fit_task(wildcards.batch), 1, input.size_mb, attempt)
 
 
 def bootstrap_minutes(wildcards, input, attempt):
-    task = plan(wildcards).bootstraps[wildcards.batch].task
+    task = plan(wildcards).bootstrap_task(wildcards.batch)
     return fitting_minutes(task, len(replicates_of(Path(wildcards.chunk))), input.size_mb, attempt)
 
 

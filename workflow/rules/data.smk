@@ -10,6 +10,7 @@ rule load:
         f"{LOGS}/load/{{database}}.log",
     benchmark:
         f"{BENCHMARKS}/load/{{database}}.tsv"
+    priority: in_turn(8)
     conda:
         "../envs/nccsf.yaml"
     threads: threads_for(per_mb=1 / 100)

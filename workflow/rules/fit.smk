@@ -4,7 +4,7 @@ rule compile_kernels:
         marker=KERNELS,
     log:
         f"{LOGS}/compile_kernels.log",
-    priority: 10
+    priority: 10 * (len(STUDIES.plans) + 1)
     localrule: True
     conda:
         "../envs/nccsf.yaml"
@@ -17,7 +17,7 @@ rule compile_kernels:
 
 
 rule fit:
-    """Fit one method to one split and target, or with batch_fits all those of a split."""
+    """Fit one method to one split and target, or a batch of such fits that share their models."""
     input:
         cohort=cohort_files,
         kernels=kernels,
@@ -29,7 +29,7 @@ rule fit:
     benchmark:
         f"{BENCHMARKS}/{{study}}/fit.{{batch}}.{{state}}.tsv"
     # A fit that refuses its input should say so before its bootstrap runs.
-    priority: 5
+    priority: in_turn(5)
     conda:
         "../envs/nccsf.yaml"
     threads: threads_for()
@@ -37,6 +37,6 @@ rule fit:
         mem_mb=scaled(2000, per_mb=500),
         runtime=fit_minutes,
     params:
-        task=lambda w: plan(w).fits[w.batch].task.model_dump_json(),
+        task=lambda w: plan(w).fit_task(w.batch).model_dump_json(),
     script:
         "../scripts/fit.py"

@@ -11,6 +11,7 @@ rule bootstrap:
         f"{BENCHMARKS}/{{study}}/bootstrap.{{batch}}.{{state}}.{{chunk}}.tsv"
     wildcard_constraints:
         chunk=r"\d+-\d+",
+    priority: in_turn(0)
     conda:
         "../envs/nccsf.yaml"
     threads: threads_for()
@@ -18,7 +19,7 @@ rule bootstrap:
         mem_mb=scaled(2000, per_mb=500),
         runtime=bootstrap_minutes,
     params:
-        task=lambda w: plan(w).bootstraps[w.batch].task.model_dump_json(),
+        task=lambda w: plan(w).bootstrap_task(w.batch).model_dump_json(),
     script:
         "../scripts/bootstrap.py"
 
@@ -51,6 +52,7 @@ rule summarise:
         provenance=f"{RESULTS}/{{study}}/provenance.json",
     log:
         f"{LOGS}/{{study}}/summarise.log",
+    priority: in_turn(8)
     localrule: True
     conda:
         "../envs/nccsf.yaml"

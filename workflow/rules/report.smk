@@ -20,6 +20,7 @@ rule study_report:
         ),
     log:
         f"{LOGS}/{{study}}/report.log",
+    priority: in_turn(8)
     localrule: True
     conda:
         "../envs/nccsf.yaml"
@@ -60,6 +61,7 @@ rule stamp:
         stamp=f"{WORK_DIR}/_stamps/{{job}}/{{state}}",
     log:
         f"{LOGS}/stamp/{{job}}.{{state}}.log",
+    priority: 10 * (len(STUDIES.plans) + 1)
     localrule: True
     conda:
         "../envs/nccsf.yaml"

@@ -1,7 +1,7 @@
 # ruff: noqa: F821  (Snakemake defines `snakemake`)
 from pathlib import Path
 
-from nccsf.study.pipeline.plan import replicates_of
+from nccsf.study.pipeline.batching import replicates_of
 from nccsf.study.steps.job import job
 from nccsf.study.steps.tasks import BootstrapTask
 

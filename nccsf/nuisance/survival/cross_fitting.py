@@ -1,14 +1,15 @@
 """The pseudo-outcomes that the censoring and event models give on held-out rows."""
 
+import zlib
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from nccsf.core.arms import Arms, ByArm, as_fields, chances_of, own_arm
 from nccsf.core.errors import InputError
 from nccsf.core.follow_up import FollowUp
-from nccsf.core.sample import Sample
+from nccsf.core.sample import Features, Sample
 from nccsf.core.targets import TARGETS
 from nccsf.nuisance.glm.logistic import fit_propensity
 from nccsf.nuisance.glm.nonlinear_terms import with_terms
@@ -23,6 +24,7 @@ from nccsf.nuisance.survival.pseudo_outcome import (
     survival_before,
     weighted_martingale,
 )
+from nccsf.sharing import shared
 
 _LEAST_PROPENSITY = 0.02
 
@@ -84,9 +86,36 @@ def correct_for_censoring(
         return CorrectedOutcome(
             sample.time, sample.time, np.ones(n_rows), np.empty((n_rows, 0)), ()
         )
+    floors = (floor, truncation_floor) if truncation_floor > floor else (floor,)
+    if learners.has_own_curves:
+        return _corrected(sample, fold, learners, marginal, floors, flexible)
+    # Cox models see every column alike, so fits that give them other roles can share the models.
+    raw = sample.features.everything
+    order = _by_content(raw[sample.weight > 0])
+    alike = replace(
+        sample, features=Features(raw.take(order, axis=1), raw[:, :0].copy(), raw[:, :0].copy())
+    )
+    del raw
+    found = _corrected(alike, fold, Learners(learners.engine), marginal, floors, flexible)
+    return replace(found, models=tuple(models.reordered(order) for models in found.models))
+
+
+def _by_content(raw: np.ndarray) -> np.ndarray:
+    """An order of the columns that depends on their values alone."""
+    return np.argsort([zlib.crc32(column.tobytes()) for column in raw.T], kind="stable")
+
+
+@shared
+def _corrected(
+    sample: Sample,
+    fold: np.ndarray,
+    learners: Learners,
+    marginal: bool,
+    floors: tuple[float, ...],
+    flexible: bool,
+) -> CorrectedOutcome:
     models = cross_fit_models(sample, fold, learners, marginal, flexible)
     functional = functional_at(sample, sample.follow_up.grid[-1:])
-    floors = (floor, truncation_floor) if truncation_floor > floor else (floor,)
     found = _Pass(sample, fold, models, functional, floors, flexible)
     plain, model_influence = found.pseudo[..., 0], found.model_influence[:, 0]
     return CorrectedOutcome(

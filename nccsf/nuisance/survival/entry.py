@@ -124,7 +124,7 @@ def entry_models(sample: Sample, rows: np.ndarray, x: np.ndarray, learners: Lear
     data = CauseSpecificData(
         x, sample.treatment[rows], waits, waits.event, sample.weight[rows], sample.n_arms
     )
-    return linear_models(data, learners, False)[-1]
+    return linear_models(data, learners)
 
 
 @dataclass(frozen=True)

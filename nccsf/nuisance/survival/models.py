@@ -1,7 +1,7 @@
 """The censoring and event models of one fold, and the choice among candidates for them."""
 
 from dataclasses import dataclass, replace
-from typing import cast
+from typing import Any, cast
 
 import numpy as np
 
@@ -18,6 +18,7 @@ from nccsf.nuisance.survival.pseudo_outcome import (
     survival_before,
 )
 from nccsf.nuisance.survival.selection import (
+    ArmModels,
     CauseSpecificData,
     further_terms,
     held_out_loss,
@@ -26,6 +27,7 @@ from nccsf.nuisance.survival.selection import (
     period_ends,
 )
 from nccsf.preprocess.standardise import Standardiser
+from nccsf.sharing import shared
 
 # Censoring is modelled as one more cause. It comes before the true ones, which count from 1.
 _CENSORING = 0
@@ -65,14 +67,23 @@ class SurvivalModels:
 
     @classmethod
     def fit(
-        cls, sample: Sample, rows: np.ndarray, learners: Learners, marginal: bool
+        cls,
+        sample: Sample,
+        rows: np.ndarray,
+        learners: Learners,
+        marginal: bool,
+        near: "SurvivalModels | None" = None,
     ) -> "SurvivalModels":
-        """The published models: log-linear Cox models, or the user's own."""
+        """The published models: log-linear Cox models, or the user's own.
+
+        The search starts from those that are `near`, of other rows.
+        """
         standardise, x = _standardise(sample, rows)
-        causes = range(sample.n_causes + 1)
+        alike = near and np.array_equal(near.standardise.kept, standardise.kept)
+        starts = near.by_cause if near and alike else [None] * (sample.n_causes + 1)
         models = [
-            _published(_cause_data(sample, rows, x, cause), cause, learners, marginal)
-            for cause in causes
+            _published(_cause_data(sample, rows, x, cause), cause, learners, marginal, start)
+            for cause, start in enumerate(starts)
         ]
         return cls._of(sample, standardise, marginal, models)
 
@@ -83,6 +94,25 @@ class SurvivalModels:
         censoring, event, *competing = models
         grid = sample.follow_up.grid
         return cls(standardise, censoring, event, marginal, grid, sample.target, tuple(competing))
+
+    @property
+    def by_cause(self) -> list[Any]:
+        """The models of censoring, and then of each cause."""
+        return [self.censoring, self.event, *self.competing]
+
+    def reordered(self, source: np.ndarray) -> "SurvivalModels":
+        """Cox models for a table whose columns `source` they were fitted to."""
+        standardise, places = self.standardise.reordered(source)
+
+        def moved(models: Any) -> Any:
+            return (
+                tuple(map(moved, models)) if isinstance(models, tuple) else models.reordered(places)
+            )
+
+        names = "censoring", "event", "competing", "entry"
+        return replace(
+            self, standardise=standardise, **{it: moved(getattr(self, it)) for it in names}
+        )
 
     def censoring_in(self, arm: int) -> CurveModel:
         """The censoring model of one arm, on the standardised columns alone."""
@@ -154,14 +184,17 @@ def _cause_data(sample: Sample, rows: np.ndarray, x: np.ndarray, cause: int) -> 
 
 
 def _published(
-    data: CauseSpecificData, cause: int, learners: Learners, marginal: bool
+    data: CauseSpecificData, cause: int, learners: Learners, marginal: bool, near: Any
 ) -> CurveModel | ArmCurves:
     if cause == _CENSORING:
         design = np.hstack([data.x, signs_of(data.treatment, data.n_arms)])
-        return learners.censoring(
-            design[:, :0] if marginal else design, data.follow_up, data.weight
-        )
-    return tuple(learners.event(arm.x, arm.follow_up, arm.weight, arm.ended) for arm in data.arms)
+        design, start = design[:, :0] if marginal else design, getattr(near, "coefficients", None)
+        return learners.censoring(design, data.follow_up, data.weight, start)
+    starts = [getattr(model, "coefficients", None) for model in near or [None] * data.n_arms]
+    return tuple(
+        learners.event(arm.x, arm.follow_up, arm.weight, arm.ended, start)
+        for arm, start in zip(data.arms, starts, strict=True)
+    )
 
 
 def cross_fit_models(
@@ -172,31 +205,48 @@ def cross_fit_models(
     If `flexible`, censoring and each cause get the candidate with the least held-out loss,
     unless the user chose its model. Delayed entry needs that.
     """
-    splits = list(fold_rows(fold, sample.weight))
-    if not flexible:
-        return tuple(SurvivalModels.fit(sample, rows, learners, marginal) for rows, _ in splits)
-    used = np.flatnonzero(sample.weight)
-    everyone = _standardise(sample, used)[1]
+    # The models know the horizon and not the target, so targets of one horizon share them.
+    data = replace(sample, target="survival"), fold, learners, marginal
+    found = _selected_models(*data) if flexible else _published_models(*data)[1]
+    return tuple(replace(models, target=sample.target) for models in found)
+
+
+@shared
+def _published_models(
+    sample: Sample, fold: np.ndarray, learners: Learners, marginal: bool
+) -> tuple[SurvivalModels, tuple[SurvivalModels, ...]]:
+    """The Cox models of all the rows, from which the others start, and each fold's models."""
+    whole = SurvivalModels.fit(sample, np.flatnonzero(sample.weight), Learners(), marginal)
+    folds = (rows for rows, _ in fold_rows(fold, sample.weight))
+    return whole, tuple(SurvivalModels.fit(sample, it, learners, marginal, whole) for it in folds)
+
+
+@shared
+def _selected_models(
+    sample: Sample, fold: np.ndarray, learners: Learners, marginal: bool
+) -> tuple[SurvivalModels, ...]:
+    whole, published = _published_models(sample, fold, learners, marginal)
+    raw, used = sample.features.everything, np.flatnonzero(sample.weight)
+    x = whole.standardise(raw[used])
     selections = [
-        _Selection(_cause_data(sample, used, everyone, cause), cause, learners, marginal)
+        _Selection(_cause_data(sample, used, x, cause), cause, learners, whole)
         for cause in range(sample.n_causes + 1)
     ]
-    scalers, entries = [], list[ArmCurves]()
-    for training, held_out in splits:
-        standardise, x = _standardise(sample, training)
+    entries = []
+    for models, (training, held_out) in zip(published, fold_rows(fold, sample.weight), strict=True):
         held_out = held_out[sample.weight[held_out] > 0]
-        unseen = standardise(sample.features.take(held_out).everything)
+        x, unseen = (models.standardise(raw[rows]) for rows in (training, held_out))
         for cause, selection in enumerate(selections):
             selection.add(
+                models,
                 _cause_data(sample, training, x, cause),
                 _cause_data(sample, held_out, unseen, cause),
             )
-        scalers.append(standardise)
         entries.append(entry_models(sample, training, x, learners))
     winners = zip(*(selection.winners() for selection in selections), strict=True)
     return tuple(
-        replace(SurvivalModels._of(sample, scaler, marginal, list(models)), entry=entry)
-        for scaler, models, entry in zip(scalers, winners, entries, strict=True)
+        replace(SurvivalModels._of(sample, it.standardise, marginal, list(models)), entry=entry)
+        for it, models, entry in zip(published, winners, entries, strict=True)
     )
 
 
@@ -208,23 +258,32 @@ class _Selection:
     """
 
     def __init__(
-        self, whole: CauseSpecificData, cause: int, learners: Learners, marginal: bool
+        self, whole: CauseSpecificData, cause: int, learners: Learners, published: SurvivalModels
     ) -> None:
-        self.cause, self.learners, self.marginal = cause, learners, marginal
+        self.cause, self.learners = cause, learners
         self.candidates: list[list] = []
-        self.loss = np.zeros(1)
+        self.loss, self.near = np.zeros(1), list[ArmModels]()
         own = learners.censoring_model if cause == _CENSORING else learners.event_model
-        self.settled = own is not None or (marginal and cause == _CENSORING)
+        self.settled = own is not None or (published.marginal and cause == _CENSORING)
         if not self.settled:
-            self.near = linear_models(whole, learners, cause == _CENSORING)
+            self.near = self._linear(published, whole)
             self.nonlinear = bool(further_terms(whole, self.near[-1]))
             self.periods = period_ends(whole.follow_up.cell[whole.ended])
 
-    def add(self, training: CauseSpecificData, held_out: CauseSpecificData) -> None:
+    def _linear(self, published: SurvivalModels, data: CauseSpecificData) -> list[ArmModels]:
+        """The published model, and last of all one that is fitted in each arm."""
+        if self.cause != _CENSORING:
+            return [published.by_cause[self.cause]]
+        pooled = cast(ArmModels, tuple(map(published.censoring_in, range(data.n_arms))))
+        return [pooled, linear_models(data, self.learners, self.near[-1] if self.near else pooled)]
+
+    def add(
+        self, published: SurvivalModels, training: CauseSpecificData, held_out: CauseSpecificData
+    ) -> None:
         if self.settled:
-            self.candidates.append([_published(training, self.cause, self.learners, self.marginal)])
+            self.candidates.append([published.by_cause[self.cause]])
             return
-        candidates = linear_models(training, self.learners, self.cause == _CENSORING, self.near)
+        candidates = self._linear(published, training)
         if self.nonlinear:
             candidates = [*candidates, *nonlinear_models(training, self.learners, candidates)]
         if len(candidates) > 1:

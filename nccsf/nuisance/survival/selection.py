@@ -55,17 +55,11 @@ class CauseSpecificData:
 
 
 def linear_models(
-    data: CauseSpecificData, learners: Learners, pooled: bool, near: Sequence[ArmModels] = ()
-) -> list[ArmModels]:
-    """If `pooled`, a model of all arms with columns for treatment; then one fitted in each arm.
-
-    The first is the published one. The search starts from those that are `near`, of other rows.
-    """
-    if near and len(near[0][0].coefficients) != data.x.shape[1]:
-        near = ()
-    found = [_pooled(data, learners, (), near[0] if near else None)] if pooled else []
-    start = near[-1] if near else found[0] if pooled else None
-    return [*found, _by_arm(data.arms, learners, (), start)]
+    data: CauseSpecificData, learners: Learners, near: ArmModels | None = None
+) -> ArmModels:
+    """A model fitted in each arm. The search starts from those that are `near`, of other rows."""
+    alike = near and len(near[0].coefficients) == data.x.shape[1]
+    return _by_arm(data.arms, learners, (), near if alike else None)
 
 
 def further_terms(data: CauseSpecificData, by_arm: ArmModels) -> list[NonlinearTerm]:
@@ -95,7 +89,7 @@ def nonlinear_models(
 
 def flexible_models(data: CauseSpecificData, learners: Learners) -> ArmModels:
     """Each arm's model with the terms that the score tests find, on all of `data`."""
-    return nonlinear_models(data, learners, linear_models(data, learners, False))[-1]
+    return nonlinear_models(data, learners, [linear_models(data, learners)])[-1]
 
 
 def _padded(coefficients: np.ndarray, size: int) -> np.ndarray:
@@ -121,14 +115,13 @@ def _pooled(
     data: CauseSpecificData,
     learners: Learners,
     terms: tuple[NonlinearTerm, ...],
-    near: ArmModels | None,
+    near: ArmModels,
 ) -> ArmModels:
     design = np.hstack([with_terms(data.x, terms), signs_of(data.treatment, data.n_arms)])
-    start, signs = None, arm_signs(data.n_arms)
-    if near:
-        levels = np.log([model.cumulative_hazard[-1] + 1e-9 for model in near])
-        slopes = np.mean([model.coefficients for model in near], axis=0)
-        start = np.append(slopes, np.clip(np.linalg.pinv(signs) @ (levels - levels.mean()), -2, 2))
+    signs = arm_signs(data.n_arms)
+    levels = np.log([model.cumulative_hazard[-1] + 1e-9 for model in near])
+    slopes = np.mean([model.coefficients for model in near], axis=0)
+    start = np.append(slopes, np.clip(np.linalg.pinv(signs) @ (levels - levels.mean()), -2, 2))
     model = learners.cox(design, data.follow_up, data.ended, data.weight, start)
     return tuple(replace(model.given_last(sign), terms=terms) for sign in signs)
 

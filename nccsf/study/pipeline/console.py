@@ -6,6 +6,7 @@ import re
 import shutil
 import sys
 import textwrap
+from collections.abc import Collection
 from pathlib import Path
 from subprocess import CalledProcessError
 from typing import Any
@@ -26,7 +27,7 @@ def shorten(logger: logging.Logger, workflow: Any, run: Run) -> None:
 
 
 class Brief(logging.Handler):
-    """Shows progress, warnings and failures, and at the end each study's answer.
+    """Shows progress, warnings and failures, and each study's answer once its report is ready.
 
     Until a run starts, everything goes to the `usual` handler, so that ``--lint``, ``--report``
     and the like print what they always do. It goes by the events of Snakemake's logger plugins
@@ -39,6 +40,8 @@ class Brief(logging.Handler):
         self.running = False
         self.bar: tqdm | None = None
         self.shown: set[str] = set()
+        self.reporting: dict[int, str] = {}
+        self.answered: set[str] = set()
 
     def emit(self, record: logging.LogRecord) -> None:
         fields = vars(record)
@@ -56,6 +59,12 @@ class Brief(logging.Handler):
             self._start(fields["stats"]["total"])
         elif event == "progress":
             self._advance(fields["done"], fields["total"])
+        elif event == "job_info" and fields["rule_name"].endswith("study_report"):
+            self.reporting[fields["jobid"]] = fields["wildcards"]["study"]
+        elif event == "job_finished" and (study := self.reporting.get(fields["job_id"])):
+            self.answered.add(study)
+            tqdm.write(answer_lines(self.run, study), file=sys.stdout)
+            sys.stdout.flush()
         elif event == "job_error":
             self._once(f"The step {fields['rule_name']} failed. See {', '.join(fields['log'])}")
         elif CalledProcessError.__name__ in text:
@@ -103,25 +112,37 @@ class Brief(logging.Handler):
             self._once("Everything is up to date.")
         lines, results = [], self.run.config.results_dir
         if "all" in targets:
-            lines = ["", *outcome(self.run), "", *details, f"Open {results / 'index.html'}"]
+            lines = [
+                "",
+                *outcome(self.run, self.answered),
+                "",
+                *details,
+                f"Open {results / 'index.html'}",
+            ]
         if "simulation" in targets:
             lines = [*(lines or details), f"Open {results / 'simulation' / 'report.html'}"]
         return lines or details
 
 
-def outcome(run: Run) -> list[str]:
-    """Each study's answer, then the studies that were left out, with each reason once."""
-    lines = [f"{study}: {answer(run.folder(study))}" for study in run.plans]
+def outcome(run: Run, answered: Collection[str] = ()) -> list[str]:
+    """The answers not yet given, then the studies that were left out, with each reason once."""
+    lines = [answer_lines(run, study) for study in run.plans if study not in answered]
     for reason in dict.fromkeys(run.left_out.values()):
         studies = [study for study, why in run.left_out.items() if why == reason]
-        lines.append(f"Left out {', '.join(studies)}: {reason}")
+        lines.append(_wrapped(f"Left out {', '.join(studies)}: {reason}"))
+    return lines
+
+
+def answer_lines(run: Run, study: str) -> str:
+    folder = run.folder(study)
+    return f"{_wrapped(f'{study}: {answer(folder)}')}\n  {folder / 'report.html'}"
+
+
+def _wrapped(line: str) -> str:
     width = shutil.get_terminal_size((100, 24)).columns
-    return [
-        textwrap.fill(
-            line, width, subsequent_indent="  ", break_long_words=False, break_on_hyphens=False
-        )
-        for line in lines
-    ]
+    return textwrap.fill(
+        line, width, subsequent_indent="  ", break_long_words=False, break_on_hyphens=False
+    )
 
 
 def answer(folder: Path) -> str:

@@ -4,15 +4,27 @@ Every intermediate file carries a hash of all that went into it: settings, code 
 files. A change therefore asks for new files, and only where it matters.
 """
 
-import re
+import math
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from functools import cached_property
+from itertools import chain, starmap
 from pathlib import Path
 from typing import Any, Generic, TypeVar
 
 from nccsf import cohorts
 from nccsf.estimators.registry import METHODS
 from nccsf.results.schema import MOMENT_METHOD, main_method
+from nccsf.study.pipeline.batching import (
+    Fits,
+    batch_name,
+    batches,
+    chunk_files,
+    existing_chunks,
+    record,
+    recorded,
+    replicates_of,
+)
 from nccsf.study.pipeline.hashing import digest, files_hash, state
 from nccsf.study.spec.parts import Target
 from nccsf.study.spec.study import Study, cannot_estimate
@@ -43,13 +55,20 @@ class Job(Generic[BatchTask]):
 
 @dataclass(frozen=True)
 class Plan:
-    """`study` is resolved: its settings hold the preset and the config."""
+    """`study` is resolved: its settings hold the preset and the config.
+
+    `local_cores` gives the cores of the one machine that runs every job, or None on a cluster. It
+    is a function because Snakemake chooses its executor after it has read the Snakefile. With
+    `main_alone`, the main estimate waits for no other fit.
+    """
 
     name: str
     study: Study
     preset: str
     data_dir: Path
     work_dir: Path
+    local_cores: Callable[[], int | None] = lambda: None
+    main_alone: bool = False
 
     @property
     def source(self) -> cohorts.CohortSource:
@@ -117,19 +136,19 @@ class Plan:
         return self.work_dir / self.name / f"cohort.{name}.parquet"
 
     @cached_property
-    def _fits(self) -> list[tuple[str, str, Fit]]:
-        """(split, batch, fit), with the main split first."""
+    def _fits(self) -> list[tuple[str, Fit]]:
+        """Each split's fits, with the main split first."""
         study = self.study
         splits = sorted(study.splits, key=lambda split: split != study.main)
         return [
-            (split, *self._fit(split, method, target))
+            (split, self._fit(split, method, target))
             for split in splits
             for target in study.targets
             if split == study.main or split in (target.splits or splits)
             for method in study.methods_for(target)
         ]
 
-    def _fit(self, split: str, method: str, target: Target) -> tuple[str, Fit]:
+    def _fit(self, split: str, method: str, target: Target) -> Fit:
         study, settings = self.study, self.study.settings
         parameters = {
             "n_estimators": settings.trees,
@@ -142,13 +161,13 @@ class Plan:
             parameters["event_free_at"] = study.event_free_at
         roles: dict[str, Any]
         if METHODS[method].uses_proxy_roles:
-            batch, main_split = split, split == study.main
+            label, main_split = split, split == study.main
             roles = study.splits[split].model_dump(include={"outcome_proxies", "treatment_proxies"})
             roles["covariates"] = study.covariates(split)
         else:
             # These methods see the same columns in every split that leaves out the same ones.
             left_out = sorted(study.splits[split].exclude)
-            batch = f"_without-{digest(left_out)[:6]}" if left_out else "_all-variables"
+            label = f"_without-{digest(left_out)[:6]}" if left_out else "_all-variables"
             roles = {"covariates": study.variables(split)}
             main_split = study.variables(split) == study.variables(study.main)
         leads = method == main_method(study.leading_method, study.methods_for(target))
@@ -159,14 +178,7 @@ class Plan:
                 for it in study.negative_control_outcomes
             )
         target = target.model_copy(update={"methods": (), "splits": ()})
-        fit = Fit(method=method, target=target, parameters=parameters, **roles)
-        return batch if settings.batch_fits else f"{batch}.{fit.name}", fit
-
-    def _batches(self) -> dict[str, tuple[Fit, ...]]:
-        batches: dict[str, dict[str, Fit]] = {}
-        for _, batch, fit in self._fits:
-            batches.setdefault(batch, {})[fit.name] = fit
-        return {batch: tuple(fits.values()) for batch, fits in batches.items()}
+        return Fit(method=method, target=target, parameters=parameters, split=label, **roles)
 
     @cached_property
     def _shared(self) -> dict[str, Any]:
@@ -186,38 +198,83 @@ class Plan:
         inputs = self.cohort.name, task.model_dump(mode="json")
         return state(*inputs, code=[step, *modules], without=_NOT_FITTING)
 
+    def _fit_job(self, fits: Fits) -> Job[FitTask]:
+        study = self.study
+        task = FitTask(
+            fits=fits,
+            randomised=study.randomised,
+            post_treatment=study.post_treatment,
+            populations=study.populations,
+            higher_is_better=study.direction
+            if any(it.main or it.negative_controls for it in fits)
+            else None,
+            **self._shared,
+        )
+        name = f"{batch_name(fits)}.{self._state(task, 'nccsf.study.steps.fit')}.json"
+        return Job(task, self._folder("fits") / name)
+
+    def _bootstrap_job(self, fits: Fits) -> Job[BootstrapTask]:
+        seed = self.study.settings.bootstrap_seed
+        assert seed is not None  # resolving a study fills in every default
+        task = BootstrapTask(fits=fits, seed=seed, **self._shared)
+        name = f"{batch_name(fits)}.{self._state(task, 'nccsf.study.steps.bootstrap')}"
+        return Job(task, self._folder("bootstrap") / name)
+
+    def _folder(self, step: str) -> Path:
+        return self.work_dir / self.name / step
+
+    def _together(self, fit: Fit) -> bool:
+        if self.main_alone and fit.main and fit.target.name == self.study.targets[0].name:
+            return False
+        asked = self.study.settings.batch_fits
+        return self.local_cores() is not None if asked is None else asked
+
+    @cached_property
+    def _distinct_fits(self) -> list[Fit]:
+        return list({fit.prefix + fit.name: fit for _, fit in self._fits}.values())
+
+    @cached_property
+    def refits(self) -> list[Fit]:
+        """What each replicate of the bootstrap fits."""
+        fits = self._distinct_fits if self.study.settings.replicates else ()
+        return [self._refit(fit) for fit in fits if is_bootstrapped(fit.method)]
+
     @cached_property
     def fits(self) -> dict[str, Job[FitTask]]:
         """By batch. The path is a JSON file, with each patient's effects in a Parquet beside it."""
-        study, jobs = self.study, {}
-        for batch, fits in self._batches().items():
-            task = FitTask(
-                fits=fits,
-                randomised=study.randomised,
-                post_treatment=study.post_treatment,
-                populations=study.populations,
-                higher_is_better=study.direction
-                if any(it.main or it.negative_controls for it in fits)
-                else None,
-                **self._shared,
-            )
-            name = f"{batch}.{self._state(task, 'nccsf.study.steps.fit')}.json"
-            jobs[batch] = Job(task, self.work_dir / self.name / "fits" / name)
-        return jobs
+
+        def has_results(fits: Fits) -> bool:
+            return self._fit_job(fits).path.is_file()
+
+        found = batches(self._distinct_fits, self._folder("fits"), has_results, self._together)
+        return {batch_name(fits): self._fit_job(fits) for fits in found}
 
     @cached_property
     def bootstraps(self) -> dict[str, Job[BootstrapTask]]:
         """By batch. The path is the folder of its chunks."""
-        jobs = {}
-        for batch, fits in self._batches().items():
-            refits = tuple(self._refit(fit) for fit in fits if is_bootstrapped(fit.method))
-            if refits and self.study.settings.replicates:
-                seed = self.study.settings.bootstrap_seed
-                assert seed is not None  # resolving a study fills in every default
-                task = BootstrapTask(fits=refits, seed=seed, **self._shared)
-                name = f"{batch}.{self._state(task, 'nccsf.study.steps.bootstrap')}"
-                jobs[batch] = Job(task, self.work_dir / self.name / "bootstrap" / name)
-        return jobs
+
+        def has_results(fits: Fits) -> bool:
+            return bool(existing_chunks(self._bootstrap_job(fits).path))
+
+        found = batches(self.refits, self._folder("bootstrap"), has_results, self._together)
+        return {batch_name(fits): self._bootstrap_job(fits) for fits in found}
+
+    def record_batches(self) -> None:
+        for job in chain[Job[Any]](self.fits.values(), self.bootstraps.values()):
+            record(job.task.fits, job.path.parent)
+
+    def fit_task(self, batch: str) -> FitTask:
+        job = self.fits.get(batch) or self._fit_job(self._named(batch, "fits", self._distinct_fits))
+        return job.task
+
+    def bootstrap_task(self, batch: str) -> BootstrapTask:
+        job = self.bootstraps.get(batch)
+        return (job or self._bootstrap_job(self._named(batch, "bootstrap", self.refits))).task
+
+    def _named(self, batch: str, step: str, fits: Sequence[Fit]) -> Fits:
+        """A cluster's node plans again, later, when other results exist than at the start."""
+        known = [*recorded(self._folder(step)), *((fit,) for fit in fits)]
+        return {batch_name(each): each for each in known}[batch]
 
     def _refit(self, fit: Fit) -> Fit:
         parameters, settings = dict(fit.parameters), self.study.settings
@@ -235,22 +292,31 @@ class Plan:
     def chunks(self) -> dict[str, list[Path]]:
         """By batch, the files that hold its replicates."""
         settings = self.study.settings
-        return {
-            batch: chunk_files(job.path, settings.replicates or 0, settings.chunk_size or 1)
-            for batch, job in self.bootstraps.items()
-        }
+        replicates, size = settings.replicates or 0, settings.chunk_size or 1
+        if cores := self.local_cores():
+            # A batch is a long job, so it is cut up until every core has work.
+            size = min(size, math.ceil(2 * replicates / cores))
+        return {it: chunk_files(job.path, replicates, size) for it, job in self.bootstraps.items()}
+
+    @property
+    def refits_left(self) -> list[Fit]:
+        """A fit for each time that the bootstrap has yet to fit it."""
+        return [
+            fit
+            for batch, chunks in self.chunks.items()
+            for chunk in chunks
+            if not chunk.exists()
+            for fit in self.bootstraps[batch].task.fits * len(replicates_of(chunk))
+        ]
+
+    def _placement(self, split: str, fit: Fit) -> Placement:
+        results = next(job.path for job in self.fits.values() if fit in job.task.fits)
+        refit = self._refit(fit)
+        own = (self.chunks[it] for it, job in self.bootstraps.items() if refit in job.task.fits)
+        return Placement(split=split, fit=fit, results=results, chunks=tuple(next(own, ())))
 
     @cached_property
     def summary(self) -> SummaryTask:
-        placements = tuple(
-            Placement(
-                split=split,
-                fit=fit,
-                results=self.fits[batch].path,
-                chunks=tuple(self.chunks.get(batch, ())) if is_bootstrapped(fit.method) else (),
-            )
-            for split, batch, fit in self._fits
-        )
         # How the work was cut into jobs is no part of the result.
         settings = self.study.settings.model_copy(update={"chunk_size": None, "batch_fits": None})
         return SummaryTask(
@@ -258,7 +324,7 @@ class Plan:
             study=self.study.model_copy(update={"settings": settings}),
             preset=self.preset,
             cohort=self.cohort,
-            placements=placements,
+            placements=tuple(starmap(self._placement, self._fits)),
         )
 
     @property
@@ -272,23 +338,3 @@ class Plan:
 def is_bootstrapped(method: str) -> bool:
     """Only a mean of predictions needs it, and a posterior has intervals of its own."""
     return METHODS[method].per_patient and not METHODS[method].posterior
-
-
-def replicates_of(chunk: Path) -> range:
-    """The replicates in a file named ``<first>-<last>.json``."""
-    first, last = chunk.stem.split("-")
-    return range(int(first), int(last) + 1)
-
-
-def chunk_files(folder: Path, replicates: int, size: int) -> list[Path]:
-    """Files that cover the first `replicates` replicates, reusing those in `folder` of any size."""
-    names = sorted(folder.iterdir()) if folder.is_dir() else []
-    existing = [replicates_of(path) for path in names if re.fullmatch(r"\d+-\d+\.json", path.name)]
-    stops = {chunk.start: chunk.stop for chunk in existing}
-    files, start = [], 0
-    while start < replicates:
-        later = [first for first in stops if first > start]
-        stop = stops.get(start) or min(start + size, replicates, *later)
-        files.append(folder / f"{start}-{stop - 1}.json")
-        start = stop
-    return files

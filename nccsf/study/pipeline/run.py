@@ -1,7 +1,7 @@
 """One invocation of the workflow: its validated config, its studies, and where their files go."""
 
 import re
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from functools import cached_property
 from pathlib import Path
@@ -41,8 +41,19 @@ class Run:
         return other if other in self.plans and other != study else None
 
     def loading(self, database: str) -> Plan:
-        """A study whose database has this name, less its suffix."""
-        return next(plan for plan in self.plans.values() if plan.database.stem == database)
+        """The first study whose database has this name, less its suffix."""
+        plans = (self.plans[study] for study in self.order)
+        return next(plan for plan in plans if plan.database.stem == database)
+
+    @cached_property
+    def order(self) -> list[str]:
+        """The studies with the fewest refits come first, so that one is finished early."""
+
+        def refits(study: str) -> int:
+            plan = self.plans[study]
+            return len(plan.refits) * (plan.study.settings.replicates or 0)
+
+        return sorted(self.plans, key=refits)
 
     @property
     def listed(self) -> list[str]:
@@ -75,7 +86,12 @@ class Run:
         return self.stamp("index", state(*inputs))
 
 
-def plan_run(content: Mapping[str, Any], root: Path, look_for_data: bool = True) -> Run:
+def plan_run(
+    content: Mapping[str, Any],
+    root: Path,
+    look_for_data: bool = True,
+    local_cores: Callable[[], int | None] = lambda: None,
+) -> Run:
     """Validate the config and every study that it selects, and plan those that have their data.
 
     `root` holds the workflow. Studies and presets under the working directory come first.
@@ -91,7 +107,9 @@ def plan_run(content: Mapping[str, Any], root: Path, look_for_data: bool = True)
         check_parameters(study.settings, f"{path}: settings")
         splits |= set(study.splits)
         study = resolved(name, study, preset, config)
-        plan = Plan(name, study, config.preset, config.data_dir, config.results_dir / WORK)
+        plan = Plan(
+            name, study, config.preset, config.data_dir, config.results_dir / WORK, local_cores
+        )
         reason = plan.obstacle(look_for_data)
         if reason and config.studies is not None:
             raise InputError(f"The study {name} cannot run. {reason}")

@@ -14,10 +14,11 @@ from nccsf.core.errors import InputError
 from nccsf.core.words import arm_words
 from nccsf.estimators.registry import METHODS
 from nccsf.results.schema import WHOLE_COHORT
+from nccsf.study.pipeline.batching import replicates_of
 from nccsf.study.pipeline.placing import check_destination, move_into_place
-from nccsf.study.pipeline.plan import Plan, replicates_of
+from nccsf.study.pipeline.plan import Plan
 from nccsf.study.pipeline.scratch import scratch_folder, sweep
-from nccsf.study.pipeline.sizing import share_out
+from nccsf.study.pipeline.sizing import cohort_size, long_bootstrap, seconds_a_row, share_out
 from nccsf.study.pipeline.workers import side_by_side
 from nccsf.study.spec.config import (
     Config,
@@ -36,6 +37,7 @@ if TYPE_CHECKING:
 _MEMORY_MB = 4000
 # Few enough replicates that the workers end together, and enough to share reading the cohort.
 _CHUNK = 4
+_SKIP = "--replicates 0, or replicates: 0 in the study's settings,"
 
 
 def run_study(
@@ -57,7 +59,7 @@ def run_study(
     folder = Path(out).resolve()
     name = name or folder.name
     data = Path(data_dir or default_data_dir())
-    config = Config(preset=preset, data_dir=data, batch_fits=False, chunk_size=_CHUNK)
+    config = Config(preset=preset, data_dir=data, batch_fits=True, chunk_size=_CHUNK)
     check_parameters(study.settings, f"{name}: settings")
     study = resolved(name, study, read_preset(preset, Path()), config)
     check_destination(folder)
@@ -67,7 +69,7 @@ def run_study(
     sweep(folder.parent)
     with scratch_folder(beside) as scratch:
         staged = scratch / "_result"
-        plan = Plan(name, study, preset, config.data_dir, scratch)
+        plan = Plan(name, study, preset, config.data_dir, scratch, main_alone=True)
         if reason := plan.obstacle():
             raise InputError(reason)
         for omission in plan.omissions:
@@ -93,18 +95,16 @@ def _run_steps(plan: Plan, folder: Path, threads: int, progress: Progress | None
 
 def _fit_all(plan: Plan, cores: int, progress: Progress | None) -> None:
     """The main fit goes first, so that its estimate is known long before the bootstrap ends."""
-    from pyarrow.parquet import read_metadata
-
     from nccsf.results.store import doubts_of, read_json
     from nccsf.study.pipeline.progress import Meter
     from nccsf.study.steps.bootstrap import bootstrap_chunk
     from nccsf.study.steps.fit import fit_batch
 
-    fits = sorted(plan.fits.values(), key=lambda job: not job.task.fits[0].main)
+    fits = list(plan.fits.values())
     chunks = [(plan.bootstraps[b].task, path) for b, paths in plan.chunks.items() for path in paths]
-    sizes = [1] * len(fits) + [len(replicates_of(path)) for _, path in chunks]
-    cohort = read_metadata(plan.cohort)
-    workers, threads = share_out(cores, sizes, cohort.num_rows, cohort.num_columns)
+    sizes = [len(job.task.fits) for job in fits]
+    sizes += [len(task.fits) * len(replicates_of(path)) for task, path in chunks]
+    workers, threads = share_out(cores, sizes, *cohort_size(plan.cohort))
     jobs: list[Any] = [partial(fit_batch, j.task, plan.cohort, j.path, threads) for j in fits]
     jobs += [
         partial(bootstrap_chunk, task, replicates_of(path), plan.cohort, path, threads)
@@ -112,6 +112,8 @@ def _fit_all(plan: Plan, cores: int, progress: Progress | None) -> None:
     ]
     doubted = doubts_of(read_json(plan.cohort.with_suffix(".json")))
     with closing(Meter(sum(sizes), progress)) as meter:
+        if note := long_bootstrap(plan.cohort, seconds_a_row(plan.refits_left), cores, _SKIP):
+            meter.say(f"Note: {note}")
 
         def done(position: int, results: Any) -> None:
             if position == 0 and results and not doubted:

@@ -86,7 +86,6 @@ DEFAULTS = Settings(
     trees=2000,
     replicates=200,
     chunk_size=10,
-    batch_fits=False,
     seed=42,
     bootstrap_seed=2026,
     engine="native",

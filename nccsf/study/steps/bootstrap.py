@@ -1,20 +1,23 @@
 """The bootstrap step: one chunk of replicates for each estimator of a batch."""
 
+from collections.abc import Iterator
 from dataclasses import replace
 from functools import partial
 from pathlib import Path
 
 import numpy as np
+import pandas as pd
 
 from nccsf import inference
 from nccsf.bridges.base import Uses
 from nccsf.estimators.base import EffectEstimator
 from nccsf.inference.resampling import lean_replicates
-from nccsf.results.store import contrast_names, read_cohort, write_json
+from nccsf.results.store import Facts, contrast_names, read_cohort, write_json
+from nccsf.sharing import sharing
 from nccsf.study.steps.design import Design, design_of
 from nccsf.study.steps.fit import estimator_of
 from nccsf.study.steps.job import Progress, silently
-from nccsf.study.steps.tasks import BootstrapTask
+from nccsf.study.steps.tasks import BootstrapTask, Fit
 
 
 def bootstrap_chunk(
@@ -27,24 +30,35 @@ def bootstrap_chunk(
 ) -> None:
     """Refit on each resample. A replicate's weights are the same for every method and split."""
     frame, facts = read_cohort(cohort)
+    fits = () if facts["stopped"] else task.fits
+    refits = [_refits(fit, task, frame, facts, replicates, threads) for fit in fits]
     results: dict[str, list[inference.Replicate]] = {}
-    for position, fit in enumerate(() if facts["stopped"] else task.fits):
-        design = design_of(fit, task, frame, facts)
-        estimator = estimator_of(fit, threads, design.reference)
-        names = contrast_names(fit.name, facts)
-        statistic = partial(_statistics, design=design)
-        results |= {name: [] for name in names}
-        # Of the scores, only E-values take anything: the draws of the risk under control.
-        uses = Uses(scores=fit.target.adverse_value is not None, new_rows=bool(design.profiles))
-        refits = lean_replicates(
-            estimator, design.data, statistic, uses, seed=task.seed, replicates=replicates
-        )
-        for done, replicate in enumerate(refits, start=position * len(replicates) + 1):
-            for number, name in enumerate(names):
-                results[name].append(_of_contrast(replicate, number))
-            total = len(task.fits) * len(replicates)
-            progress(f"{done} of {total} refits of replicates {replicates[0]}-{replicates[-1]}")
+    for done in range(1, len(replicates) + 1):
+        # It has the same folds too, so its fits share the models that they have in common.
+        with sharing():
+            for fit, replicate in zip(fits, map(next, refits), strict=True):
+                for number, name in enumerate(contrast_names(fit.prefix + fit.name, facts)):
+                    results.setdefault(name, []).append(_of_contrast(replicate, number))
+        progress(f"{done} of replicates {replicates[0]}-{replicates[-1]}, {len(fits)} refits each")
     write_json(destination, results)
+
+
+def _refits(
+    fit: Fit,
+    task: BootstrapTask,
+    frame: pd.DataFrame,
+    facts: Facts,
+    replicates: range,
+    threads: int,
+) -> Iterator[inference.Replicate]:
+    design = design_of(fit, task, frame, facts)
+    estimator = estimator_of(fit, threads, design.reference)
+    statistic = partial(_statistics, design=design)
+    # Of the scores, only E-values take anything: the draws of the risk under control.
+    uses = Uses(scores=fit.target.adverse_value is not None, new_rows=bool(design.profiles))
+    return lean_replicates(
+        estimator, design.data, statistic, uses, seed=task.seed, replicates=replicates
+    )
 
 
 def profile_key(variable: str, point: int) -> str:

@@ -28,6 +28,7 @@ from nccsf.results.store import (
     read_cohort,
     write_pair,
 )
+from nccsf.sharing import sharing
 from nccsf.study.steps import adjusted, assumptions
 from nccsf.study.steps.design import Design, design_of
 from nccsf.study.steps.job import Progress, silently
@@ -45,6 +46,7 @@ def estimator_of(fit: Fit, threads: int, reference: str | None = None) -> Effect
     return make_estimator(fit.method, **estimand, cause=cause, n_jobs=threads, **fit.parameters)
 
 
+@sharing()
 def fit_batch(
     task: FitTask, cohort: Path, destination: Path, threads: int, progress: Progress = silently
 ) -> dict[str, FitResult]:
@@ -54,7 +56,7 @@ def fit_batch(
     # While the design is in doubt nothing is better or worse, and so no rule is learned.
     judged = task.model_copy(update={"higher_is_better": None}) if doubts_of(facts) else task
     for position, fit in enumerate(() if facts["stopped"] else task.fits, start=1):
-        progress(f"fitting {fit.method} for {fit.target.name} ({position} of {len(task.fits)})")
+        progress(f"fitting {fit.title} ({position} of {len(task.fits)})")
         design = design_of(fit, task, frame, facts)
         _check_binary(fit, design)
         _check_proxies(fit, frame, facts)
@@ -64,12 +66,12 @@ def fit_batch(
             try:
                 model = estimator_of(fit, threads, design.reference).fit(**design.data)
             except InputError as error:
-                raise InputError(f"{fit.method} for {fit.target.name}: {error}") from None
+                raise InputError(f"{fit.title}: {error}") from None
             contrasts = model.against_reference
             own = [_results(contrast, fit, judged, design) for contrast in contrasts]
             _of_all_arms(model, fit, judged, own[0])
         for name, contrast, result in zip(
-            contrast_names(fit.name, facts), contrasts, own, strict=True
+            contrast_names(fit.prefix + fit.name, facts), contrasts, own, strict=True
         ):
             result.codes = raised
             result.troubles[:0] = [warning("fit_warning", "", text) for text in raised]
@@ -78,7 +80,9 @@ def fit_batch(
                 patients[name] = contrast.oob_effect_
         if getattr(model, "propensity_", None) is not None:
             columns = model.propensity_.reshape(len(frame), -1).T
-            patients |= zip(propensity_names(fit.name, facts), columns, strict=True)
+            names = (fit.prefix + name for name in propensity_names(fit.name, facts))
+            patients |= zip(names, columns, strict=True)
+        del model, contrasts, contrast  # Or two models would be in memory during the next fit.
     write_pair(destination, pd.DataFrame(patients), results)
     return results
 

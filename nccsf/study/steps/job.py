@@ -84,6 +84,8 @@ def job(snakemake: Any) -> Iterator[Progress]:
                 os.dup2(log.fileno(), stream.fileno())
         with threadpool_limits(1):
             yield progress
+        sys.stderr.flush()
+        os.dup2(terminal, sys.stderr.fileno())
         # Spares the exit a search for cycles among everything that was imported.
         gc.freeze()
     except Exception as error:

@@ -93,13 +93,17 @@ def summarise(task: SummaryTask, folder: Path) -> None:
 
 
 def _read_fits(task: SummaryTask, facts: Facts) -> tuple[list[Fitted], list[pd.DataFrame]]:
-    """Each split's fits, and for each the per-patient columns of its batch."""
+    """Each split's fits, and for each the per-patient columns of its split."""
     pair = cache(partial(read_pair, kind=dict[str, FitResult]))
     chunk = cache(partial(read_json, kind=dict[str, list[Replicate]]))
     fits, patients = [], []
     for place in task.placements:
         rows, results = pair(place.results)
-        for name in contrast_names(place.fit.name, facts):
+        prefix = place.fit.prefix
+        rows = pd.DataFrame(
+            {it.removeprefix(prefix): rows[it] for it in rows.columns if it.startswith(prefix)}
+        )
+        for name in contrast_names(prefix + place.fit.name, facts):
             replicates = [each for path in place.chunks for each in chunk(path)[name]]
             # An earlier run with more replicates may have left a longer last chunk.
             wanted = replicates[: task.study.settings.replicates]

@@ -28,6 +28,8 @@ class Fit(Schema):
     """One method on one target, with the variables in the roles that it is given.
 
     Fits of the `main_split` give curves too, and of those the `main` method's give every extra.
+    `split` tells apart the fits of one job. A method that ignores the roles has a name for all the
+    splits with the same variables.
     """
 
     method: str
@@ -39,10 +41,21 @@ class Fit(Schema):
     main_split: bool = False
     main: bool = False
     negative_controls: tuple[NegativeControl, ...] = ()
+    split: str = ""
 
     @property
     def name(self) -> str:
         return f"{self.method}.{self.target.name}"
+
+    @property
+    def prefix(self) -> str:
+        """What stands before the name of each of its results in a job's files."""
+        return f"{self.split}/" if self.split else ""
+
+    @property
+    def title(self) -> str:
+        within = "" if self.split[:1] in ("", "_") else f" in the split {self.split}"
+        return f"{self.method} for {self.target.name}{within}"
 
     @property
     def variables(self) -> tuple[str, ...]:
