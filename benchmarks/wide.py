@@ -23,7 +23,8 @@ from scipy import sparse
 from scipy.special import expit
 
 HERE = Path(__file__).resolve().parents[1]
-# Rows, flags and sites, beside 10 continuous covariates; and whether the other checkout runs it.
+# Rows, flags and sites, beside 10 continuous covariates; whether the other checkout runs it; and
+# the share of rows that have each flag, if it is not 5%.
 CASES = {
     "10 flags, 2,000 rows": (2000, 10, 0, True),
     "10 flags": (20_000, 10, 0, True),
@@ -31,16 +32,20 @@ CASES = {
     "90 flags": (20_000, 90, 0, False),
     "990 flags": (20_000, 990, 0, True),
     "990 flags, 200,000 rows": (200_000, 990, 0, False),
+    "2,000 codes, 200,000 rows": (200_000, 2000, 0, False, 0.01),
+    "2,000 codes, 2,000,000 rows": (2_000_000, 2000, 0, False, 0.01),
 }
 WEAK_CONFOUNDERS, WEAK_SLOPE, SITE_SPREAD = 30, 0.25, 0.4
 
 
-def cohort(n_rows: int, n_flags: int, n_sites: int, seed: int) -> dict[str, Any]:
+def cohort(
+    n_rows: int, n_flags: int, n_sites: int, seed: int, share: float = 0.05
+) -> dict[str, Any]:
     """Treatment does nothing. Some flags, the site and a hidden variable confound it."""
     rng = np.random.default_rng(seed)
     numbers, hidden = rng.normal(size=(n_rows, 10)), rng.normal(size=n_rows)
     flags = sparse.hstack(
-        [sparse.csc_array(rng.random((n_rows, 1)) < 0.05, dtype=float) for _ in range(n_flags)]
+        [sparse.csc_array(rng.random((n_rows, 1)) < share, dtype=float) for _ in range(n_flags)]
     )
     shared = WEAK_SLOPE * flags[:, :WEAK_CONFOUNDERS].sum(axis=1)
     table = pd.DataFrame.sparse.from_spmatrix(flags).add_prefix("flag")
@@ -62,7 +67,7 @@ def cohort(n_rows: int, n_flags: int, n_sites: int, seed: int) -> dict[str, Any]
     }
 
 
-def measure(shape: list[int], seeds: list[int], trees: int, threads: int) -> dict[str, Any]:
+def measure(shape: list[Any], seeds: list[int], trees: int, threads: int) -> dict[str, Any]:
     """Fit each seed's cohort with whichever ``nccsf`` this process imports."""
     from nccsf import NCCSF, EstimationWarning
 
@@ -71,7 +76,7 @@ def measure(shape: list[int], seeds: list[int], trees: int, threads: int) -> dic
     model.fit(**cohort(300, 10, 0, 0))
     found: dict[str, Any] = {"wall": 0.0, "cpu": 0.0, "limits": []}
     for seed in seeds:
-        data = cohort(shape[0], shape[1], shape[2], seed)
+        data = cohort(shape[0], shape[1], shape[2], seed, *shape[3:])
         wall, cpu = time.perf_counter(), time.process_time()
         average = (
             model.set_params(n_estimators=trees, random_state=seed).fit(**data).average_effect()
@@ -100,7 +105,8 @@ def speed(options: argparse.Namespace) -> None:
     )
     print("|---" + "|---:" * 8 + "|")
     for name in options.cases:
-        *shape, both = CASES[name]
+        shape = list(CASES[name])
+        both = shape.pop(3)
         checkouts = [HERE, options.other] if both and options.other else [HERE]
         runs = [measured_in(path, shape, [0], 500, options.threads) for path in checkouts]
         cells = ["{wall:.1f} s | {cpu:.1f} s | {memory:.2f} GB".format(**run) for run in runs]

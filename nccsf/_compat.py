@@ -142,6 +142,7 @@ REMOVED = dict.fromkeys(("cohorts", "cohorts.mimic", "cohorts.sources"), _OF_SOU
     "estimators.moment.anderson_rubin": "anderson_rubin robust_mean",
     "estimators.moment.averages": "steady_floor",
     "nuisance.cox": "CoxSolver",
+    "nuisance.flexible": "straight_models",
     "nuisance.moment.bridges": "USEFUL",
     "nuisance.pseudo_outcome": "augmented_outcome continuation pseudo_outcome",
     "nuisance.regression_bridges": "cross_fit_bridges",
@@ -197,7 +198,7 @@ RENAMED = {
     "nuisance.survival.influence": "Borrowing=EventModelInfluence",
     "nuisance.survival.models": "Arms=ArmCurves SurvivalModels.course=states",
     "nuisance.survival.pseudo_outcome": "Course=StateProbabilities Payoff=TargetFunctional",
-    "nuisance.survival.selection": "Endings=CauseSpecificData straight_models=linear_models "
+    "nuisance.survival.selection": "Endings=CauseSpecificData "
     "wanted_bends=further_terms bent_models=nonlinear_models",
     "preprocess.standardise": "Standardiser.taming=winsoriser Standardiser.tame=winsorise",
     "preprocess.wide_columns": "Recoding.tamings=winsorisers",
@@ -456,6 +457,12 @@ def who_benefits(model: Any, higher_is_better: Any, post_treatment: Any) -> dict
             "records"
         )
     return rows
+
+
+def straight_models(data: Any, learners: Any, pooled: bool, near: Any = ()) -> list[Any]:
+    by_arm = _now("nuisance.survival.selection.linear_models")(data, learners)
+    together = partial(_now("nuisance.survival.selection._pooled"), data, learners, ())
+    return [together(by_arm), by_arm] if pooled else [by_arm]
 
 
 def steady_floor(sample: Any) -> float:

@@ -21,8 +21,11 @@ _results: ContextVar[dict[Any, Any] | None] = ContextVar("results", default=None
 
 @contextmanager
 def sharing() -> Iterator[None]:
-    """Keep the results of `shared` functions until the block ends. An inner block starts afresh."""
-    token = _results.set({})
+    """Keep the results of `shared` functions until the block ends.
+
+    An inner block finds those of the outer one, and adds none to them.
+    """
+    token = _results.set(dict(_results.get() or {}))
     try:
         yield
     finally:

@@ -18,10 +18,11 @@ from nccsf.nuisance.survival.cross_fitting import CorrectedOutcome
 
 @dataclass(frozen=True)
 class Uses:
-    """What will be asked of a fit beside its out-of-bag effects. A bridge may skip the rest."""
+    """What will be asked of a fit beside its out-of-bag effects. It may skip the rest."""
 
     scores: bool = True
     new_rows: bool = True
+    warnings: bool = True
 
 
 @dataclass(frozen=True)

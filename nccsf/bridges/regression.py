@@ -12,6 +12,7 @@ from nccsf.bridges.sieve import covariate_sieve
 from nccsf.core.arms import FIRST_PAIR, Pair, own_arm, within_pair
 from nccsf.core.sample import Features
 from nccsf.nuisance.folds import fold_rows
+from nccsf.nuisance.glm.newton import WarmStart
 from nccsf.nuisance.learners import Predictor
 from nccsf.nuisance.survival.cross_fitting import SurvivalModels
 from nccsf.preprocess.standardise import Standardiser
@@ -41,7 +42,13 @@ class RegressionBridges:
     outcome: tuple[Predictor, ...]
 
     @classmethod
-    def fit(cls, setup: Setup, rows: np.ndarray, survival: SurvivalModels | None) -> Self:
+    def fit(
+        cls,
+        setup: Setup,
+        rows: np.ndarray,
+        survival: SurvivalModels | None,
+        start: WarmStart | None = None,
+    ) -> Self:
         sample, learners, floor = setup.sample, setup.learners, setup.floor
         features, weight = sample.features.take(rows), sample.weight[rows]
         treatment = sample.treatment[rows]
@@ -59,7 +66,7 @@ class RegressionBridges:
         return cls(
             scale.of_columns(sides[0]),
             scale.of_columns(sides[1]),
-            learners.propensity(with_z, treatment, weight),
+            learners.propensity(with_z, treatment, weight, start),
             tuple(learners.outcome(with_w[arm], outcome[arm], weight[arm]) for arm in arms),
         )
 
@@ -113,10 +120,11 @@ class RegressionFit(Bridge):
     def fit(cls, setup: Setup) -> Self:
         sample, corrected, learners = setup.sample, setup.corrected, setup.learners
         propensity, arms = empty_propensity(sample), np.empty((sample.n_arms, len(sample)))
+        start = WarmStart()
         for number, (training, held_out) in enumerate(fold_rows(setup.fold, sample.weight)):
             survival = corrected.models[number] if corrected.models else None
             seeded = replace(setup, learners=replace(learners, seed=learners.seed + number + 1))
-            bridges = RegressionBridges.fit(seeded, training, survival)
+            bridges = RegressionBridges.fit(seeded, training, survival, start)
             found = bridges.predict(sample.features.take(held_out))
             propensity[held_out], arms[:, held_out] = found.propensity, found.arms
         found = BridgeValues.of(propensity, arms)

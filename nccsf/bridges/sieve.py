@@ -1,5 +1,6 @@
 """Smooth functions of the covariates, and cross-fitted ridge regression on them."""
 
+import copy
 from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import cached_property
@@ -11,6 +12,7 @@ from scipy.special import expit, logit
 
 from nccsf.core.arms import Arms, arm_signs, as_propensity, count_arms, signs_of
 from nccsf.core.sample import Sample
+from nccsf.nuisance.survival.pseudo_outcome import row_blocks
 from nccsf.preprocess.standardise import Standardiser, continuous_columns, standardised, whitening
 
 # A ridge penalty holds a column back by the square of this, so linear terms come almost free.
@@ -18,6 +20,7 @@ LINEAR_SCALE = 30.0
 # The most non-linear terms and interacting columns: the cost grows with their square.
 MAX_CURVED_TERMS, MAX_INTERACTING = 100, 12
 _KNOTS = (0.1, 0.3, 0.45, 0.55, 0.7, 0.9)
+_BLOCK_ROWS = 1024
 _PENALTIES = 10.0 ** np.arange(-3, 4.5, 0.5)
 
 
@@ -65,93 +68,133 @@ def covariate_basis(x: np.ndarray, targets: np.ndarray, weight: np.ndarray) -> n
         return values / (np.sqrt(share @ values**2) + 1e-100)
 
     relevance = np.linalg.norm((share[:, None] * x).T @ unit(targets - share @ targets), axis=1)
-    order = np.argsort(-relevance, kind="stable")
-    bounded = np.clip(x, -3, 3)
-    blocks = [
-        np.abs(bounded[:, [column]] - np.quantile(bounded[weight > 0, column], _KNOTS))
-        for column in continuous_columns(x, weight)
-    ]
-    blocks += [
-        bounded[:, [first]] * bounded[:, [second]]
-        for first, second in combinations(order[:MAX_INTERACTING], 2)
-    ]
     # Columns of `evidence` turn a term of variance 1 into its z statistic for each target.
     evidence = share[:, None] * unit(beyond_lines(targets)) / np.linalg.norm(share)
     by_chance = 2 * np.log(targets.shape[1]) + 2
+    curves, edges = _curved_terms(x, np.argsort(-relevance, kind="stable"), weight)
+    slopes = np.linalg.solve(gram, (curves @ (share[:, None] * linear)).T).T
+    for rows in row_blocks(len(x), _BLOCK_ROWS):
+        curves[:, rows] -= slopes @ linear[rows].T
     scaled = []
-    edges = np.cumsum([block.shape[1] for block in blocks[:-1]], dtype=int)
-    for block in np.hsplit(beyond_lines(np.hstack([x[:, :0], *blocks])), edges):
+    for block in np.vsplit(curves, edges):
         # The ridge keeps a term that is almost a straight line from being blown up.
-        block = block @ whitening(block, share, 1e-3)
-        chi_squared = np.sum((block.T @ evidence) ** 2, axis=0).max()
-        excess = (chi_squared - by_chance) / max(block.shape[1], 1) - 1
-        scaled.append((chi_squared, block * np.sqrt(np.clip(excess, 0.05, LINEAR_SCALE**2))))
+        white = whitening(block.T, share, 1e-3).T
+        chi_squared = np.sum((white @ (block @ evidence)) ** 2, axis=0).max()
+        excess = (chi_squared - by_chance) / max(len(white), 1) - 1
+        block[: len(white)] = np.sqrt(np.clip(excess, 0.05, LINEAR_SCALE**2)) * white @ block
+        scaled.append((chi_squared, block[: len(white)]))
     scaled.sort(key=lambda item: -item[0])
-    curves = np.hstack([block for _, block in scaled])[:, :MAX_CURVED_TERMS]
-    return np.hstack([LINEAR_SCALE**2 * linear[:, :1], LINEAR_SCALE * x, curves])
+    kept = [term for _, block in scaled for term in block][:MAX_CURVED_TERMS]
+    linear *= LINEAR_SCALE
+    linear[:, 0] *= LINEAR_SCALE
+    return np.array([*linear.T, *kept]).T
+
+
+def _curved_terms(
+    x: np.ndarray, order: np.ndarray, weight: np.ndarray
+) -> tuple[np.ndarray, list[int]]:
+    """A row for each term, and the rows at which one spline or product gives way to the next."""
+    bounded, continuous = np.clip(x.T, -3, 3, order="C"), continuous_columns(x, weight)
+    pairs, n_splines = list(combinations(order[:MAX_INTERACTING], 2)), len(continuous) * len(_KNOTS)
+    curves = np.empty((n_splines + len(pairs), len(x)))
+    splines = curves[:n_splines].reshape(-1, len(_KNOTS), len(x))
+    for spline, values in zip(splines, (bounded[column] for column in continuous), strict=True):
+        np.abs(values - np.quantile(values[weight > 0], _KNOTS)[:, None], out=spline)
+    for product, (first, second) in zip(curves[n_splines:], pairs, strict=True):
+        np.multiply(bounded[first], bounded[second], out=product)
+    return curves, [*range(0, n_splines, len(_KNOTS)), *range(n_splines, len(curves))][1:]
 
 
 class FoldRidge:
-    """Cross-fitted ridge regression on one design, whose Gram matrices serve every outcome."""
+    """Cross-fitted ridge regression on one design, whose Gram matrices serve every outcome.
 
-    def __init__(self, design: np.ndarray, weight: np.ndarray, fold: np.ndarray) -> None:
-        self.design, self.fold = design, fold
-        self.rows = [(fold == held_out) & (weight > 0) for held_out in range(fold.max() + 1)]
-        self.roots = [np.sqrt(weight[rows] / weight.sum())[:, None] for rows in self.rows]
-        self.grams = [scaled.T @ scaled for scaled in self._by_fold(design)]
+    Any `further` columns stand after those of `design`.
+    """
+
+    def __init__(
+        self, design: np.ndarray, weight: np.ndarray, fold: np.ndarray, *further: np.ndarray
+    ) -> None:
+        self.rows = [np.flatnonzero(fold == held_out) for held_out in range(fold.max() + 1)]
+        # A row for each term, in the patients of one fold.
+        terms = [np.ascontiguousarray(columns.T) for columns in (design, *further)]
+        self.parts = [np.vstack([it.take(rows, axis=1) for it in terms]) for rows in self.rows]
+        self._weigh(weight)
+
+    def _weigh(self, weight: np.ndarray) -> None:
+        self.share = weight / weight.sum()
+        scaled = (part * np.sqrt(self.share[rows]) for part, rows in self._by_fold())
+        self.grams = [part @ part.T for part in scaled]
+
+    def _by_fold(self) -> Iterator[tuple[np.ndarray, np.ndarray]]:
+        return zip(self.parts, self.rows, strict=True)
+
+    def leading(self, size: int) -> "FoldRidge":
+        """The regression on the first `size` columns alone."""
+        other = self._copy()
+        other.parts = [part[:size] for part in self.parts]
+        other.grams = [gram[:size, :size] for gram in self.grams]
+        return other
+
+    def reweighted(self, weight: np.ndarray) -> "FoldRidge":
+        other = self._copy()
+        other._weigh(weight)
+        return other
+
+    def _copy(self) -> "FoldRidge":
+        other = copy.copy(self)
+        vars(other).pop("spectra", None)
+        return other
+
+    @cached_property
+    def spectra(self) -> list[tuple[np.ndarray, np.ndarray]]:
         whole = np.sum(self.grams, axis=0)
-        self.spectra = [linalg.eigh(whole - gram, driver="evd") for gram in self.grams]
-
-    def _by_fold(self, values: np.ndarray) -> Iterator[np.ndarray]:
-        return (root * values[rows] for root, rows in zip(self.roots, self.rows, strict=True))
+        return [linalg.eigh(whole - gram, driver="evd") for gram in self.grams]
 
     def fit(self, y: np.ndarray) -> np.ndarray:
         """Each fold's coefficients, at the penalty with each column's least held-out error."""
-        moments = [
-            x.T @ part for x, part in zip(*map(self._by_fold, (self.design, y)), strict=True)
-        ]
+        moments = [part @ (self.share[rows, None] * y[rows]) for part, rows in self._by_fold()]
         all_moments, paths = np.sum(moments, axis=0), []
         loss = np.zeros((len(_PENALTIES), y.shape[1]))
         for gram, moment, (values, vectors) in zip(self.grams, moments, self.spectra, strict=True):
-            shrunk = np.maximum(values, 0)[:, None] + _PENALTIES[:, None, None]
-            path = vectors @ (vectors.T @ (all_moments - moment) / shrunk)
-            loss += np.sum(path * (gram @ path - 2 * moment), axis=1)
+            shrunk = np.add.outer(np.maximum(values, 0), _PENALTIES)[..., None]
+            path = np.tensordot(vectors, (vectors.T @ (all_moments - moment))[:, None] / shrunk, 1)
+            loss += np.sum(path * (np.tensordot(gram, path, 1) - 2 * moment[:, None]), axis=0)
             paths.append(path)
-        chosen = loss.argmin(axis=0)[None, None, None, :]
-        return np.take_along_axis(np.array(paths), chosen, axis=1)[:, 0]
+        return np.array(paths)[:, :, loss.argmin(axis=0), np.arange(y.shape[1])]
 
     def predict(self, coefficients: np.ndarray, columns: slice = slice(None)) -> np.ndarray:
         """Held-out predictions for the training rows, from those `columns` of the design."""
-        predicted = np.empty((len(self.fold), coefficients.shape[2]))
-        for held_out, slopes in enumerate(coefficients):
-            rows = self.fold == held_out
-            predicted[rows] = self.design[rows, columns] @ slopes[columns]
+        predicted = np.empty((len(self.share), coefficients.shape[2]))
+        for slopes, (part, rows) in zip(coefficients, self._by_fold(), strict=True):
+            predicted[rows] = part[columns].T @ slopes[columns]
         return predicted
 
 
-@dataclass(frozen=True)
 class Sieve:
     """Cross-fitted regression on the covariates, with or without the arm."""
 
-    x: np.ndarray
-    basis: np.ndarray
-    treatment: np.ndarray
-    weight: np.ndarray
-    fold: np.ndarray
+    def __init__(
+        self,
+        x: np.ndarray,
+        basis: np.ndarray,
+        treatment: np.ndarray,
+        weight: np.ndarray,
+        fold: np.ndarray,
+    ) -> None:
+        self.x, self.treatment, self.weight, self.fold = x, treatment, weight, fold
+        self._signs, self._size = signs_of(treatment, count_arms(treatment)), basis.shape[1]
+        by_arm = np.column_stack([np.full(len(x), LINEAR_SCALE), np.clip(x, -3, 3)])
+        terms = [np.multiply(sign[:, None], by_arm, order="F") for sign in self._signs.T]
+        self._by_arm = FoldRidge(basis, weight, fold, *terms)
+        self._pooled = self._by_arm.leading(self._size)
 
-    @cached_property
-    def _pooled(self) -> FoldRidge:
-        return FoldRidge(self.basis, self.weight, self.fold)
-
-    @cached_property
-    def _by_arm(self) -> FoldRidge:
-        by_arm = np.column_stack([np.full(len(self.x), LINEAR_SCALE), np.clip(self.x, -3, 3)])
-        terms = [sign[:, None] * by_arm for sign in self._signs.T]
-        return FoldRidge(np.hstack([self.basis, *terms]), self.weight, self.fold)
-
-    @cached_property
-    def _signs(self) -> np.ndarray:
-        return signs_of(self.treatment, count_arms(self.treatment))
+    def among(self, rows: np.ndarray) -> "Sieve":
+        """Fitted to the rows of a mask alone."""
+        other = copy.copy(self)
+        other.weight = self.weight * rows
+        other._by_arm = self._by_arm.reweighted(other.weight)
+        other._pooled = other._by_arm.leading(self._size)
+        return other
 
     def given_covariates(self, y: np.ndarray) -> np.ndarray:
         """E[y | X] for each column of `y`."""
@@ -168,7 +211,7 @@ class Sieve:
 
     def given_arm(self, y: np.ndarray) -> Arms:
         """E[y | X, A = a] for each arm."""
-        slopes, size, width = self._by_arm.fit(y), self.basis.shape[1], self.x.shape[1] + 1
+        slopes, size, width = self._by_arm.fit(y), self._size, self.x.shape[1] + 1
         shared = self._by_arm.predict(slopes, slice(size))
         half_gaps = [
             sign[:, None] * self._by_arm.predict(slopes, slice(start, start + width))

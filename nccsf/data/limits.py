@@ -2,7 +2,7 @@
 
 from nccsf.core.errors import InputError
 
-MAX_ROWS = 1_000_000
+MAX_ROWS = 10_000_000
 MAX_COLUMNS = 2_000
 MAX_CELLS = 50_000_000
 MAX_BYTES = 1_000_000_000

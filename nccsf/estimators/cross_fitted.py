@@ -72,8 +72,9 @@ class CrossFitted(EffectEstimator):
         )
         self.pseudo_outcome_ = self.corrected_.pseudo_outcome
         self.censoring_survival_ = self.corrected_.censoring_survival
-        warn_of_heavy_censoring(sample, self.censoring_survival_)
-        warn_of_unreachable_horizon(sample, self.corrected_)
+        if self.uses_.warnings:
+            warn_of_heavy_censoring(sample, self.censoring_survival_)
+            warn_of_unreachable_horizon(sample, self.corrected_)
 
     def _outcomes(self, times: np.ndarray, target: str, cause: int) -> tuple[Outcomes, Outcomes]:
         data, floor = (self.sample_, self.fold_, self.corrected_), self.censoring_floor

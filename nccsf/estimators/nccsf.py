@@ -140,14 +140,14 @@ class NCCSF(ResidualForest):
 
     def _fit_bridges(self) -> None:
         super()._fit_bridges()
-        if self.moment_:
+        if self.moment_ and self.uses_.warnings:
             warn_of_proxies(self.sample_, self.moment_)
 
     def fit_checked(
         self, sample: Sample, layout: Layout, propensity: np.ndarray | None, uses: Uses = _ALL_USES
     ) -> Self:
         super().fit_checked(sample, layout, propensity, uses)
-        if self.moment_:
+        if self.moment_ and uses.warnings:
             contrasts = (self.moment_.between((0, arm)) for arm in range(1, sample.n_arms))
             warn_of_contradictions(contrasts, layout)
         return self

@@ -2,6 +2,7 @@
 
 import copy
 from collections.abc import Callable
+from dataclasses import replace
 
 from nccsf.core.errors import estimation_warnings
 from nccsf.core.sample import Sample
@@ -18,7 +19,7 @@ def refitted(model: NCCSF, change: Callable[[Sample], Sample], *, new_outcome: b
     repeats = [copy.copy(fit) for fit in model.fits_]
     with single_threaded_blas(), estimation_warnings():
         for fit in repeats:
-            fit.sample_ = change(fit.sample_)
+            fit.sample_, fit.uses_ = change(fit.sample_), replace(fit.uses_, warnings=False)
             if new_outcome:
                 fit.entry_weights_ = None
                 fit._fit_outcome(fit.sample_)

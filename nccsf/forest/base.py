@@ -11,7 +11,7 @@ import numpy as np
 from nccsf.core.errors import InputError
 from nccsf.forest.binning import MAX_BINS, Bins
 from nccsf.forest.inputs import TrainingRows, as_count, as_matrix
-from nccsf.forest.kernels.labels import TALLY_LIMIT, Rules
+from nccsf.forest.kernels.labels import Rules
 from nccsf.forest.kernels.predict_means import Query, Trees, add_means, leaf_means
 from nccsf.forest.kernels.sampling import draw_halves
 from nccsf.forest.kernels.trainer import IMPORTANCE_DEPTH, grow_trees
@@ -105,7 +105,6 @@ class Forest:
         if subsample:
             rows.require_two_clusters()
             rules = rules._replace(bag_share=min(1.0, math.sqrt(LARGE_SAMPLE / rows.n_clusters)))
-        _check_size(rows, rules, subsample)
         # A tree chooses its splits on a quarter of the rows; finer bins would only cost time.
         max_bins = MAX_BINS if rules.random_splits else min(max(len(order) // 32, 63), MAX_BINS)
         self.bins_ = Bins.fit(rows.x[order], max_bins)
@@ -186,18 +185,6 @@ class Forest:
         for trees, means in self.batches_:
             add_means(trees, query, means, totals)
         return totals
-
-
-def _check_size(rows: TrainingRows, rules: Rules, subsample: bool) -> None:
-    if len(rows) < TALLY_LIMIT:
-        return
-    sizes = np.sort(np.bincount(rows.cluster[rows.cluster >= 0]))[::-1]
-    most = sizes[: math.ceil(rules.bag_share * len(sizes) / 2 ** (subsample + rules.honest))].sum()
-    if most >= TALLY_LIMIT:
-        raise InputError(
-            f"A tree could have to split {most:,} rows, and the limit is {TALLY_LIMIT - 1:,}. "
-            "Fit on a random sample of the rows."
-        )
 
 
 def _importances(split_counts: np.ndarray) -> np.ndarray:

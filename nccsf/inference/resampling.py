@@ -170,11 +170,12 @@ def _refit(
     model.set_params(random_state=int(np.random.default_rng([seed, replicate, 1]).integers(2**31)))
     if "n_repeats" in model.get_params(deep=False):
         model.set_params(n_repeats=1)
+    # The fit on all rows has given its warnings once.
+    uses = replace(uses or Uses(), warnings=False)
     try:
         with warnings.catch_warnings():
-            # The fit on all rows has given these once.
             warnings.simplefilter("ignore", EstimationWarning)
-            model.fit_checked(reweighted(sample, weight[rows]), layout, propensity, uses or Uses())
+            model.fit_checked(reweighted(sample, weight[rows]), layout, propensity, uses)
             values = statistic(model, rows)
     except (ValueError, ArithmeticError, RuntimeError) as error:
         # Not every exception: running out of memory or disk must stop the run, not thin it out.

@@ -12,6 +12,7 @@ from nccsf.core.follow_up import FollowUp
 from nccsf.core.risk_sets import baseline_hazard
 from nccsf.nuisance.glm.cox import lifelines_cox, native_cox
 from nccsf.nuisance.glm.logistic import fit_propensity
+from nccsf.nuisance.glm.newton import WarmStart
 from nccsf.nuisance.glm.nonlinear_terms import NonlinearTerm, with_terms
 from nccsf.nuisance.user_models import Chances, Prediction, StepCurves, fit_copy
 
@@ -88,9 +89,15 @@ class Learners:
     def has_own_curves(self) -> bool:
         return self.event_model is not None or self.censoring_model is not None
 
-    def propensity(self, x: np.ndarray, treatment: np.ndarray, weight: np.ndarray) -> Predictor:
+    def propensity(
+        self,
+        x: np.ndarray,
+        treatment: np.ndarray,
+        weight: np.ndarray,
+        start: WarmStart | None = None,
+    ) -> Predictor:
         if self.propensity_model is None or not x.shape[1]:
-            return fit_propensity(x, treatment, weight, LOGISTIC_PENALTY)
+            return fit_propensity(x, treatment, weight, LOGISTIC_PENALTY, start)
         labels = treatment.astype(int)
         model = fit_copy(self.propensity_model, x, labels, weight, self.seed)
         return Prediction(model) if count_arms(treatment) == 2 else Chances(model)
@@ -126,7 +133,7 @@ class Learners:
         follow_up: FollowUp,
         weight: np.ndarray,
         ended: np.ndarray | None = None,
-        start: np.ndarray | None = None,
+        start: WarmStart | None = None,
     ) -> CurveModel:
         """A model for any event, or for those of one cause, which `ended` marks."""
         ended = follow_up.event if ended is None else ended
@@ -137,7 +144,7 @@ class Learners:
         x: np.ndarray,
         follow_up: FollowUp,
         weight: np.ndarray,
-        start: np.ndarray | None = None,
+        start: WarmStart | None = None,
     ) -> CurveModel:
         return self._curves(self.censoring_model, x, follow_up, follow_up.censored, weight, start)
 
@@ -147,7 +154,7 @@ class Learners:
         follow_up: FollowUp,
         ended: np.ndarray,
         weight: np.ndarray,
-        start: np.ndarray | None = None,
+        start: np.ndarray | WarmStart | None = None,
     ) -> CoxModel:
         """A Cox model for the time at which follow-up `ended` (in the event, or by censoring)."""
         solver = partial(native_cox, start=start) if self.engine == "native" else lifelines_cox
@@ -166,7 +173,7 @@ class Learners:
         follow_up: FollowUp,
         ended: np.ndarray,
         weight: np.ndarray,
-        start: np.ndarray | None,
+        start: WarmStart | None,
     ) -> CurveModel:
         if model is None or not x.shape[1] or not ended.any():
             return self.cox(x, follow_up, ended, weight, start)

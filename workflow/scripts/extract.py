@@ -2,8 +2,8 @@
 import sys
 from pathlib import Path
 
-from nccsf.study.pipeline.sizing import long_bootstrap
 from nccsf.cohorts.checks.review import in_words
+from nccsf.study.pipeline.sizing import long_bootstrap
 from nccsf.study.steps.extract import extract_cohort
 from nccsf.study.steps.job import job
 from nccsf.study.steps.tasks import ExtractTask

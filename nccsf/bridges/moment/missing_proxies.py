@@ -94,7 +94,7 @@ def _means(values: np.ndarray, sieve: Sieve) -> np.ndarray:
     for number, column in enumerate(seen.T):
         alike.setdefault(column.tobytes(), []).append(number)
     for columns in alike.values():
-        among = replace(sieve, weight=sieve.weight * seen[:, columns[0]])
+        among = sieve.among(seen[:, columns[0]])
         means[:, columns] = among.given_covariates(np.nan_to_num(values[:, columns]))
     return means
 

@@ -9,7 +9,7 @@ from nccsf.bridges.moment.thresholds import LOG_LINK_MARGIN
 from nccsf.core.arms import Arms, Pair, arm_signs, own_arm, signs_of
 from nccsf.core.sample import Sample
 from nccsf.nuisance.glm.logistic import fit_logistic
-from nccsf.nuisance.glm.newton import maximise
+from nccsf.nuisance.glm.newton import WarmStart, maximise
 from nccsf.nuisance.learners import Learners
 from nccsf.nuisance.survival.pseudo_outcome import expected_outcome
 
@@ -114,17 +114,22 @@ def choose_link(sample: Sample, x: np.ndarray) -> str:
 
 
 def fit_prognosis(
-    sample: Sample, x: np.ndarray, rows: np.ndarray, link: str, learners: Learners
+    sample: Sample,
+    x: np.ndarray,
+    rows: np.ndarray,
+    link: str,
+    learners: Learners,
+    start: WarmStart | None = None,
 ) -> Prognosis:
     """Fit on `rows` of the sample, whose standardised columns are `x`."""
     design = np.hstack([x[rows], _ARM_SCALE * signs_of(sample.treatment[rows], sample.n_arms)])
     y, weight = sample.time[rows], sample.weight[rows]
     if link == "cox":
         follow_up = sample.single_cause.take(rows)
-        cox = learners.cox(design, follow_up, follow_up.event, weight)
+        cox = learners.cox(design, follow_up, follow_up.event, weight, start)
         intercept, slopes = 0.0, cox.coefficients
     elif link == "logit":
-        logistic = fit_logistic(design, (y > y.min()).astype(float), weight, _PENALTY / 2)
+        logistic = fit_logistic(design, (y > y.min()).astype(float), weight, _PENALTY / 2, start)
         intercept, slopes = logistic.intercept, logistic.coefficients
     else:
         found = (fit_log_linear if link == "log" else fit_linear)(design, y, weight)

@@ -1,6 +1,6 @@
 """What is left of the proxies given X and A, and the directions in which they track each other."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 from scipy import linalg, special
@@ -73,7 +73,7 @@ def _whitened(
     original = Standardiser.fit(given, sieve.weight)
     source = original.source[~original.is_flag]
     if not used.all():
-        sieve = replace(sieve, weight=sieve.weight * used)
+        sieve = sieve.among(used)
     weight, scaler = sieve.weight, Standardiser.fit(completed, sieve.weight)
     proxies = scaler(completed)
     if not proxies.shape[1]:

@@ -6,13 +6,15 @@ import numpy as np
 
 from nccsf.bridges.moment.prognosis import UNBOUNDED, fit_prognosis
 from nccsf.bridges.regression import outcome_side, treatment_side
-from nccsf.bridges.scores import BridgeValues, empty_propensity
+from nccsf.bridges.scores import BridgeValues
 from nccsf.bridges.sieve import Quadratic, Sieve
 from nccsf.core.arms import Arms, own_arm
 from nccsf.core.sample import Sample
 from nccsf.nuisance.folds import fold_rows
+from nccsf.nuisance.glm.newton import WarmStart
 from nccsf.nuisance.learners import Learners
 from nccsf.preprocess.winsorising import clip_tails
+from nccsf.sharing import shared
 
 
 @dataclass(frozen=True)
@@ -78,11 +80,19 @@ def cross_fit_regressions(
 
 
 def _propensity(sample: Sample, x: np.ndarray, sieve: Sieve, learners: Learners) -> np.ndarray:
-    treatment, weight, found = sample.treatment, sample.weight, empty_propensity(sample)
-    for training, held_out in fold_rows(sieve.fold, weight):
-        model = learners.propensity(x[training], treatment[training], weight[training])
-        found[held_out] = model.predict(x[held_out])
+    found = _held_out_propensity(x, sample.treatment, sample.weight, sieve.fold, learners)
     return sieve.refined_propensity(found) if learners.propensity_model is None else found
+
+
+@shared
+def _held_out_propensity(
+    x: np.ndarray, treatment: np.ndarray, weight: np.ndarray, fold: np.ndarray, learners: Learners
+) -> np.ndarray:
+    start, parts = WarmStart(), []
+    for training, held_out in fold_rows(fold, weight):
+        model = learners.propensity(x[training], treatment[training], weight[training], start)
+        parts.append(model.predict(x[held_out]))
+    return np.concatenate(parts)[np.argsort(np.argsort(fold, kind="stable"))]
 
 
 def _outcomes(
@@ -97,8 +107,9 @@ def _outcomes(
     treatment, weight = sample.treatment, sample.weight
     arms = np.empty((sample.n_arms, len(sample), len(designs)))
     for column, x in enumerate(designs):
+        start = WarmStart()
         for training, held_out in fold_rows(sieve.fold, weight):
-            model = fit_prognosis(sample, x, training, link, learners)
+            model = fit_prognosis(sample, x, training, link, learners, start)
             arms[:, held_out, column] = model.expected(model.index(x[held_out]))
     remainder = outcome[:, None] - own_arm(treatment, arms)
     if link in UNBOUNDED:

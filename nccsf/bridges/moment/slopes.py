@@ -132,13 +132,16 @@ def _needed(equations: Equations, residuals: Arms, odds: np.ndarray) -> np.ndarr
 
 def _likeliest(solved: Equations, leading: Basis, modifiers: Modifiers) -> np.ndarray:
     """The covariates along which the simple bridges' moment residuals are largest."""
-    x = modifiers.covariates - np.average(modifiers.covariates, axis=0, weights=modifiers.among)
+    centre = modifiers.among @ modifiers.covariates / modifiers.among.sum()
+    x = modifiers.covariates - centre
     residuals = np.hstack(
         [leading.instruments * solved.residual[:, None], *leading.moment_residual]
     )
     residuals = solved.share[:, None] * (residuals - solved.share @ residuals)
-    evidence = np.sum((residuals.T @ x) ** 2 / (residuals.T**2 @ x**2 + 1e-100), axis=0)
-    return x[:, np.argsort(-evidence, kind="stable")[: MAX_FUNCTIONS // 2]]
+    scores = residuals.T @ x
+    evidence = np.sum(scores**2 / (residuals.T**2 @ np.square(x, out=x) + 1e-100), axis=0)
+    chosen = np.argsort(-evidence, kind="stable")[: MAX_FUNCTIONS // 2]
+    return modifiers.covariates[:, chosen] - centre[chosen]
 
 
 def _scaled(estimands: Estimands, variates: np.ndarray, by: Arms, among: np.ndarray) -> np.ndarray:

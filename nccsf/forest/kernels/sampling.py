@@ -53,6 +53,18 @@ def assign_roles(
 
 
 @part
+def thinned(rows: np.ndarray, most: int, state: np.ndarray) -> int:
+    """Move at most `most` rows, drawn at random, to the front in order; return their number."""
+    if len(rows) <= most:
+        return len(rows)
+    count = 0
+    for i in range(len(rows)):
+        rows[count] = rows[i]
+        count += random_below(state, len(rows) - i) < most - count
+    return most
+
+
+@part
 def rows_with_role(role: np.ndarray, cluster: np.ndarray, wanted: int, rows: np.ndarray) -> int:
     """Write those rows to `rows`, in order, and return their number."""
     count = np.uint64(0)

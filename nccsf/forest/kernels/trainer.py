@@ -9,7 +9,13 @@ from nccsf.forest.kernels.randomness import random_poisson
 from nccsf.forest.kernels.relabel_causal import relabel_causal
 from nccsf.forest.kernels.relabel_log_rank import relabel_log_rank
 from nccsf.forest.kernels.relabel_regression import relabel_regression
-from nccsf.forest.kernels.sampling import ESTIMATING, SPLITTING, assign_roles, rows_with_role
+from nccsf.forest.kernels.sampling import (
+    ESTIMATING,
+    SPLITTING,
+    assign_roles,
+    rows_with_role,
+    thinned,
+)
 from nccsf.forest.kernels.split_best import best_split
 from nccsf.forest.kernels.split_random import random_split
 from nccsf.forest.kernels.workspace import Scratch, Training, copy_rows, restore_rows
@@ -152,6 +158,9 @@ def grow_trees(
         ]
         if rules.honest:
             splitting = chosen[: rows_with_role(role, cluster, np.int64(SPLITTING), chosen)]
+        # A tally can count no more.
+        splitting = splitting[: thinned(splitting, rules.most_rows, scratch.state)]
+        filling = filling if rules.honest else splitting
         output = nodes, n_nodes, leaf_sizes, n_leaves, split_counts
         grown = grow_tree(training, rules, scratch, splitting, filling, pending, *output)
         n_nodes, n_leaves = n_nodes + 2 * grown - 1, n_leaves + grown

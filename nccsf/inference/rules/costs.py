@@ -36,13 +36,15 @@ def _is_number(value: Any) -> bool:
 
 
 def _covariate(model: EffectEstimator, name: str) -> np.ndarray:
-    columns = dict(model.sample_.features.given_covariates())
-    if name not in columns:
-        raise InputError(
-            "cost must be a number, in the units of the effect, or name a column of numbers in X; "
-            f"got {name!r}.{suggestion(name, columns)}"
-        )
-    return columns[name]
+    others = []
+    for other, values in model.sample_.features.given_covariates():
+        if other == name:
+            return values
+        others.append(other)
+    raise InputError(
+        "cost must be a number, in the units of the effect, or name a column of numbers in X; "
+        f"got {name!r}.{suggestion(name, others)}"
+    )
 
 
 def is_portable(cost: Any) -> bool:

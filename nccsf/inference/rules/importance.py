@@ -41,17 +41,17 @@ def variable_importance(
     model.require_contrast()
     if not model.per_patient:
         raise InputError(f"{type(model).__name__} predicts one effect for everyone.")
-    names, x, is_category = _variables(model)
-    members = _members(names, groups)
     rows = np.flatnonzero(model.sample_.weight)
     if len(rows) > _MAX_ROWS:
         rows = np.random.default_rng([model.seed_, 4]).choice(rows, _MAX_ROWS, replace=False)
+    names, x, is_category = _variables(model, rows)
+    members = _members(names, groups)
     weight, effect = model.sample_.weight[rows], model.oob_effect_[rows]
     weight = weight / weight.sum()
     with single_threaded_blas():
         centred = (effect - weight @ effect) * np.sqrt(weight) * (np.ptp(effect) > 0)
         variance = float(centred @ centred)
-        terms = _chosen_terms(x[rows], is_category, weight, centred)
+        terms = _chosen_terms(x, is_category, weight, centred)
         lost, missed = _losses(terms, centred, list(members.values()))
     table = pd.DataFrame(
         {
@@ -64,15 +64,14 @@ def variable_importance(
     return table.sort_values("importance", ascending=False, kind="stable", ignore_index=True)
 
 
-def _variables(model: EffectEstimator) -> tuple[list[str], np.ndarray, list[bool]]:
-    features, roles = (
-        model.sample_.features.as_given(),
-        [RuleColumns(e) for e in model.layout_.encoders],
-    )
-    blocks = features.covariates, features.outcome_proxies, features.treatment_proxies
+def _variables(
+    model: EffectEstimator, rows: np.ndarray
+) -> tuple[list[str], np.ndarray, list[bool]]:
+    roles = [RuleColumns(encoder) for encoder in model.layout_.encoders]
+    encoded = (values[rows] for _, values in model.sample_.features.given_columns())
     return (
         [name for role in roles for name in role.names],
-        np.hstack([role.of_encoded(block) for role, block in zip(roles, blocks, strict=True)]),
+        np.column_stack([values for role in roles for values in role.each(encoded, len(rows))]),
         [levels is not None for role in roles for levels in role.levels],
     )
 

@@ -1,6 +1,6 @@
 """A treatment rule learned from half of a model's patients, and judged on the other half."""
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import asdict, dataclass, replace
 from itertools import combinations, pairwise
 from numbers import Real
@@ -201,8 +201,7 @@ def treatment_rule(
         raise InputError("A rule chooses among all the arms: give it the model, not a contrast.")
     critical_value(level, 2)
     costs, (sign, notes) = arm_costs(model, cost), direction(model, higher_is_better)
-    columns = RuleColumns(model.layout_.encoders[0])
-    x, quarter = columns.of_encoded(sample.features.as_given().covariates), _quarters(model)
+    every, quarter = RuleColumns(model.layout_.encoders[0]), _quarters(model)
     held_out = (quarter % 2 == 1) & (sample.weight > 0)
     learning = ~held_out & (sample.weight > 0)
     gain = (sample.weight[:, None] * (sign * effects - costs))[learning]
@@ -211,22 +210,30 @@ def treatment_rule(
         least = max(FEWEST_IN_A_LEAF * sample.most_rows, round(SMALLEST_SHARE * len(gain)))
     check_count(least, "min_samples_leaf")
 
-    offered = np.full((len(gain), x.shape[1]), np.nan, order="F")
-    allowed = _allowed(columns, variables)
-    for column in allowed:
-        coarsen = _common_levels if columns.levels[column] else _rounded_up
-        offered[:, column] = coarsen(x[learning, column], least)
-    if len(allowed) > _MAX_VARIABLES:
-        strength = [_strength(offered[:, c], gain, bool(columns.levels[c])) for c in allowed]
-        weakest = np.argsort(strength, kind="stable")[:-_MAX_VARIABLES]
-        offered[:, np.array(allowed)[weakest]] = np.nan
+    def given(wanted: list[int]) -> Iterator[tuple[np.ndarray, np.ndarray]]:
+        """Columns, whole and as the search sees them. A wide cohort's would not all fit at once."""
+        encoded = (values for _, values in sample.features.given_covariates())
+        for column, values in enumerate(every.each(encoded, len(sample))):
+            if column in wanted:
+                coarsen = _common_levels if every.levels[column] else _rounded_up
+                yield values, coarsen(values[learning], least)
+
+    searched = _allowed(every, variables)
+    if len(searched) > _MAX_VARIABLES:
+        both = zip(searched, given(searched), strict=True)
+        strength = [_strength(seen, gain, bool(every.levels[at])) for at, (_, seen) in both]
+        searched = sorted(
+            searched[at] for at in np.argsort(strength, kind="stable")[-_MAX_VARIABLES:]
+        )
         notes.append(f"Only the {_MAX_VARIABLES} variables that matter most alone were searched.")
+    columns = every.among(searched)
+    x, offered = (np.array(parts).T for parts in zip(*given(searched), strict=True))
     depth = _useful_depth(columns, offered, gain, depth, least, quarter[learning] == 0)
     tree = grow(columns, offered, gain, depth, least, at_values=True)
     tree = replace(tree, pairs=two_valued(x), arms=None if model.reference is None else model.arms_)
 
     return TreatmentRule(
-        tree,
+        tree.within(every, searched),
         rule_gains(model, tree.choices(x), held_out, sign, costs, level),
         judged_nodes(model, tree, x, held_out, level, sign),
         held_out,

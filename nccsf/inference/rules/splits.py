@@ -1,8 +1,8 @@
 """A tree's columns and splits, and the orders of the rows in which every split is a cut."""
 
 import math
-from collections.abc import Iterator
-from dataclasses import dataclass
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, replace
 from functools import cache
 from typing import Any
 
@@ -34,15 +34,25 @@ class RuleColumns:
         return self.of_encoded(self.encoder(as_frame(table, self.encoder.argument)))
 
     def of_encoded(self, encoded: np.ndarray) -> np.ndarray:
-        """Gather each category's indicators. A missing or unseen level is NaN."""
-        x, start = np.empty((len(encoded), len(self.levels)), order="F"), 0
-        for column, levels in enumerate(self.levels):
-            width = 1 if levels is None else max(len(levels) - 1, 0)
-            x[:, column] = (encoded[:, start : start + width] * np.arange(1, width + 1)).sum(axis=1)
-            if levels and levels[-1] == _MISSING_LEVEL:
-                x[x[:, column] == len(levels) - 1, column] = np.nan
-            start += width
+        x = np.empty((len(encoded), len(self.levels)), order="F")
+        for column, values in zip(x.T, self.each(iter(encoded.T), len(x)), strict=True):
+            column[:] = values
         return x
+
+    def each(self, encoded: Iterator[np.ndarray], n_rows: int) -> Iterator[np.ndarray]:
+        """Gather each category's indicators, one at a time. A missing or unseen level is NaN."""
+        for levels in self.levels:
+            if levels is None:
+                yield next(encoded)
+                continue
+            values = sum((code * next(encoded) for code in range(1, len(levels))), np.zeros(n_rows))
+            if levels and levels[-1] == _MISSING_LEVEL:
+                values[values == len(levels) - 1] = np.nan
+            yield values
+
+    def among(self, kept: Sequence[int]) -> "RuleColumns":
+        names, levels = (tuple(it[at] for at in kept) for it in (self.encoder.columns, self.levels))
+        return RuleColumns(replace(self.encoder, columns=names, levels=levels))
 
 
 @dataclass(frozen=True)

@@ -1,7 +1,7 @@
 """Policy trees: the shallow tree whose choice of arms has the largest total gain."""
 
 import json
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 from itertools import combinations
 from numbers import Integral
@@ -71,6 +71,16 @@ class PolicyTree:
     def exact(self) -> bool:
         """Whether no other tree of this depth and least leaf size gains more."""
         return not self.notes
+
+    def within(self, columns: RuleColumns, places: Sequence[int]) -> "PolicyTree":
+        """The same tree for a table of more `columns`, among which its own have these `places`."""
+
+        def moved(node: Node) -> Node:
+            split = node.split and replace(node.split, column=places[node.split.column])
+            return replace(node, split=split, sides=tuple(map(moved, node.sides)))
+
+        pairs = {places[column]: pair for column, pair in self.pairs.items()}
+        return replace(self, root=moved(self.root), columns=columns, pairs=pairs)
 
     def predict(self, X: Any) -> np.ndarray:
         """Each row's arm: its label, or else 1 to treat and 0 not to."""

@@ -30,6 +30,7 @@ from nccsf.inference.sensitivity.risk_ratios import (
 from nccsf.inference.summaries import scores_of
 from nccsf.nuisance.survival.entry import weighted_for_entry
 from nccsf.preprocess.frames import as_frame
+from nccsf.sharing import sharing
 
 SIGNIFICANCE = 0.05
 #: Hidden confounding moves most controls the same way, so their mean gets most of the level.
@@ -93,11 +94,9 @@ def negative_control_outcomes(
     given = {str(name): _checked(model, str(name), it, horizon) for name, it in outcomes.items()}
     analyses = ["crude", "adjusted", "proximal"][: 3 if moment_of(model).bridges else 2]
     rows, own = [], {}
-    for name, fields in given.items():
-        try:
-            ratios = _ratios(refitted(model, partial(_with, fields), new_outcome=True), level)
-        except InputError as error:
-            rows += [(name, analysis, np.nan, np.nan, np.nan, str(error)) for analysis in analyses]
+    for name, ratios in zip(given, _analysed(model, list(given.values()), level), strict=True):
+        if isinstance(ratios, str):
+            rows += [(name, analysis, np.nan, np.nan, np.nan, ratios) for analysis in analyses]
             continue
         for analysis, ratio in zip(analyses, ratios, strict=False):
             note = "An arm has too few events for a ratio." * bool(np.isnan(ratio.estimate))
@@ -115,6 +114,21 @@ def negative_control_outcomes(
         null,
         _calibration(model, null, adverse, level),
     )
+
+
+def _analysed(
+    model: NCCSF, outcomes: list[dict[str, Any]], level: float
+) -> list[list[RiskRatio] | str]:
+    """Each outcome's ratios, or why it has none. The first leaves its propensities to the rest."""
+
+    def analyse(fields: dict[str, Any]) -> list[RiskRatio] | str:
+        try:
+            return _ratios(refitted(model, partial(_with, fields), new_outcome=True), level)
+        except InputError as error:
+            return str(error)
+
+    with sharing():
+        return [analyse(outcomes[0]), *map(sharing()(analyse), outcomes[1:])]
 
 
 def _checked(model: NCCSF, name: str, given: Any, horizon: Any) -> dict[str, Any]:

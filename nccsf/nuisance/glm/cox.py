@@ -13,6 +13,7 @@ from nccsf.nuisance.glm.newton import (
     Curvature,
     Derivatives,
     Information,
+    WarmStart,
     hessian_free,
     maximise,
 )
@@ -117,7 +118,7 @@ def native_cox(
     event: np.ndarray,
     weight: np.ndarray,
     penalty: float,
-    start: np.ndarray | None = None,
+    start: np.ndarray | WarmStart | None = None,
     first: np.ndarray | None = None,
 ) -> np.ndarray:
     """Coefficients that maximise the weighted partial log-likelihood − penalty |β|² / 2."""

@@ -14,6 +14,7 @@ from nccsf.nuisance.glm.newton import (
     Curvature,
     Information,
     Likelihood,
+    WarmStart,
     hessian_free,
     maximise,
 )
@@ -45,7 +46,11 @@ def logistic_likelihood(y: np.ndarray, weight: np.ndarray) -> Likelihood:
 
 
 def fit_logistic(
-    x: np.ndarray, y: np.ndarray, weight: np.ndarray, penalty: float | np.ndarray = 1.0
+    x: np.ndarray,
+    y: np.ndarray,
+    weight: np.ndarray,
+    penalty: float | np.ndarray = 1.0,
+    start: WarmStart | None = None,
 ) -> Logistic:
     """Maximise the weighted log-likelihood − Σ penalty β² / 2, for `y` anywhere in [0, 1]."""
     design, likelihood = np.column_stack([np.ones(len(x)), x]), logistic_likelihood(y, weight)
@@ -61,9 +66,8 @@ def fit_logistic(
     # The intercept's token penalty keeps it finite when `y` is constant.
     penalties = np.append(1e-8, np.broadcast_to(penalty, x.shape[1]))
     wide = x.shape[1] > MANY_COLUMNS
-    found = maximise(
-        hessian_free(likelihood, DesignMatrix.of(design)) if wide else derivatives, penalties
-    )
+    chosen = hessian_free(likelihood, DesignMatrix.of(design)) if wide else derivatives
+    found = maximise(chosen, penalties, start=start)
     return Logistic(float(found[0]), found[1:])
 
 
@@ -79,7 +83,7 @@ class Multinomial:
 
 
 def fit_multinomial(
-    x: np.ndarray, y: np.ndarray, weight: np.ndarray, penalty: float
+    x: np.ndarray, y: np.ndarray, weight: np.ndarray, penalty: float, start: WarmStart | None = None
 ) -> Multinomial:
     """As `fit_logistic`, for codes from 0, with `penalty` on every outcome's own slopes.
 
@@ -109,15 +113,19 @@ def fit_multinomial(
 
     # Only the differences between the intercepts are identified; the token penalty fixes their sum.
     penalties = np.tile(np.append(1e-6, np.full(x.shape[1], penalty)), len(had))
-    found = maximise(derivatives, penalties).reshape(len(had), -1)
+    found = maximise(derivatives, penalties, start=start).reshape(len(had), -1)
     return Multinomial(found[:, 0], found[:, 1:].T)
 
 
 def fit_propensity(
-    x: np.ndarray, treatment: np.ndarray, weight: np.ndarray, penalty: float
+    x: np.ndarray,
+    treatment: np.ndarray,
+    weight: np.ndarray,
+    penalty: float,
+    start: WarmStart | None = None,
 ) -> Logistic | Multinomial:
     """A model of the arms' chances, with `penalty` on the log odds between any two."""
     if count_arms(treatment) == 2:
-        return fit_logistic(x, treatment, weight, penalty)
+        return fit_logistic(x, treatment, weight, penalty, start)
     # Log odds are the difference of two outcomes' slopes, each of which is penalised.
-    return fit_multinomial(x, treatment, weight, 2 * penalty)
+    return fit_multinomial(x, treatment, weight, 2 * penalty, start)

@@ -33,6 +33,17 @@ Likelihood = Callable[[np.ndarray], tuple[float, np.ndarray, Curvature]]
 Solver = Callable[[np.ndarray], np.ndarray]
 
 
+@dataclass
+class WarmStart:
+    """Where `maximise` last ended, and its last Hessian: a start for the same model on other rows.
+
+    It shortens the search, and does not move the maximum.
+    """
+
+    coefficients: np.ndarray | None = None
+    solve: Solver | None = None
+
+
 def hessian_free(likelihood: Likelihood, design: DesignMatrix) -> Derivatives:
     """The derivatives in the coefficients of `design`, by the chain rule."""
 
@@ -86,7 +97,7 @@ def maximise(
     derivatives: Derivatives,
     penalty: np.ndarray,
     tolerance: float = 1e-4,
-    start: np.ndarray | None = None,
+    start: np.ndarray | WarmStart | None = None,
 ) -> np.ndarray:
     """The β that maximises ℓ(β) − Σ penalty β² / 2.
 
@@ -94,11 +105,24 @@ def maximise(
     maximum exist under collinearity and separation; steps are halved until they improve. The
     last step is taken when it would gain less than `tolerance`, and leaves about its square.
     """
-    coefficients = np.zeros(len(penalty)) if start is None else start
+    warm = start if isinstance(start, WarmStart) else WarmStart(start)
+    if warm.coefficients is None or len(warm.coefficients) != len(penalty):
+        warm.coefficients, warm.solve = np.zeros(len(penalty)), None
+    warm.coefficients = _search(derivatives, penalty, tolerance, warm.coefficients, warm)
+    return warm.coefficients
+
+
+def _search(
+    derivatives: Derivatives,
+    penalty: np.ndarray,
+    tolerance: float,
+    coefficients: np.ndarray,
+    warm: WarmStart,
+) -> np.ndarray:
     value, gradient, information = derivatives(coefficients)
     value -= penalty @ coefficients**2 / 2
     costly = callable(information) and len(penalty) >= _COSTLY_HESSIAN
-    solve, gain, slope = None, np.inf, gradient - penalty * coefficients
+    solve, gain, slope = warm.solve if costly else None, np.inf, gradient - penalty * coefficients
     for _ in range(100):
         old = solve(slope) if solve is not None and callable(information) else None
         # This near the maximum, the last Hessian is as good as a new one.
@@ -108,6 +132,7 @@ def maximise(
             step = old
         else:
             solve = _solver(information, penalty)
+            warm.solve = solve if costly else None
             step = solve(slope)
             if slope @ step < tolerance:
                 return coefficients + step

@@ -4,7 +4,9 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
+from scipy import linalg
 
+from nccsf.forest.kernels.compilation import kernel
 from nccsf.preprocess.passes import extent
 
 PRODUCT, HINGE, STEP = range(3)
@@ -31,18 +33,35 @@ class NonlinearTerm:
 
 def _evaluate(terms: Sequence[NonlinearTerm], x: np.ndarray) -> np.ndarray:
     values = np.empty((len(terms), len(x)))
-    used = sorted({column for term in terms for column in (term.column, term.other)})
-    chosen = np.ascontiguousarray(x.T[used])
-    plain, bounded = (dict(zip(used, v, strict=True)) for v in (chosen, chosen.clip(-_EDGE, _EDGE)))
-    for row, term in zip(values, terms, strict=True):
-        if term.kind == PRODUCT:
-            np.multiply(bounded[term.column], bounded[term.other], out=row)
-        elif term.kind == HINGE:
-            np.maximum(plain[term.column] - term.knot, 0, out=row)
-        else:
-            row[:] = plain[term.column] > term.knot
-    values *= _SCALE
+    places = np.array([(term.column, term.other) for term in terms])
+    used, places = np.unique(places.ravel(), return_inverse=True)
+    kinds, knots = np.array([(term.kind, term.knot) for term in terms], dtype=float).T.copy()
+    _fill(values, np.require(x.T[used], float, ["C", "W"]), places, kinds, knots)
     return values.T
+
+
+@kernel
+def _fill(
+    values: np.ndarray, x: np.ndarray, places: np.ndarray, kinds: np.ndarray, knots: np.ndarray
+) -> None:
+    """`values` has a row for each term, and `x` one for each column. A term has two `places`."""
+    for term in range(len(values)):
+        row, own, other, knot = (
+            values[term],
+            x[places[2 * term]],
+            x[places[2 * term + 1]],
+            knots[term],
+        )
+        if kinds[term] == PRODUCT:
+            for i in range(len(row)):
+                first, second = min(max(own[i], -_EDGE), _EDGE), min(max(other[i], -_EDGE), _EDGE)
+                row[i] = _SCALE * first * second
+        elif kinds[term] == HINGE:
+            for i in range(len(row)):
+                row[i] = _SCALE * max(own[i] - knot, 0.0)
+        else:
+            for i in range(len(row)):
+                row[i] = _SCALE * (own[i] > knot)
 
 
 def with_terms(x: np.ndarray, terms: Sequence[NonlinearTerm]) -> np.ndarray:
@@ -148,7 +167,12 @@ class _ScoreTests:
         model *= root
         self.terms *= root
         factor = np.linalg.cholesky(model.T @ model + 1e-3 * np.eye(model.shape[1]))
-        solved = np.linalg.solve(factor, np.column_stack([scores[0], model.T @ self.terms]))
+        solved = linalg.solve_triangular(
+            factor,
+            np.column_stack([scores[0], model.T @ self.terms]),
+            lower=True,
+            check_finite=False,
+        )
         taken, self.explained = solved[:, 0], solved[:, 1:]
         self.score = scores[1] - taken @ self.explained
         total = np.einsum("ij,ij->j", self.terms, self.terms)

@@ -1,5 +1,6 @@
 """The censoring and event models of one fold, and the choice among candidates for them."""
 
+from collections import defaultdict
 from dataclasses import dataclass, replace
 from typing import Any, cast
 
@@ -9,6 +10,7 @@ from nccsf.core.arms import arm_signs, signs_of
 from nccsf.core.follow_up import FollowUp
 from nccsf.core.sample import Sample
 from nccsf.nuisance.folds import fold_rows
+from nccsf.nuisance.glm.newton import WarmStart
 from nccsf.nuisance.learners import CoxModel, CurveModel, Learners
 from nccsf.nuisance.survival.entry import entry_models
 from nccsf.nuisance.survival.pseudo_outcome import (
@@ -32,6 +34,8 @@ from nccsf.sharing import shared
 # Censoring is modelled as one more cause. It comes before the true ones, which count from 1.
 _CENSORING = 0
 ArmCurves = tuple[CurveModel, ...]
+# By cause and arm.
+Starts = defaultdict[tuple[int, int], WarmStart]
 
 
 @dataclass(frozen=True)
@@ -72,18 +76,14 @@ class SurvivalModels:
         rows: np.ndarray,
         learners: Learners,
         marginal: bool,
-        near: "SurvivalModels | None" = None,
+        starts: Starts | None = None,
     ) -> "SurvivalModels":
-        """The published models: log-linear Cox models, or the user's own.
-
-        The search starts from those that are `near`, of other rows.
-        """
+        """The published models: log-linear Cox models, or the user's own."""
         standardise, x = _standardise(sample, rows)
-        alike = near and np.array_equal(near.standardise.kept, standardise.kept)
-        starts = near.by_cause if near and alike else [None] * (sample.n_causes + 1)
+        starts = defaultdict(WarmStart) if starts is None else starts
         models = [
-            _published(_cause_data(sample, rows, x, cause), cause, learners, marginal, start)
-            for cause, start in enumerate(starts)
+            _published(_cause_data(sample, rows, x, cause), cause, learners, marginal, starts)
+            for cause in range(sample.n_causes + 1)
         ]
         return cls._of(sample, standardise, marginal, models)
 
@@ -184,16 +184,15 @@ def _cause_data(sample: Sample, rows: np.ndarray, x: np.ndarray, cause: int) -> 
 
 
 def _published(
-    data: CauseSpecificData, cause: int, learners: Learners, marginal: bool, near: Any
+    data: CauseSpecificData, cause: int, learners: Learners, marginal: bool, starts: Starts
 ) -> CurveModel | ArmCurves:
     if cause == _CENSORING:
         design = np.hstack([data.x, signs_of(data.treatment, data.n_arms)])
-        design, start = design[:, :0] if marginal else design, getattr(near, "coefficients", None)
-        return learners.censoring(design, data.follow_up, data.weight, start)
-    starts = [getattr(model, "coefficients", None) for model in near or [None] * data.n_arms]
+        design = design[:, :0] if marginal else design
+        return learners.censoring(design, data.follow_up, data.weight, starts[cause, 0])
     return tuple(
-        learners.event(arm.x, arm.follow_up, arm.weight, arm.ended, start)
-        for arm, start in zip(data.arms, starts, strict=True)
+        learners.event(arm.x, arm.follow_up, arm.weight, arm.ended, starts[cause, code])
+        for code, arm in enumerate(data.arms)
     )
 
 
@@ -215,10 +214,11 @@ def cross_fit_models(
 def _published_models(
     sample: Sample, fold: np.ndarray, learners: Learners, marginal: bool
 ) -> tuple[SurvivalModels, tuple[SurvivalModels, ...]]:
-    """The Cox models of all the rows, from which the others start, and each fold's models."""
-    whole = SurvivalModels.fit(sample, np.flatnonzero(sample.weight), Learners(), marginal)
+    """The Cox models of all the rows, and each fold's models."""
+    starts: Starts = defaultdict(WarmStart)
+    whole = SurvivalModels.fit(sample, np.flatnonzero(sample.weight), Learners(), marginal, starts)
     folds = (rows for rows, _ in fold_rows(fold, sample.weight))
-    return whole, tuple(SurvivalModels.fit(sample, it, learners, marginal, whole) for it in folds)
+    return whole, tuple(SurvivalModels.fit(sample, it, learners, marginal, starts) for it in folds)
 
 
 @shared
@@ -262,12 +262,11 @@ class _Selection:
     ) -> None:
         self.cause, self.learners = cause, learners
         self.candidates: list[list] = []
-        self.loss, self.near = np.zeros(1), list[ArmModels]()
+        self.loss, self.starts = np.zeros(1), [WarmStart() for _ in range(whole.n_arms)]
         own = learners.censoring_model if cause == _CENSORING else learners.event_model
         self.settled = own is not None or (published.marginal and cause == _CENSORING)
         if not self.settled:
-            self.near = self._linear(published, whole)
-            self.nonlinear = bool(further_terms(whole, self.near[-1]))
+            self.nonlinear = bool(further_terms(whole, self._linear(published, whole)[-1]))
             self.periods = period_ends(whole.follow_up.cell[whole.ended])
 
     def _linear(self, published: SurvivalModels, data: CauseSpecificData) -> list[ArmModels]:
@@ -275,7 +274,7 @@ class _Selection:
         if self.cause != _CENSORING:
             return [published.by_cause[self.cause]]
         pooled = cast(ArmModels, tuple(map(published.censoring_in, range(data.n_arms))))
-        return [pooled, linear_models(data, self.learners, self.near[-1] if self.near else pooled)]
+        return [pooled, linear_models(data, self.learners, self.starts)]
 
     def add(
         self, published: SurvivalModels, training: CauseSpecificData, held_out: CauseSpecificData

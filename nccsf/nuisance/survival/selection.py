@@ -3,11 +3,13 @@
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
+from itertools import zip_longest
 
 import numpy as np
 
 from nccsf.core.arms import arm_signs, signs_of
 from nccsf.core.follow_up import FollowUp
+from nccsf.nuisance.glm.newton import WarmStart
 from nccsf.nuisance.glm.nonlinear_terms import (
     MartingaleResiduals,
     NonlinearTerm,
@@ -55,11 +57,13 @@ class CauseSpecificData:
 
 
 def linear_models(
-    data: CauseSpecificData, learners: Learners, near: ArmModels | None = None
+    data: CauseSpecificData, learners: Learners, starts: Sequence[WarmStart] = ()
 ) -> ArmModels:
-    """A model fitted in each arm. The search starts from those that are `near`, of other rows."""
-    alike = near and len(near[0].coefficients) == data.x.shape[1]
-    return _by_arm(data.arms, learners, (), near if alike else None)
+    """A model fitted in each arm."""
+    return tuple(
+        learners.cox(arm.x, arm.follow_up, arm.ended, arm.weight, start)
+        for arm, start in zip_longest(data.arms, starts)
+    )
 
 
 def further_terms(data: CauseSpecificData, by_arm: ArmModels) -> list[NonlinearTerm]:
@@ -100,12 +104,12 @@ def _by_arm(
     arms: Sequence[CauseSpecificData],
     learners: Learners,
     terms: tuple[NonlinearTerm, ...],
-    near: ArmModels | None,
+    near: ArmModels,
 ) -> ArmModels:
     models = []
     for number, arm in enumerate(arms):
         design = with_terms(arm.x, terms)
-        start = _padded(near[number].coefficients, design.shape[1]) if near else None
+        start = _padded(near[number].coefficients, design.shape[1])
         model = learners.cox(design, arm.follow_up, arm.ended, arm.weight, start)
         models.append(replace(model, terms=terms))
     return tuple(models)

@@ -1,5 +1,6 @@
 """Which fits go into one job, and which replicates into one chunk. Neither changes a result."""
 
+import math
 import re
 from collections.abc import Callable, Iterable, Sequence
 from pathlib import Path
@@ -71,13 +72,17 @@ def existing_chunks(folder: Path) -> list[range]:
     return [replicates_of(path) for path in names if re.fullmatch(r"\d+-\d+\.json", path.name)]
 
 
-def chunk_files(folder: Path, replicates: int, size: int) -> list[Path]:
-    """Files that cover the first `replicates` replicates, reusing those in `folder` of any size."""
+def chunk_files(folder: Path, replicates: int, size: int, workers: int = 0) -> list[Path]:
+    """Files that cover the first `replicates` replicates, reusing those in `folder` of any size.
+
+    With `workers`, the last chunks are ever smaller, so that they all end together.
+    """
     stops = {chunk.start: chunk.stop for chunk in existing_chunks(folder)}
     files, start = [], 0
     while start < replicates:
         later = [first for first in stops if first > start]
-        stop = stops.get(start) or min(start + size, replicates, *later)
+        share = math.ceil((replicates - start) / (2 * workers or 1))
+        stop = stops.get(start) or min(start + size, start + share, *later)
         files.append(folder / f"{start}-{stop - 1}.json")
         start = stop
     return files

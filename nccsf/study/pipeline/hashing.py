@@ -3,7 +3,7 @@
 import ast
 import hashlib
 import json
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from functools import cache
 from importlib import metadata
 from pathlib import Path
@@ -79,7 +79,7 @@ def _source(module: str) -> Path | None:
 def _imports(path: Path) -> list[str]:
     source = path.read_text(encoding="utf-8")
     names: list[str] = []
-    for node in ast.walk(ast.parse(source)):
+    for node in _statements(ast.parse(source)):
         if isinstance(node, ast.Import):
             names += [alias.name for alias in node.names]
         elif isinstance(node, ast.ImportFrom) and node.module:
@@ -89,6 +89,14 @@ def _imports(path: Path) -> list[str]:
         package = ".".join(path.parent.relative_to(PACKAGE.parent).parts)
         names += [f"{package}.{module.stem}" for module in path.parent.glob("*.py")]
     return names
+
+
+def _statements(node: ast.AST) -> Iterator[ast.AST]:
+    """Unlike `ast.walk` it passes over expressions, which are nine nodes in ten."""
+    yield node
+    for field in ("body", "orelse", "finalbody", "handlers", "cases"):
+        for child in getattr(node, field, ()):
+            yield from _statements(child)
 
 
 @cache

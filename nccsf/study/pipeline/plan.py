@@ -58,8 +58,9 @@ class Plan:
     """`study` is resolved: its settings hold the preset and the config.
 
     `local_cores` gives the cores of the one machine that runs every job, or None on a cluster. It
-    is a function because Snakemake chooses its executor after it has read the Snakefile. With
-    `main_alone`, the main estimate waits for no other fit.
+    is a function because Snakemake chooses its executor after it has read the Snakefile. Jobs
+    that go to running `workers` cost little to start, so there the main estimate waits for no other
+    fit.
     """
 
     name: str
@@ -68,7 +69,7 @@ class Plan:
     data_dir: Path
     work_dir: Path
     local_cores: Callable[[], int | None] = lambda: None
-    main_alone: bool = False
+    workers: int = 0
 
     @property
     def source(self) -> cohorts.CohortSource:
@@ -224,7 +225,7 @@ class Plan:
         return self.work_dir / self.name / step
 
     def _together(self, fit: Fit) -> bool:
-        if self.main_alone and fit.main and fit.target.name == self.study.targets[0].name:
+        if self.workers and fit.main and fit.target.name == self.study.targets[0].name:
             return False
         asked = self.study.settings.batch_fits
         return self.local_cores() is not None if asked is None else asked
@@ -296,7 +297,10 @@ class Plan:
         if cores := self.local_cores():
             # A batch is a long job, so it is cut up until every core has work.
             size = min(size, math.ceil(2 * replicates / cores))
-        return {it: chunk_files(job.path, replicates, size) for it, job in self.bootstraps.items()}
+        return {
+            batch: chunk_files(job.path, replicates, size, self.workers)
+            for batch, job in self.bootstraps.items()
+        }
 
     @property
     def refits_left(self) -> list[Fit]:

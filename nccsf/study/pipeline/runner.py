@@ -35,8 +35,8 @@ if TYPE_CHECKING:
     from nccsf.study.steps.tasks import Fit
 
 _MEMORY_MB = 4000
-# Few enough replicates that the workers end together, and enough to share reading the cohort.
-_CHUNK = 4
+# Few enough replicates that progress shows, and enough to share reading the cohort.
+_CHUNK = 6
 _SKIP = "--replicates 0, or replicates: 0 in the study's settings,"
 
 
@@ -57,7 +57,7 @@ def run_study(
     Progress and the main estimate go to `progress`, or else to standard error.
     """
     folder = Path(out).resolve()
-    name = name or folder.name
+    name, threads = name or folder.name, threads or machine.cores()
     data = Path(data_dir or default_data_dir())
     config = Config(preset=preset, data_dir=data, batch_fits=True, chunk_size=_CHUNK)
     check_parameters(study.settings, f"{name}: settings")
@@ -69,13 +69,13 @@ def run_study(
     sweep(folder.parent)
     with scratch_folder(beside) as scratch:
         staged = scratch / "_result"
-        plan = Plan(name, study, preset, config.data_dir, scratch, main_alone=True)
+        plan = Plan(name, study, preset, config.data_dir, scratch, workers=threads)
         if reason := plan.obstacle():
             raise InputError(reason)
         for omission in plan.omissions:
             (progress or partial(print, file=sys.stderr))(f"Note: {omission}")
         with threadpool_limits(1):
-            _run_steps(plan, staged, threads or machine.cores(), progress)
+            _run_steps(plan, staged, threads, progress)
         move_into_place(staged, folder)
     return Path(out)
 
