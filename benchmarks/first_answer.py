@@ -17,9 +17,10 @@ from pathlib import Path
 
 HERE = Path(__file__).resolve().parents[1]
 WARM_UP = """
-from nccsf import NCCSF, forest, simulation
+from nccsf import NCCSF, forest, inference, simulation
 forest.compile_kernels()
-simulation.cui_design(n=300).fit(NCCSF(horizon=1, n_estimators=4))
+model = NCCSF(horizon=1, n_estimators=4, bridge="moment")
+inference.treatment_rule(simulation.cui_design(n=600).fit(model))
 """
 COMMANDS = {
     "fit": "nccsf.cli fit {folder}/rhc.csv --time time --event event --treatment treated "
@@ -40,11 +41,14 @@ def timed(checkout: Path, *arguments: str) -> tuple[float, float]:
     return time.perf_counter() - wall, sum(resource.getrusage(resource.RUSAGE_CHILDREN)[:2]) - cpu
 
 
-def measure(checkout: Path, command: str, scratch: Path) -> tuple[float, float]:
+def measure(checkout: Path, command: str, scratch: Path) -> tuple[float, float, float]:
+    """Wall and processor seconds, and the seconds until the first report was written."""
     folder = Path(tempfile.mkdtemp(dir=scratch))
     timed(checkout, "-c", WARM_UP)
     timed(checkout, "-m", "nccsf.cli", "example", str(folder / "rhc.csv"))
-    return timed(checkout, "-m", *(word.format(folder=folder) for word in command.split()))
+    start = time.time()
+    times = timed(checkout, "-m", *(word.format(folder=folder) for word in command.split()))
+    return *times, min(path.stat().st_mtime for path in folder.rglob("report.html")) - start
 
 
 def main() -> None:
@@ -56,7 +60,8 @@ def main() -> None:
     if options.other and not (options.other / "nccsf").is_dir():
         sys.exit(f"{options.other} is not a checkout of nccsf.")
     checkouts = [HERE, options.other.resolve()] if options.other else [HERE]
-    headings = ["Time", "CPU time"] + ["Other: time", "CPU time", "Ratio"] * bool(options.other)
+    headings = ["Time", "CPU time", "First report"]
+    headings += ["Other: time", *headings[1:], "Ratio"] * bool(options.other)
     print(f"| Command | {' | '.join(headings)} |\n|---{'|---:' * len(headings)}|")
     with tempfile.TemporaryDirectory() as temporary:
         scratch = (options.keep or Path(temporary)).resolve()

@@ -2,8 +2,8 @@
 
     python benchmarks/panel_cost.py --threads 2
 
-The outcomes are synthetic times to an event, whichever the cohort. The cohorts and their trees are
-those of ``beside_grf.py``.
+The outcomes are synthetic, whichever the cohort: times to an event, and then the same events as 0
+and 1. The cohorts and their trees are those of ``beside_grf.py``.
 """
 
 import argparse
@@ -28,6 +28,10 @@ def panel(follow_up: np.ndarray, horizon: float) -> dict[str, tuple[np.ndarray, 
     return outcomes
 
 
+def clocks() -> np.ndarray:
+    return np.array([time.perf_counter(), time.process_time()])
+
+
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
     parser.add_argument("--threads", type=int, default=2)
@@ -37,18 +41,19 @@ def main() -> None:
     settings = {"bridge": "moment", "n_jobs": arguments.threads, "random_state": 0}
     target, data = synthetic_case(300)
     NCCSF(**target, **settings, n_estimators=4).fit(**data)
-    print("| Case | Trees | Fit | One control | Share | CPU share |\n|---|" + "---:|" * 5)
+    print("| Case | Trees | Fit | Timed: share | Of CPU time | 0 or 1: share | Of CPU time |")
+    print("|---|" + "---:|" * 6)
     for name in arguments.cases:
         trees, case = CASES[name]
         target, data = case()
         model = NCCSF(**target, **settings, n_estimators=trees)
-        fit = timed_fit(model, data)
-        outcomes = panel(np.asarray(data["time"]), target["horizon"])
-        start = np.array([time.perf_counter(), time.process_time()])
-        inference.negative_control_outcomes(model, outcomes)
-        each = (np.array([time.perf_counter(), time.process_time()]) - start) / PANEL
-        cells = "{:.2f} s | {:.2f} s | {:.2f} | {:.2f}".format(fit[0], each[0], *each / fit)
-        print(f"| {name} | {trees:,} | {cells} |", flush=True)
+        fit = np.median([timed_fit(model, data) for _ in range(3)], axis=0)
+        timed, shares = panel(np.asarray(data["time"]), target["horizon"]), []
+        for outcomes in timed, {control: event for control, (_, event) in timed.items()}:
+            start = clocks()
+            inference.negative_control_outcomes(model, outcomes)
+            shares += [f"{share:.2f}" for share in (clocks() - start) / PANEL / fit]
+        print(f"| {name} | {trees:,} | {fit[0]:.2f} s | {' | '.join(shares)} |", flush=True)
 
 
 if __name__ == "__main__":

@@ -167,7 +167,8 @@ def test_empty_rows_of_a_typed_file_are_not_patients(read):
 
 def test_limits_are_enforced_before_cells_are_parsed(read, monkeypatch):
     monkeypatch.setattr("nccsf.data.formats.text.table_from_rows", None)
-    with pytest.raises(InputError, match="1,000,000 rows"):
+    monkeypatch.setattr(limits, "MAX_ROWS", 5000)
+    with pytest.raises(InputError, match="5,000 rows"):
         read(b"a,x\n" + b"1,2\n" * (limits.MAX_ROWS + 1))
     with pytest.raises(InputError, match="2,000 columns"):
         read(("a," * 2005 + "x\n") * 3)

@@ -205,9 +205,16 @@ def test_other_columns_at_prediction_are_refused(kind):
         predict(fit(kind, x, y, a, n_estimators=4), x[:, :1])
 
 
-def test_more_rows_than_a_tally_can_count_are_refused():
-    with pytest.raises(InputError, match="limit is 1,048,575"):
-        ExtraTrees().fit(np.zeros((2**20, 1)), np.zeros(2**20))
+@pytest.mark.parametrize("honest", [False, True])
+def test_more_rows_than_a_tally_can_count_are_thinned_at_random(honest):
+    """The rows are in order, so that taking the first ones would miss the last step."""
+    n_rows = 2**20 * (6 if honest else 2)
+    step = (4 * np.arange(n_rows) // n_rows).astype(float)
+    forest = (RegressionForest if honest else ExtraTrees)(n_estimators=2, random_state=0)
+    # So few clusters leave each tree its whole half-sample.
+    clusters = {"clusters": np.arange(n_rows) % 1000} if honest else {}
+    forest.fit(step[:, None], step**2, **clusters)
+    np.testing.assert_allclose(forest.predict(np.arange(4.0)[:, None]), [0, 1, 4, 9], atol=1e-6)
 
 
 def test_codes_and_centres_are_those_of_the_cuts():

@@ -4,13 +4,16 @@ import os
 import shutil
 from pathlib import Path
 
+import pandas as pd
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
 from nccsf.study.pipeline import hashing
-from nccsf.study.pipeline.plan import Plan, chunk_files, replicates_of
-from nccsf.study.pipeline.sizing import fitting_minutes, scaled
+from nccsf.study.pipeline.batching import chunk_files, replicates_of
+from nccsf.study.pipeline.plan import Plan
+from nccsf.study.pipeline.run import Run
+from nccsf.study.pipeline.sizing import fitting_minutes, long_bootstrap, scaled, seconds_a_row
 from nccsf.study.spec.config import Config, read_preset, resolved
 from tests.study.examples import SWAPPED, study, trial
 
@@ -21,10 +24,10 @@ def folder(tmp_path, monkeypatch):
     trial().to_csv("trial.csv", index=False)
 
 
-def plan(**changes):
+def plan(cores=None, **changes):
     given = {"splits": SWAPPED, "methods": ["nccsf", "csf", "bart", "aipw"]} | changes
     full = resolved("trial", study(**given), read_preset("paper"), Config())
-    return Plan("trial", full, "paper", Path("data"), Path("work"))
+    return Plan("trial", full, "paper", Path("data"), Path("work"), lambda: cores)
 
 
 def outputs(plan):
@@ -121,12 +124,15 @@ def test_changed_code_reruns_what_imports_it(module, expected, tmp_path, monkeyp
     assert rerun(before, plan(methods=["nccsf", "csf", "bart"])) == expected
 
 
-@given(st.lists(st.tuples(st.integers(1, 30), st.integers(1, 12), st.randoms()), max_size=5))
-def test_no_replicate_is_computed_twice(tmp_path_factory, runs):
+@given(
+    st.lists(st.tuples(st.integers(1, 30), st.integers(1, 12), st.randoms()), max_size=5),
+    st.integers(0, 3),
+)
+def test_no_replicate_is_computed_twice(tmp_path_factory, runs, workers):
     """Over any series of runs, each with its own count and chunk size, and each cut short."""
     folder, computed = tmp_path_factory.mktemp("chunks"), []
     for replicates, size, random in runs:
-        files = chunk_files(folder, replicates, size)
+        files = chunk_files(folder, replicates, size, workers)
         covered = [number for file in files for number in replicates_of(file)]
         assert covered[:replicates] == list(range(replicates))
         for file in files:
@@ -134,7 +140,7 @@ def test_no_replicate_is_computed_twice(tmp_path_factory, runs):
                 assert len(replicates_of(file)) <= size
                 computed += replicates_of(file)
                 file.touch()
-        assert chunk_files(folder, replicates, size) == files
+        assert chunk_files(folder, replicates, size, workers) == files
     assert len(computed) == len(set(computed))
 
 
@@ -148,3 +154,42 @@ def test_resources_grow_with_the_input_and_on_a_retry():
     assert (
         min(fitting_minutes(task, *more) for more in [(20, 1, 1), (10, 2, 1), (10, 1, 2)]) > least
     )
+
+
+def batches(jobs):
+    return sorted(sorted(fit.prefix + fit.method for fit in job.task.fits) for job in jobs.values())
+
+
+def test_one_machine_batches_the_fits_that_share_models_unless_told_otherwise():
+    changes = {"methods": ["nccsf"], "splits": SWAPPED | {"less": {"exclude": ["site"]}}}
+    together = [["first/nccsf", "second/nccsf"], ["less/nccsf"]]
+    assert batches(plan(2, **changes).fits) == batches(plan(2, **changes).bootstraps) == together
+    assert batches(plan(None, **changes, settings={"batch_fits": True}).fits) == together
+    assert len(plan(2, **changes, settings={"batch_fits": False}).fits) == 3
+
+
+def test_a_finished_batch_serves_later_runs_anywhere():
+    first = plan(2, methods=["nccsf"])
+    first.record_batches()
+    (done,) = first.fits.values()
+    done.path.touch()
+    for cores, left in (2, 1), (None, 2):
+        later = plan(cores, methods=["nccsf", "csf", "aipw"])
+        assert [job.path.exists() for job in later.fits.values()] == [True] + [False] * left
+        own = [it.results for it in later.summary.placements if it.fit.method == "nccsf"]
+        assert own == [done.path] * 2
+
+
+def test_the_study_with_the_fewest_refits_comes_first():
+    plans = {name: plan(settings={"replicates": n}) for name, n in [("a", 9), ("b", 0), ("c", 2)]}
+    assert Run(Config(), plans, {}).order == ["b", "c", "a"]
+
+
+def test_a_bootstrap_of_hours_is_announced_with_the_way_round_it():
+    cost = seconds_a_row(plan(2, settings={"replicates": 200}).refits_left)
+    for rows in (400, 1_000_000):
+        pd.DataFrame({"x": [0] * rows}).to_parquet(f"{rows}.parquet")
+    note = long_bootstrap(Path("1000000.parquet"), cost, 2, "--replicates 0")
+    assert "1,000,000 rows will take roughly 9 hours on 2 cores. --replicates 0 leaves" in note
+    assert not long_bootstrap(Path("400.parquet"), cost, 2, "")
+    assert not long_bootstrap(Path("1000000.parquet"), cost, None, "")

@@ -212,7 +212,7 @@ def test_provenance_names_inputs_and_seeds_but_no_folder(full):
 
 def test_a_failed_run_leaves_the_earlier_result_whole(full):
     before = published_files(full)
-    with pytest.raises(InputError, match="nccsf for rmst_999: horizon=999 is past all follow-up"):
+    with pytest.raises(InputError, match="rmst_999 in the split first: horizon=999 is past all"):
         run(full.parent, targets=[{"target": "rmst", "horizon": 999}])
     assert published_files(full) == before
     assert not list(full.glob(".*partial"))

@@ -92,3 +92,13 @@ def test_small_work_gets_threads_and_no_workers():
     assert sizing.share_out(2, [1, 3], rows=400, columns=8) == (1, 2)
     assert sizing.share_out(2, [1, *[4] * 10], rows=2000, columns=8) == (2, 1)
     assert sizing.share_out(2, [1, *[4] * 10], rows=10**7, columns=10**4) == (1, 2)
+
+
+def test_a_long_bootstrap_is_announced_before_any_fit(run, monkeypatch):
+    monkeypatch.setattr(sizing, "_SECONDS_A_ROW", 10)
+    lines = []
+    run("out", progress=lines.append)
+    assert lines[0].startswith(
+        "Note: The bootstrap of 400 rows will take roughly 3 hours on 1 core."
+    )
+    assert "--replicates 0" in lines[0]

@@ -66,5 +66,6 @@ def jobs(output):
     """Each job that Snakemake announced, as its rule with its batch and chunk; no stamps."""
     found = []
     for rule, body in re.findall(r"^(?:local)?rule (\w+):\n((?: +.*\n)*)", output, re.MULTILINE):
+        body = re.sub(r"-fits-\w+", "-fits", body)
         found.append(" ".join([rule, *sorted(re.findall(r"(?:batch|chunk)=([^,\n]+)", body))]))
     return sorted(job for job in found if not job.endswith("stamp"))

@@ -54,6 +54,22 @@ def test_a_long_run_takes_a_few_lines(capsys):
     ]
 
 
+def test_an_answer_is_given_as_soon_as_its_report_is_ready(capsys, monkeypatch):
+    monkeypatch.setattr(console, "answer", lambda folder: "+1 day")
+    job = {
+        "event": "job_info",
+        "rule_name": "study_report",
+        "jobid": 7,
+        "wildcards": {"study": "c"},
+    }
+    finished = [(logging.INFO, "", {"event": "job_finished", "job_id": it}) for it in (6, 7)]
+    lines = shown(capsys, *START, (logging.INFO, "", job), *finished, left=["fit"])
+    assert lines[1:4] == [
+        *("c: +1 day", "  out/c/report.html"),
+        "The run did not finish. The same command resumes it.",
+    ]
+
+
 def test_another_target_shows_nothing_of_the_studies(capsys):
     lines = shown(capsys, *START, *steps([200]), target="simulation")
     assert lines[2:] == ["Details: run.log", "Open out/simulation/report.html"]

@@ -36,9 +36,18 @@ def test_logs_hold_no_patient(project):
     assert not any("870001" in log.read_text() for log in logs)
 
 
+def test_jobs_are_batched_on_one_machine_and_apart_on_a_cluster(project):
+    def fits(*arguments):
+        output = project.run("--dry-run", *arguments, config=["studies=[trial]", "seed=7"])
+        return [job for job in jobs(output) if job.startswith("fit")]
+
+    assert fits() == ["fit 2-fits"]
+    assert fits("--jobs", "50") == [f"fit {it}.nccsf.survival_6" for it in ("first", "second")]
+
+
 def test_changing_one_split_reruns_only_that_split(project):
     project.write_study(splits={"second": {"outcome_proxies": ["referral"]}})
-    expected = [*FINISHING, "bootstrap 0-2 second", "fit second"]
+    expected = [*FINISHING, "bootstrap 0-2 second.nccsf.survival_6", "fit second.nccsf.survival_6"]
     assert jobs(project.run("--dry-run")) == sorted(expected)
 
 
@@ -73,7 +82,7 @@ def test_the_workflow_can_be_imported_as_a_module(tmp_path):
         "use rule * from nccsf as nccsf_*\n"
     )
     output = project.run("nccsf_all", "--dry-run", snakefile=snakefile)
-    assert {"nccsf_fit first", "nccsf_index"} <= set(jobs(output))
+    assert {"nccsf_fit first.nccsf.survival_6", "nccsf_index"} <= set(jobs(output))
     assert "imported/index.html" in output
 
 
@@ -104,7 +113,7 @@ def test_more_replicates_add_a_chunk_and_a_removed_split_leaves_nothing(project)
     (folder / "tables" / "stale.csv").touch()
     (folder / "figures" / "stale.png").touch()
     project.write_study(settings={"replicates": 5})
-    assert jobs(project.run()) == sorted([*FINISHING, "bootstrap 3-4 first"])
+    assert jobs(project.run()) == sorted([*FINISHING, "bootstrap 2-fits 3-4"])
     assert pd.read_csv(folder / "tables" / "bootstrap.csv")["replicates"].tolist() == [5]
     # A fresh run in one process, with other chunks, batches and threads, gives the same bytes.
     project.write_study(settings={"replicates": 5, "chunk_size": 2, "batch_fits": False})

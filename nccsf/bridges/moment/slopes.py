@@ -72,6 +72,7 @@ def further_pairs(
     # equations fail independently. A curved proxy, or uneven confounding, makes both fail.
     odds = np.repeat([(ARM_ODDS**2, ARM_ODDS), (1 / sizes[1], 0), (1 / searched, 0)], sizes, axis=0)
     offered = np.concatenate(families, axis=2)
+    del families, chosen  # A fit's memory peaks in the next lines.
     basis = evidence.basis(offered[0], tuple(offered[1:]))
     left = start.with_basis(given.join(basis)).eliminate_first(given.size, 1.0)
     if estimands.n_arms > 2:

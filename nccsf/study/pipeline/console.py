@@ -112,13 +112,8 @@ class Brief(logging.Handler):
             self._once("Everything is up to date.")
         lines, results = [], self.run.config.results_dir
         if "all" in targets:
-            lines = [
-                "",
-                *outcome(self.run, self.answered),
-                "",
-                *details,
-                f"Open {results / 'index.html'}",
-            ]
+            rest = outcome(self.run, self.answered)
+            lines = [*["", *rest] * bool(rest), "", *details, f"Open {results / 'index.html'}"]
         if "simulation" in targets:
             lines = [*(lines or details), f"Open {results / 'simulation' / 'report.html'}"]
         return lines or details
