@@ -16,7 +16,7 @@ import numpy as np
 
 Arguments = ParamSpec("Arguments")
 Shared = TypeVar("Shared")
-_results: ContextVar[dict[Any, Any] | None] = ContextVar("results", default=None)
+_results: ContextVar[dict[bytes, Any] | None] = ContextVar("results", default=None)
 
 
 @contextmanager
@@ -51,13 +51,13 @@ def shared(function: Callable[Arguments, Shared]) -> Callable[Arguments, Shared]
     return once
 
 
-def _key(function: Callable[..., Any], arguments: object) -> tuple[Any, bytes] | None:
-    digest = hashlib.sha256()
+def _key(function: Callable[..., Any], arguments: object) -> bytes | None:
+    digest = hashlib.sha256(f"{id(function)},".encode())
     for part in _parts(arguments):
         if part is None:
             return None
         digest.update(part)
-    return function, digest.digest()
+    return digest.digest()
 
 
 def _parts(value: Any) -> Iterator[Any]:
@@ -76,4 +76,6 @@ def _parts(value: Any) -> Iterator[Any]:
         yield type(value).__qualname__.encode()
         yield from _parts([getattr(value, field.name) for field in fields(value)])
     else:
-        yield None
+        # The result of another shared function stands for the arguments that it came from.
+        kept = (_results.get() or {}).items()
+        yield next((key for key, result in kept if result is value), None)

@@ -18,11 +18,15 @@ from nccsf.nuisance.survival.cross_fitting import CorrectedOutcome
 
 @dataclass(frozen=True)
 class Uses:
-    """What will be asked of a fit beside its out-of-bag effects. It may skip the rest."""
+    """What will be asked of a fit beside its out-of-bag effects. It may skip the rest.
+
+    The outcomes of a `panel` share one sieve, whose terms are chosen without them.
+    """
 
     scores: bool = True
     new_rows: bool = True
     warnings: bool = True
+    panel: bool = False
 
 
 @dataclass(frozen=True)

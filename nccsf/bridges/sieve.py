@@ -2,7 +2,7 @@
 
 import copy
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from itertools import combinations, count
 
@@ -11,9 +11,10 @@ from scipy import linalg
 from scipy.special import expit, logit
 
 from nccsf.core.arms import Arms, arm_signs, as_propensity, count_arms, signs_of
-from nccsf.core.sample import Sample
+from nccsf.core.sample import Features, Sample
 from nccsf.nuisance.survival.pseudo_outcome import row_blocks
 from nccsf.preprocess.standardise import Standardiser, continuous_columns, standardised, whitening
+from nccsf.sharing import shared
 
 # A ridge penalty holds a column back by the square of this, so linear terms come almost free.
 LINEAR_SCALE = 30.0
@@ -188,10 +189,15 @@ class Sieve:
         self._by_arm = FoldRidge(basis, weight, fold, *terms)
         self._pooled = self._by_arm.leading(self._size)
 
+    @cached_property
+    def shapes(self) -> np.ndarray:
+        return covariate_shapes(self.x, self.weight)
+
     def among(self, rows: np.ndarray) -> "Sieve":
         """Fitted to the rows of a mask alone."""
         other = copy.copy(self)
         other.weight = self.weight * rows
+        vars(other).pop("shapes", None)
         other._by_arm = self._by_arm.reweighted(other.weight)
         other._pooled = other._by_arm.leading(self._size)
         return other
@@ -220,9 +226,33 @@ class Sieve:
         return tuple(shared + np.tensordot(arm_signs(count_arms(self.treatment)), half_gaps, 1))
 
 
-def covariate_sieve(sample: Sample, outcome: np.ndarray, fold: np.ndarray) -> Sieve:
-    features, weight = sample.features, sample.weight
+def covariate_sieve(sample: Sample, outcome: np.ndarray | None, fold: np.ndarray) -> Sieve:
+    """Without an `outcome`, its terms are those that matter to the arms and the proxies.
+
+    No other term can confound, so such a sieve serves any outcome, with a little more noise.
+    """
+    given = replace(sample.features, wide=None), sample.treatment, sample.weight, fold
+    return (
+        _sieve_for_any(*given, sample.indicators)
+        if outcome is None
+        else _sieve(*given, outcome, sample.indicators)
+    )
+
+
+def _sieve(
+    features: Features,
+    treatment: np.ndarray,
+    weight: np.ndarray,
+    fold: np.ndarray,
+    *targets: np.ndarray,
+) -> Sieve:
     x = standardised(features.covariates, weight)
-    proxies = standardised(features.everything[:, features.covariates.shape[1] :], weight)
-    targets = np.column_stack([outcome, sample.indicators, proxies])
-    return Sieve(x, covariate_basis(x, targets, weight), sample.treatment, weight, fold)
+    proxies = standardised(
+        np.hstack([features.outcome_proxies, features.treatment_proxies]), weight
+    )
+    basis = covariate_basis(x, np.column_stack([*targets, proxies]), weight)
+    return Sieve(x, basis, treatment, weight, fold)
+
+
+# One that serves a single outcome is too large to keep.
+_sieve_for_any = shared(_sieve)

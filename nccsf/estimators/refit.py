@@ -19,7 +19,8 @@ def refitted(model: NCCSF, change: Callable[[Sample], Sample], *, new_outcome: b
     repeats = [copy.copy(fit) for fit in model.fits_]
     with single_threaded_blas(), estimation_warnings():
         for fit in repeats:
-            fit.sample_, fit.uses_ = change(fit.sample_), replace(fit.uses_, warnings=False)
+            fit.sample_ = change(fit.sample_)
+            fit.uses_ = replace(fit.uses_, warnings=False, panel=new_outcome)
             if new_outcome:
                 fit.entry_weights_ = None
                 fit._fit_outcome(fit.sample_)

@@ -26,7 +26,7 @@ from nccsf.bridges.moment.start import Start
 from nccsf.bridges.moment.strata import UNCUT, Strata
 from nccsf.bridges.moment.thresholds import TRUNCATION_LIMIT, TRUNCATION_SCALE
 from nccsf.bridges.scores import BridgeValues
-from nccsf.bridges.sieve import Sieve, covariate_shapes, covariate_sieve
+from nccsf.bridges.sieve import Sieve, covariate_sieve
 from nccsf.core.arms import FIRST_PAIR, Pair, arm_signs, chances_of, own_arm
 from nccsf.core.clusters import effective_clusters
 from nccsf.core.errors import InputError
@@ -84,13 +84,14 @@ class MomentFit(Bridge):
     def fit(cls, setup: Setup, regressions: Regressions | None = None) -> "MomentFit":
         """The `regressions` of a fit that differed only in its clip or penalty can be reused."""
         outcome, clip, tail, weight = setup.corrected, setup.clip, setup.tail, setup.sample.weight
-        sample, has = complete_proxies(setup.sample, outcome.truncated, setup.fold)
+        guide = None if setup.uses.panel else outcome.truncated
+        sample, has = complete_proxies(setup.sample, guide, setup.fold)
         features = sample.features
         sides = (features.outcome_proxies, features.treatment_proxies)
         has_proxies = all(standardised(side, weight).shape[1] for side in sides)
         if not has_proxies:
             sample = sample.without_roles()
-        sieve = covariate_sieve(sample, outcome.truncated, setup.fold)
+        sieve = covariate_sieve(sample, guide, setup.fold)
         link = choose_link(sample, standardised(features.everything, weight))
         solves = has_proxies and setup.propensity is None
         bare = solves and not has.both.all()
@@ -157,7 +158,7 @@ class MomentFit(Bridge):
             sample.cluster,
         )
         signs = tuple(np.tile(sign, (len(sample), 1)) for sign in arm_signs(sample.n_arms))
-        modifiers = Modifiers(signs, covariate_shapes(sieve.x, weight), weight * has.both)
+        modifiers = Modifiers(signs, sieve.shapes, weight * has.both)
         proxies = ProxyResiduals.fit(sample, sieve, has, setup.sample.features)
         bridges = choose_bridges(
             truncated, estimands, proxies, modifiers, sieve.fold, setup.sample.features

@@ -36,7 +36,7 @@ class Availability:
 
 
 def complete_proxies(
-    sample: Sample, outcome: np.ndarray, fold: np.ndarray
+    sample: Sample, outcome: np.ndarray | None, fold: np.ndarray
 ) -> tuple[Sample, Availability]:
     """The sample with its gaps flagged among the covariates and filled among the proxies.
 

@@ -11,6 +11,7 @@ from nccsf.bridges.sieve import Sieve
 from nccsf.core.arms import Arms, count_arms, own_arm
 from nccsf.core.sample import Features, Sample
 from nccsf.preprocess.standardise import Standardiser, continuous_columns, ranks, whitening
+from nccsf.sharing import shared
 
 
 @dataclass(frozen=True)
@@ -66,6 +67,7 @@ class ProxyResiduals:
         return cls(outcome, own_arm(sample.treatment, treatment), (w, z))
 
 
+@shared
 def _whitened(
     completed: np.ndarray, given: np.ndarray, sieve: Sieve, used: np.ndarray, present: np.ndarray
 ) -> tuple[Arms, ProxyColumns]:
