@@ -1,6 +1,6 @@
 """The mean outcome under each arm in a population, for one outcome or a whole curve of them."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass
 from typing import Self
 
@@ -22,6 +22,10 @@ class Outcomes(ByArm):
     control: np.ndarray
     treated: np.ndarray
     further: Arms = ()
+
+    def take(self, columns: slice) -> "Outcomes":
+        arms = [arm[:, columns] for arm in self.arms]
+        return Outcomes(self.pseudo_outcome[:, columns], *as_fields(arms))
 
 
 @dataclass(frozen=True)
@@ -71,6 +75,39 @@ class Means:
         totals = [np.bincount(self.cluster, column) for column in self.influence[row].T]
         factors = leverage_factors(cluster_sizes(self.weight, self.cluster))
         return np.column_stack(totals) * factors[:, None]
+
+
+class CurveMeans(Means):
+    """Means at many times, whose `influence` is only a root of their covariance.
+
+    The arms' roots are diagonal, since the effect alone has a band.
+    """
+
+    @classmethod
+    def joined(cls, parts: Iterable[Means]) -> Self:
+        """From those of a few times each, of which one is in memory at once."""
+        estimates, errors, of_arms, weak = [], [], [], []
+        for part in parts:
+            estimates.append(part.estimate)
+            errors.append(part.errors(EFFECT))
+            of_arms.append([np.linalg.norm(part.errors(row), axis=0) for row in (CONTROL, TREATED)])
+            weak.append(part.weak)
+            weight, cluster = part.weight, part.cluster
+            del part
+        arms = [np.diag(spread) for spread in np.hstack(of_arms)]
+        # Rows of zeros keep the root square where there are fewer clusters than times.
+        root = np.linalg.qr(np.vstack([np.hstack(errors), 0 * arms[0]]), mode="r")
+
+        def limits(row: int, critical: float) -> tuple[np.ndarray, np.ndarray]:
+            lower, upper = np.hstack([each(row, critical) for each in weak if each])
+            return lower, upper
+
+        return cls(
+            np.hstack(estimates), np.array([root, *arms]), weight, cluster, weak[0] and limits
+        )
+
+    def errors(self, row: int) -> np.ndarray:
+        return self.influence[row]
 
 
 def arm_weights(

@@ -39,6 +39,11 @@ def main(arguments: Sequence[str] | None = None) -> None:
         app(arguments, prog_name="nccsf")
     except KeyboardInterrupt:
         sys.exit(130)
+    except SystemError:
+        # Numba turns a stop into this if it arrives while a kernel runs.
+        if all(signal.getsignal(number) is stop for number in heeded):
+            raise
+        sys.exit(130)
     except (InputError, OSError, MemoryError) as error:
         print(f"Error: {str(error) or 'There is not enough memory.'}", file=sys.stderr)
         sys.exit(USER_ERROR)

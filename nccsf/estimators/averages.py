@@ -1,5 +1,6 @@
 """The averages of a fitted estimator: its effect, the arms' means and their curves."""
 
+from collections.abc import Iterator
 from dataclasses import asdict
 from typing import Any
 
@@ -7,7 +8,7 @@ import numpy as np
 import pandas as pd
 from sklearn.base import BaseEstimator
 
-from nccsf.bridges.means import CONTROL, EFFECT, TREATED, Means, Outcomes, score_means
+from nccsf.bridges.means import CONTROL, EFFECT, TREATED, CurveMeans, Means, Outcomes, score_means
 from nccsf.bridges.scores import Scores
 from nccsf.core.clusters import effective_clusters
 from nccsf.core.errors import InputError
@@ -17,11 +18,12 @@ from nccsf.estimators.absolute import absolute_table
 from nccsf.estimators.checks.inputs import (
     subset_weight,
 )
-from nccsf.estimators.curves import anchored, checked_times, curve_table
+from nccsf.estimators.curves import CURVE_CELLS, anchored, checked_times, curve_table
 from nccsf.estimators.few_events import event_counts, widened
 from nccsf.estimators.pooling import pooled_estimate, pooled_mean
 from nccsf.estimators.registry import NO_TREATED_POPULATION
 from nccsf.estimators.threads import single_threaded_blas
+from nccsf.nuisance.survival.pseudo_outcome import row_blocks
 
 
 class Averages(BaseEstimator):
@@ -106,7 +108,12 @@ class Averages(BaseEstimator):
         times = checked_times(times, sample.horizon, sample.origin)
         grid, rows = np.unique(times, return_inverse=True)
         with single_threaded_blas():
-            means = self._all_means(weight, population, grid)
+            means = [
+                CurveMeans.joined(
+                    self._means_of(fit, weight, population, it) for it in fit._curve_outcomes(grid)
+                )
+                for fit in self.fits_
+            ]
             table = curve_table(sample, grid, means, level, self.seed_)
         return table.iloc[rows].reset_index(drop=True)
 
@@ -152,30 +159,31 @@ class Averages(BaseEstimator):
             )
         return self.scores_
 
-    def _all_means(
-        self, weight: np.ndarray, population: str = "all", times: np.ndarray | None = None
-    ) -> list[Means]:
-        """Each repeat's means, of the target or else of its curve at `times`."""
-        found = []
-        for fit in self.fits_:
-            means = fit._means(
-                weight, population, None if times is None else fit._curve_outcomes(times)
-            )
-            if self.entry_weights_:
-                # The weights' error moves both arms alike, and so hardly their difference.
-                for row in CONTROL, TREATED:
-                    means.influence[row] += self.entry_weights_.error(means.influence[row])
-            found.append(means)
-        return found
+    def _all_means(self, weight: np.ndarray, population: str = "all") -> list[Means]:
+        return [self._means_of(fit, weight, population) for fit in self.fits_]
+
+    def _means_of(
+        self, fit: Any, weight: np.ndarray, population: str, outcomes: Outcomes | None = None
+    ) -> Means:
+        """One repeat's means, of the target or else of other `outcomes`."""
+        means = fit._means(weight, population, outcomes)
+        if self.entry_weights_:
+            # The weights' error moves both arms alike, and so hardly their difference.
+            for row in CONTROL, TREATED:
+                means.influence[row] += self.entry_weights_.error(means.influence[row])
+        return means
 
     def _means(self, weight: np.ndarray, population: str, outcomes: Outcomes | None) -> Means:
         scores = self._needs_scores("mean under each arm")
         return score_means(self.sample_, scores, weight, population, outcomes)
 
-    def _curve_outcomes(self, times: np.ndarray) -> Outcomes:
+    def _curve_outcomes(self, times: np.ndarray) -> Iterator[Outcomes]:
+        """Those of all the `times`, or in a large cohort of a few after another."""
         curves, whole = self._outcomes(times, self.sample_.estimand.curve, 1)
         own = self._needs_scores("curves").made_of
-        return anchored(self.sample_, times, curves, whole, own) if own else curves
+        for block in row_blocks(len(times), CURVE_CELLS // len(self.sample_) or 1):
+            part = curves.take(block)
+            yield anchored(self.sample_, times[block], part, whole, own) if own else part
 
     def _outcomes(self, times: np.ndarray, target: str, cause: int) -> tuple[Outcomes, Outcomes]:
         """A target's pseudo-outcomes at `times`; and, by the same models, those of the fit's."""

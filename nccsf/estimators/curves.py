@@ -18,6 +18,8 @@ from nccsf.estimators.few_events import event_counts, widened
 from nccsf.estimators.pooling import pooled_limits
 
 N_TIMES = 51
+# Rows by times. A curve works on some 30 such arrays, so a large cohort takes a few times at once.
+CURVE_CELLS = 16_000_000
 
 
 def checked_times(times: Any, horizon: float, origin: float = 0.0) -> np.ndarray:

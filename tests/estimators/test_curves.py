@@ -7,10 +7,11 @@ import pandas as pd
 import pytest
 from scipy import special, stats
 
-from nccsf import EstimationWarning, InputError, inference
+from nccsf import NCCSF, EstimationWarning, InputError, inference
 from nccsf.bridges.means import Means
 from nccsf.estimators.curves import _band_level
 from nccsf.estimators.factory import make_estimator
+from tests.estimators.trials import exponential_study, small_settings
 
 pytestmark = pytest.mark.filterwarnings("ignore::nccsf.EstimationWarning")
 N, HORIZON = 1500, 10
@@ -177,3 +178,13 @@ def test_weighting_balances_the_arms():
     before = arms.mean().diff().iloc[1] / np.sqrt(arms.var(ddof=0).mean())
     assert found.before["x"] == pytest.approx(before)
     assert found.after.abs().max() < 0.05 < 0.5 < before
+
+
+@pytest.mark.parametrize("subgroup", [False, True])
+def test_a_few_times_at_once_give_the_same_curves(subgroup, monkeypatch):
+    data = exponential_study(600)[0]
+    model = NCCSF(**small_settings(n_estimators=8, bridge="moment", n_repeats=2)).fit(**data)
+    arguments = np.linspace(0, 1.5, 7), data["X"].x0 > 0 if subgroup else None
+    whole = model.curves(*arguments)
+    monkeypatch.setattr("nccsf.estimators.averages.CURVE_CELLS", 1500)
+    np.testing.assert_allclose(model.curves(*arguments), whole, atol=1e-6)

@@ -1,5 +1,6 @@
 """A run that is stopped, killed or out of disk leaves no patient rows, and no traceback."""
 
+import contextlib
 import os
 import resource
 import signal
@@ -9,6 +10,7 @@ import time
 
 import pytest
 
+from nccsf.cli import main
 from nccsf.study.pipeline.scratch import scratch_folder
 from tests.cli.patients import patients
 
@@ -80,3 +82,17 @@ def test_a_full_disk_ends_in_one_message(tmp_path):
     assert run.returncode == 2 and "Traceback" not in printed, printed
     assert "File too large. Free some space." in printed
     assert not list((tmp_path / "results").iterdir())
+
+
+@pytest.mark.parametrize("stopped", [True, False])
+def test_a_stop_that_a_kernel_reports_as_its_own_error_is_still_a_stop(stopped, monkeypatch):
+    def kernel(*_, **__):
+        with contextlib.suppress(KeyboardInterrupt):
+            if stopped:
+                signal.raise_signal(signal.SIGTERM)
+        raise SystemError("returned a result with an exception set")
+
+    monkeypatch.setattr("os.environ", {})
+    monkeypatch.setattr("nccsf.cli.commands.app", kernel)
+    with pytest.raises(SystemExit if stopped else SystemError, match="130" if stopped else "set"):
+        main([])
