@@ -91,7 +91,8 @@ class WideColumns:
 
 def _usual(values: np.ndarray) -> tuple[float, float, bool]:
     """The median, the share of rows known to differ from it, and whether those are all alike."""
-    seen = values[~np.isnan(values)]
+    missing = np.isnan(values)
+    seen = values[~missing] if missing.any() else values
     if not len(seen):
         return 0.0, 0.0, True
     some = np.sort(seen[:: len(seen) // 251 + 1])

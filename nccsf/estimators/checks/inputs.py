@@ -361,7 +361,18 @@ def _check_roles_by_value(sample: Sample, layout: Layout) -> None:
     seen = {hash(sample.time.tobytes()): ("time", "time")}
     if sample.entry is not None:
         seen[hash(sample.entry.tobytes())] = ("entry", "entry")
-    for role, (name, column) in zip(roles, sample.features.given_columns(), strict=True):
+    features, some = sample.features, slice(None, None, len(sample) // 1000 + 1)
+    outside = [
+        sample.time,
+        sample.entry,
+        *features.outcome_proxies.T,
+        *features.treatment_proxies.T,
+    ]
+    # A few rows clear most of a wide X.
+    suspect = {column[some].tobytes() for column in outside if column is not None}
+    for role, (name, column) in zip(roles, features.given_columns(), strict=True):
+        if column[some].tobytes() not in suspect:
+            continue
         other_role, other = seen.setdefault(hash(column.tobytes()), (role, name))
         # Two rare indicators can coincide by chance.
         if other_role != role and len(column) - np.unique(column, return_counts=True)[1].max() > 20:

@@ -83,6 +83,10 @@ def _cut_short(sample: Sample) -> Iterator[tuple[str, np.ndarray]]:
     reached = np.flatnonzero(used & (sample.time >= follow_up.grid[-1]))
     usual = kaplan_meier(follow_up, follow_up.censored, sample.weight)[-1]
     for name, values in _columns(sample) if usual < 1 else ():
+        # The first few settle it for a flag, of which there may be thousands.
+        first = values[reached[:2000]]
+        if len(first) and first.min() == values.min() and first.max() == values.max():
+            continue
         seen = values[reached]
         if np.isnan(seen).all():
             continue
