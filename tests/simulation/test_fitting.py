@@ -35,7 +35,7 @@ def test_a_design_without_a_confounder_has_no_oracle():
 
 def test_a_horizon_past_follow_up_is_fitted_as_far_as_it_goes():
     draw = paper_design(setting="S01", seed=2)
-    model = NCCSF("rmst", 1000, n_estimators=8, nuisance_trees=5)
+    model = NCCSF("rmst", 1000, n_estimators=8, nuisance_trees=5, random_state=0)
     assert draw.fit(model).horizon == draw.train.time.max()
     assert model.horizon == 1000
     (row,) = run_task(Task(replace(FIT, horizon="1000"), ("average",)))

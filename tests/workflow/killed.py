@@ -36,7 +36,7 @@ def fitting_script(project):
 
 def kill_and_rerun(folder, arguments, submitted, queue_is_empty):
     """`submitted` is what Snakemake prints for each job that it hands over."""
-    project = Project.make(folder, splits=SWAPPED, settings={"replicates": 0})
+    project = Project.make(folder, splits=SWAPPED, settings={"replicates": 0, "batch_fits": False})
     arguments = [*arguments, "--retries", "0", "--until", "fit"]
     with project.start(*arguments) as first:
         script = wait_until(lambda: fitting_script(project))
