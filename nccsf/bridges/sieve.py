@@ -218,12 +218,12 @@ class Sieve:
     def given_arm(self, y: np.ndarray) -> Arms:
         """E[y | X, A = a] for each arm."""
         slopes, size, width = self._by_arm.fit(y), self._size, self.x.shape[1] + 1
-        shared = self._by_arm.predict(slopes, slice(size))
+        common = self._by_arm.predict(slopes, slice(size))
         half_gaps = [
             sign[:, None] * self._by_arm.predict(slopes, slice(start, start + width))
             for sign, start in zip(self._signs.T, count(size, width))
         ]
-        return tuple(shared + np.tensordot(arm_signs(count_arms(self.treatment)), half_gaps, 1))
+        return tuple(common + np.tensordot(arm_signs(count_arms(self.treatment)), half_gaps, 1))
 
 
 def covariate_sieve(sample: Sample, outcome: np.ndarray | None, fold: np.ndarray) -> Sieve:

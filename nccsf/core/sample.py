@@ -1,7 +1,7 @@
 """Checked, numeric data as the statistical code sees it."""
 
 import copy
-from collections.abc import Container, Iterator, Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 
@@ -59,10 +59,10 @@ class Features:
     def _labels(self) -> Sequence[str]:
         return self.names or [f"column {number}" for number in range(self.everything.shape[1])]
 
-    def given_covariates(self, without: Container[int] = ()) -> Iterator[tuple[str, np.ndarray]]:
+    def given_covariates(self) -> Iterator[tuple[str, np.ndarray]]:
         """The user's encoded covariates by name, one at a time: the wide ones too, no scores."""
         plain = zip(self._labels, self.covariates.T[: self.n_plain], strict=False)
-        return plain if self.wide is None else self.wide.among(plain, without)
+        return plain if self.wide is None else self.wide.among(plain)
 
     def given_columns(self) -> Iterator[tuple[str, np.ndarray]]:
         """`given_covariates`, and then the proxies."""

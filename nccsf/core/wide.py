@@ -1,6 +1,6 @@
 """Covariates that are too many to hold densely."""
 
-from collections.abc import Container, Iterable, Iterator
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 from typing import Any
 
@@ -45,20 +45,12 @@ class Wide:
         span = slice(*self.departures.indptr[column : column + 2])
         return self.departures.indices[span], self.departures.data[span]
 
-    def among(
-        self, plain: Iterator[tuple[str, np.ndarray]], without: Container[int] = ()
-    ) -> Iterator[tuple[str, np.ndarray]]:
-        """Every encoded covariate by name, one at a time, given those that are held densely.
-
-        The wide ones whose places are in `without` come empty.
-        """
+    def among(self, plain: Iterator[tuple[str, np.ndarray]]) -> Iterator[tuple[str, np.ndarray]]:
+        """Every encoded covariate by name, one at a time, given those that are held densely."""
         held = {place: column for column, place in enumerate(self.places.tolist()) if place >= 0}
         for place in range(self.n_plain + len(held)):
             if place not in held:
                 yield next(plain)
-                continue
-            if place in without:
-                yield self.names[held[place]], np.empty(0)
                 continue
             rows, departures = self.entries(held[place])
             values = np.full(self.departures.shape[0], self.usual[held[place]])

@@ -93,7 +93,7 @@ def _best_cut(
     terms = np.array([np.ones(len(rows)), weight, weight * product, (weight * centred) ** 2])
     idle = _idle_flags(features, rows, weight * centred)
     best, largest, tried = None, 0.0, 2 * len(idle)
-    for column, (name, values) in enumerate(features.given_covariates(idle)):
+    for column, (name, values) in enumerate(features.given_covariates()):
         if column in idle:
             continue
         cuts, sides = _sides(values[rows], terms)

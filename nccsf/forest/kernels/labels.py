@@ -37,7 +37,6 @@ class Rules(NamedTuple):
     honest: bool = True
     random_splits: bool = False
     bag_share: float = 1.0
-    most_rows: int = TALLY_LIMIT - 1
 
 
 class Labels(NamedTuple):

@@ -3,7 +3,7 @@
 import numpy as np
 
 from nccsf.forest.kernels.compilation import kernel, part
-from nccsf.forest.kernels.labels import CAUSAL, GUARD, REGRESSION, Rules
+from nccsf.forest.kernels.labels import CAUSAL, GUARD, REGRESSION, TALLY_LIMIT, Rules
 from nccsf.forest.kernels.nodes import NO_SPLIT, partition
 from nccsf.forest.kernels.randomness import random_poisson
 from nccsf.forest.kernels.relabel_causal import relabel_causal
@@ -159,7 +159,7 @@ def grow_trees(
         if rules.honest:
             splitting = chosen[: rows_with_role(role, cluster, np.int64(SPLITTING), chosen)]
         # A tally can count no more.
-        splitting = splitting[: thinned(splitting, rules.most_rows, scratch.state)]
+        splitting = splitting[: thinned(splitting, np.int64(TALLY_LIMIT - 1), scratch.state)]
         filling = filling if rules.honest else splitting
         output = nodes, n_nodes, leaf_sizes, n_leaves, split_counts
         grown = grow_tree(training, rules, scratch, splitting, filling, pending, *output)

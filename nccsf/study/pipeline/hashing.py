@@ -92,7 +92,7 @@ def _imports(path: Path) -> list[str]:
 
 
 def _statements(node: ast.AST) -> Iterator[ast.AST]:
-    """Unlike `ast.walk` it passes over expressions, which are nine nodes in ten."""
+    """Unlike `ast.walk` it passes over expressions, which hold no import."""
     yield node
     for field in ("body", "orelse", "finalbody", "handlers", "cases"):
         for child in getattr(node, field, ()):
