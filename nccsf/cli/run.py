@@ -9,6 +9,7 @@ from nccsf.cli.overview import check_propensity, check_proxies, labelled, overvi
 from nccsf.cohorts import Cohort
 from nccsf.core.errors import InputError
 from nccsf.files import write_text
+from nccsf.results.paper import MANUSCRIPT
 from nccsf.study import Study, run_study, study_yaml
 from nccsf.study.pipeline.plan import Plan
 from nccsf.study.pipeline.scratch import scratch_folder
@@ -91,7 +92,7 @@ def run_and_record(
     if not _is_origin(record, origin):
         header = f"{_FIRST_LINE}\n# To repeat the run: {repeat.format(record.name)}\n"
         write_text(record, header + study_yaml(study))
-    places = [labelled("Report", out / "report.html")]
+    places = [labelled("Report", out / "report.html"), labelled("Manuscript", out / MANUSCRIPT)]
     if (out / "patients").is_dir():
         places.append(labelled("Per patient", out / "patients" / "effects.csv"))
     places.append(labelled("To repeat", repeat.format(shlex.quote(str(record)))))

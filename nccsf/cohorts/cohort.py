@@ -121,10 +121,14 @@ class Window:
 
 @dataclass(frozen=True)
 class Definition:
-    """What a report says of a design that the study file states in full."""
+    """What a report says of a design that the study file states in full.
+
+    `protocol` has the target trial's "strategies", "time_zero", "follow_up" and "contrast".
+    """
 
     windows: tuple[Window, ...] = ()
     sentences: tuple[str, ...] = ()
+    protocol: dict[str, str] = field(default_factory=dict)
 
 
 @dataclass(frozen=True)

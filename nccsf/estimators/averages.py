@@ -92,7 +92,8 @@ class Averages(BaseEstimator):
 
         They are survival curves, or the cause's cumulative incidence with competing risks.
         ``lower`` and ``upper`` hold at each time, and ``band_lower`` and ``band_upper`` at all of
-        `times` together.
+        `times` together. ``p_value`` allows for their number too, so the smallest tests that the
+        curves differ at no time.
 
         Parameters
         ----------

@@ -1,5 +1,7 @@
 """Limits that hold for several estimates at once, from the largest of their z statistics."""
 
+from typing import Any
+
 import numpy as np
 from scipy import special
 
@@ -29,6 +31,12 @@ def band_level(largest: np.ndarray | None, level: float) -> float:
     if largest is None:
         return level
     return max(level, float(2 * special.ndtr(np.quantile(largest, level)) - 1))
+
+
+def z_from_limits(estimate: Any, lower: Any, upper: Any, level: float) -> np.ndarray:
+    """The limits allow for weak proxies and few events, as the standard error does not."""
+    margin = np.abs(estimate - np.where(estimate > 0, lower, upper))
+    return np.abs(estimate) / np.where(margin > 0, margin, np.inf) * special.ndtri((1 + level) / 2)
 
 
 def adjusted_p_values(largest: np.ndarray | None, z: np.ndarray) -> np.ndarray:

@@ -7,7 +7,6 @@ from typing import Any, Self, cast
 
 import numpy as np
 import pandas as pd
-from scipy import special
 from sklearn.utils.validation import check_is_fitted
 
 from nccsf.bridges.means import EFFECT, Means
@@ -15,7 +14,7 @@ from nccsf.core.arms import FIRST_PAIR, Pair
 from nccsf.core.errors import InputError
 from nccsf.core.estimate import critical_value
 from nccsf.estimators.averages import Averages
-from nccsf.estimators.bands import adjusted_p_values, band_level, largest_z
+from nccsf.estimators.bands import adjusted_p_values, band_level, largest_z, z_from_limits
 from nccsf.estimators.checks.arms import arm_code
 from nccsf.estimators.threads import single_threaded_blas
 
@@ -116,9 +115,7 @@ class Contrasts(Averages):
                 | asdict(own)
                 | {"band_lower": band.lower, "band_upper": band.upper}
             )
-            # From the limits, which allow for weak proxies and few events as the error does not.
-            margin = abs(band.estimate - (band.lower if band.estimate > 0 else band.upper))
-            z.append(abs(band.estimate) / (margin or np.inf) * special.ndtri((1 + together) / 2))
+            z.append(z_from_limits(band.estimate, band.lower, band.upper, together))
         return pd.DataFrame(rows).assign(p_value=adjusted_p_values(largest, np.array(z)))
 
     def global_test(self, subset: Any = None, *, population: str = "all") -> float:

@@ -13,7 +13,7 @@ from nccsf.core.arms import as_fields
 from nccsf.core.errors import InputError
 from nccsf.core.estimate import Estimate, critical_value
 from nccsf.core.sample import Sample
-from nccsf.estimators.bands import band_level, largest_z
+from nccsf.estimators.bands import adjusted_p_values, band_level, largest_z, z_from_limits
 from nccsf.estimators.few_events import event_counts, widened
 from nccsf.estimators.pooling import pooled_limits
 
@@ -63,7 +63,8 @@ def curve_table(
 ) -> pd.DataFrame:
     """One row for each of the increasing `times`."""
     n_clusters, weight = repeats[0].n_clusters, repeats[0].weight
-    together = _band_level(repeats, level, seed)
+    largest = largest_z(np.vstack([means.errors(EFFECT) for means in repeats]), seed)
+    together = band_level(largest, level)
     counts = [event_counts(sample, weight, at=time, arms=range(sample.n_arms)) for time in times]
     rising = sample.estimand.competing
     # Until the first event the curves are known, and all that the estimates hold is round-off.
@@ -89,6 +90,7 @@ def curve_table(
     effect = treated[0] - control[0]
     pointwise, band = limits(EFFECT, level), limits(EFFECT, together)
     lower, upper = np.minimum(pointwise[2], effect), np.maximum(pointwise[3], effect)
+    bands = np.minimum(band[2], lower), np.maximum(band[3], upper)
     return pd.DataFrame(
         {
             "time": times,
@@ -98,12 +100,13 @@ def curve_table(
             "std_error": pointwise[1],
             "lower": lower,
             "upper": upper,
-            "band_lower": np.minimum(band[2], lower),
-            "band_upper": np.maximum(band[3], upper),
+            "band_lower": bands[0],
+            "band_upper": bands[1],
             "control_lower": control[1],
             "control_upper": control[2],
             "treated_lower": treated[1],
             "treated_upper": treated[2],
+            "p_value": adjusted_p_values(largest, z_from_limits(effect, *bands, together)),
         }
     )
 
@@ -111,9 +114,3 @@ def curve_table(
 def _monotone(values: np.ndarray, rising: bool) -> np.ndarray:
     """The nearest monotone curve within [0, 1]. It keeps the order of a curve and its limits."""
     return optimize.isotonic_regression(np.clip(values, 0, 1), increasing=rising).x
-
-
-def _band_level(repeats: Sequence[Means], level: float, seed: int) -> float:
-    """The pointwise level at which a Gaussian curve of errors stays inside at every time."""
-    errors = np.vstack([means.errors(EFFECT) for means in repeats])
-    return band_level(largest_z(errors, seed), level)

@@ -58,8 +58,9 @@ METHODS = {
         description="the negative control causal survival forest with bridges that solve their "
         "moment equations"),
     "baseline": Method(
-        "baselines.matched", "MatchedBaseline", label="Matched baseline", colour="#009E73",
-        marker="^", description="the same pipeline with the proxies as covariates"),
+        "baselines.matched", "MatchedBaseline", label="Covariate-adjusted forest",
+        colour="#009E73", marker="^",
+        description="the published algorithm with the proxies as ordinary covariates"),
     "csf": Method(
         "baselines.csf", "CausalSurvivalForest", label="CSF", colour="#E69F00", marker="D",
         several_arms=False, description="a causal survival forest"),

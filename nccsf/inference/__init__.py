@@ -6,6 +6,7 @@ from nccsf.inference.diagnostics.checks import Check, checks_table
 from nccsf.inference.diagnostics.influence import influence
 from nccsf.inference.diagnostics.proxies import proxy_correlations
 from nccsf.inference.diagnostics.stability import split_checks
+from nccsf.inference.hazards import hazard_ratios
 from nccsf.inference.intervals import bootstrap_interval, paired_difference
 from nccsf.inference.projection import best_linear_projection, calibration_test
 from nccsf.inference.ranking import held_out_ranking
@@ -80,6 +81,7 @@ __all__ = [
     "empirical_null",
     "external_validation",
     "failure_check",
+    "hazard_ratios",
     "held_out_ranking",
     "heterogeneity",
     "influence",

@@ -24,9 +24,7 @@ def balance(model: EffectEstimator, population: str = "all") -> pd.DataFrame:
         tables = [balance(view, population) for view in model.against_reference]
         return stacked(model, tables)
     weight, sample = model.subset_weight(None, population), model.sample_
-    scores_of(model)
-    propensity = np.mean([scores_of(fit).parts.propensity for fit in model.fits_], axis=0)
-    adjusted = weight * arm_weights(sample, population, propensity, model.clip_)[1]
+    adjusted = weight * propensity_weights(model, population)
     sides = [sample.treatment == arm for arm in sample.pair]
     rows = []
     for name, values in _columns(model):
@@ -51,6 +49,19 @@ def balance(model: EffectEstimator, population: str = "all") -> pd.DataFrame:
         spread = np.sqrt(np.mean(variances))
         rows.append((name, (before[1] - before[0]) / spread, (after[1] - after[0]) / spread))
     return pd.DataFrame(rows, columns=["variable", "before", "after"])
+
+
+def has_weights(model: EffectEstimator) -> bool:
+    """A method that cannot be weighted to a population has no propensity to weight by."""
+    return model.scores_ is not None and len(model.populations) > 1
+
+
+def propensity_weights(model: EffectEstimator, population: str = "all") -> np.ndarray:
+    """Each row's weight in its arm: for the whole cohort, one over the chance of that arm."""
+    view = model.against_reference[0]
+    scores_of(view)
+    propensity = np.mean([scores_of(fit).parts.propensity for fit in view.fits_], axis=0)
+    return arm_weights(view.sample_, population, propensity, view.clip_)[1]
 
 
 def _columns(model: EffectEstimator) -> Iterator[tuple[str, np.ndarray]]:

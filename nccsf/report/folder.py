@@ -1,7 +1,8 @@
 """Writing a study's description and its ``tables`` folder."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import replace
+from functools import partial
 from pathlib import Path
 
 import pandas as pd
@@ -9,13 +10,26 @@ import pandas as pd
 from nccsf.files import write_text
 from nccsf.report import published
 from nccsf.report.effects import estimated_targets, synthetic_banner
-from nccsf.report.sections import absolute, cohort_tables, effect_tables
+from nccsf.report.sections import absolute, cohort_tables, effect_tables, outcomes
 from nccsf.report.writers.tables import DisplayTable, write_formatted
 from nccsf.results.folder import Results, read_tables, write_table
 from nccsf.results.schema import ALWAYS_WRITTEN, TABLES, StudyDescription
 
 #: Tables that rearrange the others as a paper would print them.
 DERIVED_TABLES = ("main_effects", "subgroup_effects", "published_comparison")
+#: The tables to read first.
+MAIN_TABLES = {
+    "cohort_flow": "how the cohort was selected.",
+    "baseline": "Table 1, who is in each arm.",
+    "outcomes": "Table 2, events, rates and the effects side by side.",
+    "effects": "every estimate, by split, method and subgroup.",
+    "diagnostics": "every check and warning.",
+}
+_GUIDE = (
+    "Start with these tables. The others hold the details of the report and its figures.",
+    "Each is also formatted for reading, as `.md` and `.tex`.",
+    "",
+)
 
 
 def write_study(folder: Path, study: StudyDescription, tables: Mapping[str, pd.DataFrame]) -> None:
@@ -45,9 +59,13 @@ def write_study(folder: Path, study: StudyDescription, tables: Mapping[str, pd.D
             write_table(frame, destination / f"{name}.csv")
         else:
             _remove(destination, name)
+    banner = synthetic_banner(results)
     for name, shown in formatted.items():
-        caption = f"{shown.caption} {synthetic_banner(results)}".strip()
-        write_formatted(replace(shown, caption=caption), destination, name)
+        parts = shown if isinstance(shown, list) else [shown]
+        marked = [replace(it, caption=f"{it.caption} {banner}".strip()) for it in parts]
+        write_formatted(marked, destination, name)
+    lines = [f"- `{name}.csv`: {what}" for name, what in MAIN_TABLES.items() if name in written]
+    write_text(destination / "README.md", "\n".join([*_GUIDE, *lines, "", banner]).strip() + "\n")
     write_text(folder / "study.json", study.model_dump_json(indent=2) + "\n")
 
 
@@ -56,10 +74,12 @@ def _remove(folder: Path, name: str) -> None:
         (folder / f"{name}.{suffix}").unlink(missing_ok=True)
 
 
-def _formatted(results: Results, name: str) -> DisplayTable:
+def _formatted(results: Results, name: str) -> DisplayTable | list[DisplayTable]:
     if name == "effects" and (targets := estimated_targets(results)):
         return effect_tables.effects_table(targets)
-    special = {
+    special: dict[str, Callable[[Results], DisplayTable | list[DisplayTable]]] = {
+        "outcomes": outcomes.outcome_tables,
+        "baseline_weighted": partial(cohort_tables.baseline_table, weighted=True),
         "cohort_flow": cohort_tables.flow_table,
         "cohort_counts": cohort_tables.counts_table,
         "absolute_effects": absolute.formatted_table,

@@ -1,15 +1,18 @@
-"""Drawing a study's figures and writing its ``report.html``."""
+"""Drawing a study's figures and writing its ``report.html`` and its manuscript."""
 
 from collections.abc import Callable
 from pathlib import Path
 
 from nccsf.core.words import counted, sentence_case
+from nccsf.report import omissions, references
 from nccsf.report.effects import Effects, estimated_targets, synthetic_banner
 from nccsf.report.figures import Drawing, balance, cohort, curves, estimates
 from nccsf.report.figures.gallery import Gallery
 from nccsf.report.figures.style import figure_style
 from nccsf.report.figures.timeline import timeline
 from nccsf.report.figures.windows import windows
+from nccsf.report.folder import MAIN_TABLES
+from nccsf.report.paper.manuscript import figure_names, write_manuscript
 from nccsf.report.published import published_for
 from nccsf.report.sections import (
     absolute,
@@ -17,6 +20,7 @@ from nccsf.report.sections import (
     cohort_tables,
     effect_tables,
     methods_text,
+    outcomes,
     several_arms,
     summary,
     time_zero,
@@ -37,12 +41,13 @@ from nccsf.report.writers.html import (
     write_page,
 )
 from nccsf.results.folder import Results, read_results
+from nccsf.results.paper import MANUSCRIPT
 
 _LONG_TABLE = 30
 
 
 def render_study(folder: Path, companion: Path | None = None) -> Path:
-    """Write ``figures/`` and ``report.html`` from the tables in `folder`.
+    """Write ``figures/``, ``paper/`` and ``report.html`` from the tables in `folder`.
 
     `companion` is the folder of a study to show beside this one.
     """
@@ -50,21 +55,25 @@ def render_study(folder: Path, companion: Path | None = None) -> Path:
     study, targets = results.study, estimated_targets(results)
     other = read_results(companion) if companion else None
     banners = {e.file_suffix: synthetic_banner(results, [e]) for e in targets if e.file_suffix}
-    gallery = Gallery(folder / "figures", synthetic_banner(results, targets[:1]), banners)
+    banner = synthetic_banner(results, targets[0].contrasts if targets else ())
+    gallery = Gallery(folder / "figures", banner, banners, keep=figure_names(results))
     with figure_style():
         sections = [
             Section("", _opening(results, targets, gallery)),
             Section("Landmark trials", _landmarks(results, targets, gallery)),
             Section("Can this be trusted?", trust.section(results), TRUST_ANCHOR),
             Section(assumptions.TITLE, assumptions.section(targets, gallery), assumptions.ANCHOR),
+            Section("Outcomes", _outcomes(results, targets)),
             Section("Effects", _effects(results, targets, other, gallery)),
             Section("Who benefits?", who_benefits.section(targets, gallery)),
             Section("Published estimates", _published(targets, gallery)),
             Section("Cohort", _cohort(results, gallery)),
             Section("All checks", _diagnostics(results)),
-            Section("Methods", methods_text.paragraphs(results)),
+            Section("Methods", _methods(results)),
+            Section("Files", _files(results)),
             Section("Provenance", _provenance(results)),
         ]
+        write_manuscript(folder, results, gallery)
     gallery.remove_stale()
     path = folder / "report.html"
     write_page(path, study.heading, sections, summary.question(results), gallery.banner)
@@ -81,6 +90,7 @@ def _opening(results: Results, targets: list[Effects], gallery: Gallery) -> list
         blocks.append(answer(effects, gallery.save(drawing) if drawing else None))
         blocks += [] if results.doubts else filled(several_arms.contrasts_table(effects))
     population = f"{study.population.rstrip('.')}." if study.population else ""
+    blocks += [Aside(why) for why in map(omissions.no_curves, targets[:1]) if why]
     if who := f"{population} {summary.cohort(results)}".strip():
         blocks.append(Aside(who))
     return blocks
@@ -93,6 +103,29 @@ def _landmarks(results: Results, targets: list[Effects], gallery: Gallery) -> li
     for effects in targets:
         blocks += filled(time_zero.landmarks_table(effects))
     return blocks + (_main_then_rest(targets, estimates.by_landmark, gallery) if targets else [])
+
+
+def _outcomes(results: Results, targets: list[Effects]) -> list[Block]:
+    """Table 2 of the main target, with the other targets' folded away."""
+    tables, count = (
+        outcomes.outcome_tables(results),
+        len(targets and outcomes.tables_of(targets[0])),
+    )
+    return [*tables[:count], *folded("The same for the other outcomes", *tables[count:])]
+
+
+def _methods(results: Results) -> list[Block]:
+    paragraphs = methods_text.paragraphs(results)
+    cited = references.cited_in(paragraphs)
+    return [*paragraphs, *[Details("References", [Bullets(cited)], printed=True)] * bool(cited)]
+
+
+def _files(results: Results) -> list[Block]:
+    main = [
+        f"tables/{it}.csv: {what}" for it, what in MAIN_TABLES.items() if len(results.tables[it])
+    ]
+    draft = f"{MANUSCRIPT}: a draft of the paper, with its figures as files beside it."
+    return ["Of the files beside this page, start with these.", Bullets([draft, *main])]
 
 
 def _effects(
@@ -178,7 +211,8 @@ def _of_target(effects: Effects, main: Effects, gallery: Gallery) -> list[Block]
         late = gallery.show(curves.beside_answer(effects)) if effects.results.doubts else []
         return blocks + late + details
     if len({(e.kind.curve, e.horizon, e.cause, e.outcome) for e in (effects, main)}) > 1:
-        details = gallery.show(curves.adjusted_curves(effects)) + details
+        drawn = gallery.show(curves.adjusted_curves(effects))
+        details = (drawn or [omissions.no_curves(effects)]) + details
     return [*blocks, Details("How this was estimated, and what other methods give", details)]
 
 
@@ -234,19 +268,23 @@ def _cohort(results: Results, gallery: Gallery) -> list[Block]:
         blocks.append(
             Callout("note", "How the data were read", [Bullets(results.study.data_notes)])
         )
-    baseline = cohort_tables.baseline_table(results)
+    baseline = cohort_tables.baseline_table(results, weighted=True)
     if len(baseline.frame) > _LONG_TABLE:
         blocks.append(Details("Who is in each arm", [baseline], printed=True))
     else:
-        blocks += filled(baseline)
+        blocks += filled(baseline) or [omissions.no_baseline(results)]
     alike: list[Block] = []
     for arm in results.study.arms[1:] or ("",):
         if drawn := gallery.show(balance.balance(results, arm)):
             alike += drawn + folded("Balance as a table", absolute.balance_table(results, arm))
-    if alike := alike + gallery.show(cohort.overlap(results)):
+    alike += gallery.show(cohort.overlap(results))
+    alike += filter(None, [omissions.no_balance(results), omissions.no_overlap(results)])
+    if alike:
         blocks += [Heading("Balance and overlap"), *alike]
     observed = [] if "kaplan_meier" in gallery.names else gallery.show(cohort.kaplan_meier(results))
-    if observed := observed + gallery.show(cohort.follow_up(results)):
+    observed += gallery.show(cohort.follow_up(results))
+    observed += filter(None, [omissions.no_follow_up(results)])
+    if observed:
         blocks += [Heading("Follow-up"), *observed]
     return blocks
 

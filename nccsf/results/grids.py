@@ -1,11 +1,13 @@
 """Round numbers at which tables cut a scale."""
 
 import math
+from collections.abc import Iterable
 
 import numpy as np
 
 #: No table cuts follow-up up to a horizon into more bins than this.
 MOST_TIME_BINS = 36
+_MOST_HORIZONS = 4
 
 
 def _round_widths(least: float) -> list[float]:
@@ -37,3 +39,8 @@ def curve_times(horizon: float, origin: float = 0.0) -> np.ndarray:
         [_multiples(it, math.floor(origin / it), math.ceil(horizon / it)) for it in widths]
     )
     return np.unique(np.clip(times, origin, horizon))
+
+
+def shown_until(last: float, horizons: Iterable[float]) -> float:
+    """Where a figure of follow-up ends: a long tail would leave the time to a horizon no room."""
+    return min(last, _MOST_HORIZONS * max(horizons, default=last))

@@ -4,6 +4,7 @@ A count is small if it lies from 1 to `min_count`. A withheld number is an empty
 """
 
 import re
+from bisect import bisect
 from collections.abc import Iterable, Mapping
 from itertools import combinations
 from typing import Any
@@ -44,23 +45,47 @@ def too_close(sizes: Iterable[float], min_count: int, known: Iterable[float] = (
     return np.array(hide, dtype=bool)
 
 
+class PublishedCounts:
+    """The sets of patients whose size in each of the `arms` has been given."""
+
+    def __init__(self, arms: list[np.ndarray], min_count: int) -> None:
+        self.arms, self.min_count = arms, min_count
+        self.sets = [np.zeros_like(arms[0]), np.ones_like(arms[0])]
+
+    def count(self, rows: np.ndarray | bool) -> list[int]:
+        return [int(np.count_nonzero(arm & rows)) for arm in self.arms]
+
+    def offer(self, rows: np.ndarray) -> bool:
+        """Add `rows`, unless they lie within a known set or around it, and differ by a few."""
+        for known in self.sets if self.min_count else ():
+            gaps = np.array([self.count(rows & ~known), self.count(known & ~rows)])
+            if is_small(gaps.max(axis=0)[gaps.min(axis=0) == 0], self.min_count).any():
+                return False
+        self.sets.append(rows)
+        return True
+
+
 def count_text(count: int, min_count: int) -> str:
     """`count` as a message may state it."""
     return f"{min_count} or fewer" if is_small(count, min_count) else f"{count:,}"
 
 
 def pool_bins(
-    edges: np.ndarray, counts: np.ndarray, min_count: int
+    edges: np.ndarray, counts: np.ndarray, min_count: int, first: Iterable[float] = ()
 ) -> tuple[np.ndarray, np.ndarray]:
-    """Join neighbouring bins (rows) until no count is small; none is left if that cannot be."""
+    """Join neighbouring bins (rows) until no count is small; none is left if that cannot be.
+
+    The edges `first` are kept in preference to the others.
+    """
     if is_small(counts.sum(axis=0), min_count).any():
         return edges[:1], counts[:0]
-    cuts = [0]
-    for end in range(1, len(counts)):
-        inside, after = counts[cuts[-1] : end].sum(axis=0), counts[end:].sum(axis=0)
-        if not is_small([inside, after], min_count).any():
-            cuts.append(end)
-    return edges[[*cuts, len(counts)]], np.add.reduceat(counts, cuts)
+    cuts, wanted = [0, len(counts)], set(first)
+    for cut in sorted(range(1, len(counts)), key=lambda cut: edges[cut] not in wanted):
+        place = bisect(cuts, cut)
+        sides = counts[cuts[place - 1] : cut], counts[cut : cuts[place]]
+        if not is_small([side.sum(axis=0) for side in sides], min_count).any():
+            cuts.insert(place, cut)
+    return edges[cuts], np.add.reduceat(counts, cuts[:-1])
 
 
 def pool_levels(counts: np.ndarray, min_count: int, max_levels: int) -> np.ndarray:

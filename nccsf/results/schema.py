@@ -32,6 +32,10 @@ OPTIONAL = ("cause", "outcome", "treated_arm")
 TARGET = ("target", "horizon", *OPTIONAL)
 FIT = ("split", "method", *TARGET)
 ESTIMATE = ("estimate", "std_error", "lower", "upper", "interval")
+_BASELINE = (
+    *("variable", "level", "statistic", "control", "control_spread"),
+    *("treated", "treated_spread", "standardised_difference", "treated_arm"),
+)
 
 #: The columns of each ``tables/<name>.csv``, in order.
 TABLES: dict[str, tuple[str, ...]] = {
@@ -54,6 +58,14 @@ TABLES: dict[str, tuple[str, ...]] = {
         *("treated", "treated_lower", "treated_upper"),
         *("effect", "std_error", "lower", "upper", "band_lower", "band_upper"),
         *("unadjusted_control", "unadjusted_treated", "at_risk_control", "at_risk_treated"),
+    ),
+    # Table 2. `analysis` is "crude", "weighted", "adjusted" or "proximal". `quantity` is
+    # "patients", "events", "person_time", "rate", "risk", "mean" or "median" for an `arm`, and
+    # "effect", "hazard_ratio", "hazard_ratio_all_follow_up" or "curve_test" against the first.
+    # `event` is a cause, or "" for any.
+    "outcomes": (
+        *(*FIT, "quantity", "analysis", "arm", "event"),
+        *("estimate", "lower", "upper", "interval", "note"),
     ),
     # A competing-risks target, for each cause in turn.
     "causes": (*FIT, "control", "treated", *ESTIMATE),
@@ -122,10 +134,11 @@ TABLES: dict[str, tuple[str, ...]] = {
     "true_effects": (*TARGET, "subgroup", "estimate"),
     # The rest are made by nccsf.study.tables.describe.
     "arms": ("arm", "n", "events", "outcome_mean"),
-    "baseline": (
-        *("variable", "level", "statistic", "control", "control_spread"),
-        *("treated", "treated_spread", "standardised_difference", "treated_arm"),
-    ),
+    "baseline": _BASELINE,
+    # The same lines but for the flags, by the weights of `balance`; percentages without counts.
+    "baseline_weighted": _BASELINE,
+    # Those with a time of at least `time`. The columns named `at_risk` count those beyond it.
+    "numbers_at_risk": ("arm", "time", "n"),
     "kaplan_meier": ("arm", "time", "at_risk", "survival", "lower", "upper"),
     "follow_up": ("start", "end", "events", "censored"),
     # With more than two arms, the chance of each `treated_arm`, in it and in the others.
@@ -136,7 +149,7 @@ TABLES: dict[str, tuple[str, ...]] = {
 #: The tables of what the main outcome's estimate would be under other assumptions.
 UNDER_VIOLATIONS = ("tipping_points", "sensitivity", "proxies_left_out", "calibration")
 #: The tables whose rows belong to no one contrast.
-OF_ALL_ARMS = ("arm_contrasts", "rule", "rule_gains", "qini")
+OF_ALL_ARMS = ("arm_contrasts", "rule", "rule_gains", "qini", "outcomes")
 #: Tables that every study has, if only as a header.
 ALWAYS_WRITTEN = ("effects", "cohort_flow", "diagnostics")
 #: Columns that hold text, even where it looks like a number or like "NA".
@@ -145,7 +158,7 @@ TEXT_COLUMNS = frozenset(
     | {"variable", "status", "message", "reference", "test", "term", "reasons", "label"}
     | {"source", "arm", "level", "statistic", "cause", "quantity", "population", "name", "text"}
     | {"relation", "levels", "blanket", "outcome", "violation", "benchmark", "role"}
-    | {"analysis", "note", "ratio", "treated_arm"}
+    | {"analysis", "note", "ratio", "treated_arm", "event"}
 )
 #: Columns that hold whole numbers.
 COUNT_COLUMNS = (
@@ -217,6 +230,8 @@ class StudyDescription(Schema):
     outcome, outcome_unit
         The outcome of the "mean" target, such as "30-day survival". The effect is on its mean,
         which for a `binary_outcome` is the share of patients with the value 1.
+    adverse
+        The value of a `binary_outcome` that counts as the event, if the study says.
     higher_is_better
         Whether a positive effect is a benefit: true if the event is adverse or if the adverse
         value of a binary outcome is 0, false for the reverse, None if nobody has said.
@@ -234,8 +249,9 @@ class StudyDescription(Schema):
         The column of delayed entry, and the time at which the estimates' population is event-free.
     flags
         The covariates that each mark one code of the look-back.
-    windows, definition
-        A design from event tables, as its windows and as sentences.
+    windows, definition, protocol
+        A design that the cohort's source knows: its windows, sentences for the methods, and what
+        it says of each part of the target trial.
     settings
         The estimators' resolved parameters, such as ``n_estimators`` and ``random_state``.
     method_settings
@@ -287,6 +303,8 @@ class StudyDescription(Schema):
     flags: tuple[str, ...] = ()
     windows: tuple[Window, ...] = ()
     definition: tuple[str, ...] = ()
+    protocol: dict[str, str] = Field(default_factory=dict)
+    adverse: int | None = None
     settings: dict[str, Any] = Field(default_factory=dict)
     method_settings: dict[str, dict[str, Any]] = Field(default_factory=dict)
     level: float = 0.95

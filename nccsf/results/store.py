@@ -126,6 +126,11 @@ def propensity_names(name: str, facts: Facts) -> list[str]:
     return [f"propensity.{name}.{arm}" for arm in several_arms(facts)] or [f"{name}.propensity"]
 
 
+def weight_name(name: str) -> str:
+    """The column of each row's weight in the balance of the arms."""
+    return f"weight.{name}"
+
+
 def doubts_of(facts: Facts) -> list[str]:
     """The doubts about the design, in a few words each."""
     return design_doubts(caution["check"] for caution in facts["cautions"])

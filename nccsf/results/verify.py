@@ -19,7 +19,7 @@ NEGLIGIBLE = 1e-12
 NUMBER = re.compile(r"[-−]?\d+(?:\.\d+)?(?:e[-+]?\d+)?")
 EMBEDDED_FILE = re.compile(r"base64,[A-Za-z0-9+/=]+")
 PRINTED = (".md", ".tex", ".html")
-DRAWN = (".png", ".pdf", ".svg")
+DRAWN = (".png", ".pdf", ".svg", ".docx")
 PROVENANCE_CAUSES = {
     "inputs": "the input data differ",
     "config": "the settings differ",

@@ -5,9 +5,9 @@ from lifelines import KaplanMeierFitter
 from lifelines.utils import restricted_mean_survival_time
 
 from nccsf.report import published
+from nccsf.report.cautions import cautions
 from nccsf.report.effects import estimated_targets
 from nccsf.report.sections import methods_text, summary, variation_text
-from nccsf.report.sections.cautions import cautions
 from nccsf.study.tables.describe import describe_cohort
 from tests.report.examples import MAIN, RMST, effect, results
 

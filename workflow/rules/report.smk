@@ -1,5 +1,5 @@
 rule study_report:
-    """Draw the figures and write the self-contained report, from the tables alone."""
+    """Draw the figures and write the report and the manuscript, from the tables alone."""
     input:
         summary=lambda w: summary_files(w.study),
         companion=companion_files,
@@ -18,6 +18,8 @@ rule study_report:
             category="{study}",
             subcategory="Figures",
         ),
+        # Snakemake would otherwise delete it first, with whatever an author has written in it.
+        manuscript=update(f"{RESULTS}/{{study}}/paper/manuscript.docx"),
     log:
         f"{LOGS}/{{study}}/report.log",
     priority: in_turn(8)

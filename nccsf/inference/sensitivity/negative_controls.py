@@ -18,13 +18,13 @@ from nccsf.estimators.base import EffectEstimator
 from nccsf.estimators.checks.inputs import reweighted
 from nccsf.estimators.nccsf import NCCSF
 from nccsf.estimators.refit import refitted
+from nccsf.inference.crude import crude_scores
 from nccsf.inference.diagnostics.checks import Check, verdict
 from nccsf.inference.sensitivity.calibration import EmpiricalNull, empirical_null
 from nccsf.inference.sensitivity.models import moment_model, moment_of
 from nccsf.inference.sensitivity.risk_ratios import (
     RiskRatio,
     adjusted_scores,
-    crude_scores,
     risk_ratio,
 )
 from nccsf.inference.summaries import scores_of

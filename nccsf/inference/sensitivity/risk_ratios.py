@@ -8,7 +8,6 @@ from scipy import special
 from nccsf.bridges.scores import Scores
 from nccsf.core.clusters import cluster_totals
 from nccsf.core.estimate import Estimate, mean_estimate
-from nccsf.core.risk_sets import first_at_risk, risk_set_totals
 from nccsf.core.sample import Sample
 from nccsf.estimators.few_events import event_counts, widened
 from nccsf.estimators.nccsf import NCCSF
@@ -59,36 +58,6 @@ def risk_ratio(
         width = np.log(found.upper / found.lower) / (2 * special.ndtri((1 + level) / 2))
         errors *= width / np.linalg.norm(errors)
     return RiskRatio(found.risk_ratio, found.lower, found.upper, errors)
-
-
-def crude_scores(sample: Sample) -> Scores:
-    """Scores whose means are each arm's share of 1, or its Kaplan–Meier survival at the horizon."""
-    arms = []
-    for arm in sample.pair:
-        weight = sample.weight * (sample.treatment == arm)
-        if sample.estimand.censored:
-            mean, influence = _kaplan_meier(sample, weight)
-        else:
-            mean = np.average(sample.time, weights=weight)
-            influence = (sample.time - mean) / weight.sum()
-        arms.append(mean + (sample.treatment == arm) * influence * sample.weight.sum())
-    return Scores(arms[1] - arms[0], arms[0], sample.weight, sample.cluster)
-
-
-def _kaplan_meier(sample: Sample, weight: np.ndarray) -> tuple[float, np.ndarray]:
-    """Survival at the horizon, and its derivative in each patient's weight."""
-    steps, step = np.unique(sample.time, return_inverse=True)
-    first = None if sample.entry is None else first_at_risk(sample.entry, steps)
-    event = sample.follow_up.event
-    followed = risk_set_totals(weight, step, first, len(steps))
-    events = np.bincount(step, weight * event)
-    hazard = np.divide(events, followed, out=np.zeros(len(events)), where=events > 0)
-    left = followed - events
-    per_survivor = np.divide(1, left, out=np.zeros(len(left)), where=left > 1e-9)
-    survival = float(np.prod(1 - hazard))
-    accrued = np.append(0.0, np.cumsum(hazard * per_survivor))
-    expected = accrued[step + 1] - (0.0 if first is None else accrued[first])
-    return survival, survival * (expected - event * per_survivor[step])
 
 
 def adjusted_scores(model: NCCSF) -> Scores:

@@ -15,9 +15,11 @@ from nccsf.report.effects import any_event, treatment
 from nccsf.report.figures import Drawing
 from nccsf.report.figures.style import PAGE_WIDTH, legend_below, new_figure, plot_text
 from nccsf.report.methods import arm_colour, arm_dashes, method_label
+from nccsf.report.migration import numbers_at_risk
 from nccsf.report.sections.cohort_tables import arm_names, privacy_note
 from nccsf.results.csv_files import records
 from nccsf.results.folder import Results, select
+from nccsf.results.grids import shown_until
 
 _INK = "#333333"
 _LINE = 0.145
@@ -157,8 +159,34 @@ def risk_times(times: np.ndarray, end: float, start: float = 0.0) -> np.ndarray:
     return np.array(chosen)
 
 
-def draw_at_risk(axis: Axes, results: Results, counts: dict[str, pd.Series], wrap: int) -> None:
+def at_risk_between(results: Results, start: float, end: float) -> pd.DataFrame:
+    """The numbers at risk at round times, one column an arm."""
+    table = numbers_at_risk(results).drop_duplicates(["arm", "time"], keep="first")
+    table = table[table["time"].between(start, end)]
+    times = risk_times(table.dropna(subset="n")["time"].to_numpy(), end, start)
+    # An arm has no rows after its last patient has left.
+    return pd.DataFrame(
+        {
+            arm: own.set_index("time")["n"].reindex(times, fill_value=0)
+            for arm, own in table.groupby("arm", sort=False)
+        }
+    )
+
+
+def at_risk_note(results: Results, counts: pd.DataFrame) -> str:
+    """For a caption, with the space before it."""
+    if counts.empty:
+        return " The numbers at risk are withheld." * bool(results.study.min_count)
+    hidden = " A dash is withheld." * bool(counts.isna().any(axis=None))
+    text = " For privacy, a number at risk omits those who left at that very time if they are few."
+    return (text + hidden) * bool(results.study.min_count)
+
+
+def draw_at_risk(axis: Axes, results: Results, counts: pd.DataFrame, wrap: int) -> None:
     """Each arm's `counts`, which are indexed by time, as a table under a curve."""
+    if counts.empty:
+        axis.set_axis_off()
+        return
     names = {arm: name for arm, name in arm_names(results).items() if arm in counts}
     for row, arm in enumerate(names):
         colour = arm_colour(list(arm_names(results)).index(arm))
@@ -170,7 +198,7 @@ def draw_at_risk(axis: Axes, results: Results, counts: dict[str, pd.Series], wra
         range(len(names)), [plot_text(name, wrap, 1) for name in names.values()], fontsize=7.5
     )
     axis.tick_params(length=0, labelbottom=False, pad=14)
-    axis.set_title("Still at risk", fontsize=7.5, pad=2)
+    axis.set_title("Number at risk", fontsize=7.5, pad=2)
 
 
 def kaplan_meier(results: Results, width: float = PAGE_WIDTH) -> Drawing | None:
@@ -180,13 +208,11 @@ def kaplan_meier(results: Results, width: float = PAGE_WIDTH) -> Drawing | None:
     names = arm_names(results)
     figure = new_figure(3.2 + 0.15 * len(names), width)
     axis, table = figure.subplots(2, sharex=True, height_ratios=[13, len(names)])
-    start, end = curves["time"].min(), curves["time"].max() or 1.0
-    ticks = np.asarray(MaxNLocator(int(width)).tick_values(start, end))
-    ticks, margin = ticks[(ticks >= start) & (ticks <= end)], 0.02 * (end - start)
-    if study.min_count:
-        # Numbers at risk are known only where the curve is, and must not crowd each other.
-        ticks = risk_times(curves["time"].to_numpy(), end, start)
-    entries, at_risk = [], {}
+    start, last = curves["time"].min(), curves["time"].max() or 1.0
+    end = shown_until(last, [it.horizon for it in study.targets if it.horizon])
+    at_risk, margin = at_risk_between(results, start, end), 0.02 * (end - start)
+    ticks = at_risk.index.tolist()
+    entries = []
     for code, (arm, name) in enumerate(names.items()):
         curve, colour = select(curves, arm=arm), arm_colour(code)
         step = None if study.min_count else "post"
@@ -203,10 +229,6 @@ def kaplan_meier(results: Results, width: float = PAGE_WIDTH) -> Drawing | None:
         (line,) = axis.plot(curve["time"], curve["survival"], color=colour, **shape)
         line.set_linestyle(arm_dashes(code))
         entries.append((line, name))
-        # Nobody is left after the last time, which says nothing about how many reached it.
-        times = ticks[(ticks < end) | (curve["at_risk"].iloc[-1] > 0)]
-        rows = np.where(times > 0, np.searchsorted(curve["time"], times, side="right") - 1, 0)
-        at_risk[arm] = curve["at_risk"].iloc[rows].set_axis(times)
     axis.set(ylim=(0, 1.02), xlim=(start - margin, end + margin), xticks=ticks)
     axis.set_xticklabels([numbers.plain(tick) for tick in ticks])
     axis.tick_params(labelbottom=True)
@@ -229,7 +251,8 @@ def kaplan_meier(results: Results, width: float = PAGE_WIDTH) -> Drawing | None:
     )
     if study.min_count:
         caption += " For privacy the curves are given only at the points shown."
-    return Drawing("kaplan_meier", figure, caption)
+    caption += " Follow-up runs on beyond the frame." * bool(end < last)
+    return Drawing("kaplan_meier", figure, caption + at_risk_note(results, at_risk))
 
 
 def overlap(results: Results) -> Drawing | None:

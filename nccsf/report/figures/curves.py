@@ -6,20 +6,23 @@ import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.lines import Line2D
+from matplotlib.patches import Patch
 
 from nccsf.core.words import arm_words, sentence_case
 from nccsf.report import numbers
 from nccsf.report.effects import Effects, confidence, treatment
 from nccsf.report.figures import Drawing
-from nccsf.report.figures.cohort import draw_at_risk, kaplan_meier, risk_times
+from nccsf.report.figures.cohort import at_risk_between, at_risk_note, draw_at_risk, kaplan_meier
 from nccsf.report.figures.forest import axis_range
 from nccsf.report.figures.style import BRIEF_WIDTH, legend_below, new_figure, plot_text, scale_ticks
 from nccsf.report.methods import arm_colour, arm_dashes
 from nccsf.report.sections import absolute
 from nccsf.report.sections.cohort_tables import arm_names
+from nccsf.results.grids import curve_times
 from nccsf.results.schema import ARMS
 
 _INK = "#1C2329"
+_MOST_CIRCLES = 11
 
 
 def beside_answer(effects: Effects) -> Drawing | None:
@@ -45,8 +48,7 @@ def adjusted_curves(effects: Effects) -> Drawing | None:
     arms.set_title(plot_text(title, 50, 3), fontsize=8.5)
     arms.yaxis.set_major_formatter("{x:g}%")
     cut = _draw_difference(gap, curves)
-    known = curves.drop_duplicates("time").set_index("time")[["at_risk_control", "at_risk_treated"]]
-    at_risk = _time_axis(gap, effects, known.set_axis(list(effects.pair), axis=1))
+    at_risk = _time_axis(gap, effects, curves["time"]).filter(effects.pair)
     draw_at_risk(table, effects.results, at_risk, 20)
     legend_below(figure, entries)
 
@@ -55,7 +57,8 @@ def adjusted_curves(effects: Effects) -> Drawing | None:
         "difference holds for all times at once."
     )
     if study.min_count and curves["unadjusted_treated"].count() > 1:
-        caption += " For privacy, unadjusted values are given only at the dots."
+        caption += " Unadjusted values are given only where they hide small counts."
+    caption += at_risk_note(effects.results, at_risk) + _first_events(effects, curves)
     last = curves.iloc[-1]
     alt = (
         f"Adjusted curves over time. {title} at {effects.worded('{when}')}: {last['treated']:.1f}% "
@@ -68,7 +71,7 @@ def adjusted_curves(effects: Effects) -> Drawing | None:
 def _of_arm(curves: pd.DataFrame, side: str) -> pd.DataFrame:
     names = {side: "curve", f"{side}_lower": "lower", f"{side}_upper": "upper"}
     own = 100 * curves[list(names)].rename(columns=names)
-    return own.assign(time=curves["time"], at_risk=curves[f"at_risk_{side}"]).sort_values("time")
+    return own.assign(time=curves["time"]).sort_values("time")
 
 
 def all_curves(effects: Effects) -> Drawing | None:
@@ -91,8 +94,7 @@ def all_curves(effects: Effects) -> Drawing | None:
     axis.set_title(plot_text(title, 50, 3), fontsize=8.5)
     axis.yaxis.set_major_formatter("{x:g}%")
     axis.grid(axis="y")
-    counts = [own.drop_duplicates("time").set_index("time")["at_risk"] for own in curves]
-    at_risk = _time_axis(axis, effects, pd.DataFrame(dict(zip(study.arms, counts, strict=True))))
+    at_risk = _time_axis(axis, effects, curves[0]["time"])
     draw_at_risk(table, effects.results, at_risk, 20)
     legend_below(figure, entries)
     ends = ", ".join(
@@ -103,6 +105,7 @@ def all_curves(effects: Effects) -> Drawing | None:
         f"Adjusted curves with pointwise {confidence(study)}s: what is expected if all the "
         f"{study.unit} had each arm."
     )
+    caption += at_risk_note(effects.results, at_risk) + _first_events(effects, curves[0])
     alt = f"Adjusted curves over time. {title} at {effects.worded('{when}')}: {ends}."
     return Drawing(f"curves{effects.of_all_arms.file_suffix}", figure, caption, alt)
 
@@ -113,19 +116,23 @@ def _title(effects: Effects) -> str:
     )
 
 
-def _time_axis(axis: Axes, effects: Effects, at_risk: pd.DataFrame) -> dict[str, pd.Series]:
-    """Put the ticks where the numbers `at_risk` are known, and give each arm's at those times."""
+def _first_events(effects: Effects, curves: pd.DataFrame) -> str:
+    times = curves["time"]
+    is_whole = len(times) >= len(curve_times(times.max(), times.min()))
+    return " The line is straight where it would stand for a few events." * (not is_whole)
+
+
+def _time_axis(axis: Axes, effects: Effects, times: pd.Series) -> pd.DataFrame:
+    """Put the ticks where the numbers at risk are known, and give those."""
     axis.set_xlabel(plot_text(numbers.with_unit("Time", effects.study.time_unit)), labelpad=1)
-    start, end, known = at_risk.index.min(), at_risk.index.max(), at_risk.dropna(how="all")
-    ticks = risk_times(known.index.to_numpy(), end, start)
-    if len(ticks) > 2 and ticks[-1] - start > 0.7 * (end - start):
-        axis.set_xticks(ticks)
+    start, end = times.min(), times.max()
+    at_risk = at_risk_between(effects.results, start, end)
+    if len(at_risk) > 2 and at_risk.index[-1] - start > 0.7 * (end - start):
+        axis.set_xticks(at_risk.index)
     scale_ticks(axis.xaxis, 1)
     axis.set_xlim(start - 0.02 * (end - start), end + 0.02 * (end - start))
     axis.tick_params(labelbottom=True)
-    # Where follow-up stops at the horizon nobody is left after it, however many reached it.
-    ticks = ticks[(ticks < end) | known.loc[ticks].any(axis=1).to_numpy()]
-    return {str(arm): counts[ticks] for arm, counts in known.items()}
+    return at_risk
 
 
 def _sides(effects: Effects) -> dict[str, tuple[str, str]]:
@@ -151,12 +158,21 @@ def _draw_arms(axis: Axes, curves: pd.DataFrame, effects: Effects) -> list[tuple
     margin = 0.04 * (high - low) or 1
     axis.set_ylim(max(low - margin, 0), high + margin)
     entries: list[tuple[Any, str]] = []
-    marker = "o" if effects.study.min_count else ""
-    thin: dict[str, Any] = {"lw": 0.7, "alpha": 0.6, "marker": marker, "ms": 2}
+    # Limits are shaded, so open circles cannot be taken for them.
+    circles: dict[str, Any] = {"marker": "o", "ms": 3.2, "mfc": "white", "mew": 0.8, "zorder": 4}
+    circles |= {"lw": 0.8, "ls": "" if effects.study.min_count else ":"}
     for arm, (name, colour) in reversed(_sides(effects).items()):
         observed = curves.dropna(subset=f"unadjusted_{arm}")
         _shade(axis, curves, f"{arm}_lower", f"{arm}_upper", colour, 0.14)
-        axis.plot(observed["time"], observed[f"unadjusted_{arm}"], color=colour, **thin)
+        marks = np.linspace(curves["time"].min(), curves["time"].max(), _MOST_CIRCLES)
+        marked = np.unique(np.searchsorted(observed["time"], marks[1:] * (1 - 1e-9)))
+        axis.plot(
+            observed["time"],
+            observed[f"unadjusted_{arm}"],
+            color=colour,
+            markevery=marked[marked < len(observed)].tolist(),
+            **circles,
+        )
         (line,) = axis.plot(
             curves["time"],
             curves[arm],
@@ -166,8 +182,9 @@ def _draw_arms(axis: Axes, curves: pd.DataFrame, effects: Effects) -> list[tuple
             zorder=3,
         )
         entries.append((line, name))
+    entries.append((Patch(color=_INK, alpha=0.14, linewidth=0), confidence(effects.study)))
     if curves["unadjusted_treated"].count() > 1:
-        entries.append((Line2D([], [], color=_INK, **thin), "Unadjusted"))
+        entries.append((Line2D([], [], color=_INK, **circles), "Unadjusted"))
     axis.grid(axis="y")
     axis.locator_params(axis="y", nbins=5, steps=[1, 2, 5, 10])
     return entries

@@ -1,6 +1,7 @@
 """Saving a report's figures, and removing those of an earlier run."""
 
 import re
+from collections.abc import Collection
 from dataclasses import dataclass, field, replace
 from pathlib import Path
 
@@ -25,15 +26,22 @@ _OWN_FIGURE = re.compile(
 
 @dataclass
 class Gallery:
-    """A figure carries `banner`, unless its name ends in one of the keys of `banners`."""
+    """A figure carries `banner`, unless its name ends in one of the keys of `banners`.
+
+    Those whose names are to `keep` stay in memory, to be drawn again.
+    """
 
     folder: Path
     banner: str
     banners: dict[str, str] = field(default_factory=dict)
     names: set[str] = field(default_factory=set)
+    keep: Collection[str] = ()
+    kept: dict[str, Drawing] = field(default_factory=dict)
 
     def save(self, drawing: Drawing) -> SavedFigure:
         self.names.add(drawing.name)
+        if drawing.name in self.keep:
+            self.kept[drawing.name] = drawing
         own = (text for end, text in self.banners.items() if drawing.name.endswith(end))
         banner = next(own, self.banner)
         saved = save_figure(drawing.figure, self.folder, drawing.name, drawing.caption, banner)

@@ -26,7 +26,7 @@ from nccsf.report.figures import fonts
 PAGE_WIDTH = 7.0
 #: Inches across the figure beside the answer, which must be legible on a phone.
 BRIEF_WIDTH = 4.6
-_DOTS_PER_INCH = 200
+_DOTS_PER_INCH, _IN_PRINT = 200, 300
 #: A page shows a PNG in place of an SVG that is larger than both it and this.
 _SMALL_SVG_BYTES = 150_000
 
@@ -153,6 +153,11 @@ def save_figure(
         with atomic_path(folder / f"{name}.{suffix}") as scratch:
             scratch.write_bytes(content)
     return SavedFigure(name, caption, files["png"], svg)
+
+
+def print_quality(figure: Figure) -> bytes:
+    """A figure that has been saved, as a PNG of the resolution that journals ask for."""
+    return _encoded(figure, "png", {"Software": None}, dpi=_IN_PRINT)
 
 
 def vector_figure(figure: Figure, banner: str = "") -> bytes:

@@ -3,6 +3,7 @@
 import math
 
 from nccsf.core.words import sentence_case
+from nccsf.report.cautions import cautions
 from nccsf.report.effects import Effects, confidence, treatment
 from nccsf.report.figures.style import SavedFigure
 from nccsf.report.kinds import DESIGN
@@ -16,7 +17,6 @@ from nccsf.report.sections import (
     trust,
     variation_text,
 )
-from nccsf.report.sections.cautions import cautions
 from nccsf.report.writers.html import Answer, Aside, Block, Callout, Lead, Quantity
 
 TRUST_ANCHOR = "trust"

@@ -7,8 +7,8 @@ from typing import Any
 import pandas as pd
 
 from nccsf.core.tipping_words import TippingWords
-from nccsf.core.words import listed
-from nccsf.report import numbers
+from nccsf.core.words import listed, sentence_case
+from nccsf.report import numbers, omissions
 from nccsf.report.effects import Effects, column_label, confidence
 from nccsf.report.figures import assumptions as figures
 from nccsf.report.figures.gallery import Gallery
@@ -24,13 +24,11 @@ ANCHOR, TITLE = "assumptions", "What if the assumptions fail?"
 def section(targets: list[Effects], gallery: Gallery) -> list[Block]:
     if not targets:
         return []
-    if targets[0].results.doubts:
-        blocks: list[Block] = ["No tipping point is given while the design is in doubt."]
-    else:
-        blocks = _of_target(targets[0], gallery) or [_why_none(targets[0])]
-        for effects in targets[1:]:
-            if own := _of_target(effects, gallery):
-                blocks.append(Details(f"The same for {effects.name}", own))
+    blocks = _of_target(targets[0], gallery) or [why_none(targets[0])]
+    for effects in targets[1:]:
+        if own := _of_target(effects, gallery):
+            blocks.append(Details(f"The same for {effects.name}", own))
+    blocks += filter(None, [omissions.no_negative_controls(targets[0])])
     return blocks + [
         it for each in targets[0].contrasts for it in _negative_controls(each, gallery)
     ]
@@ -78,9 +76,11 @@ def _ratio(row: Any, effects: Effects) -> str:
     return f"{numbers.number(row.estimate, 2)} ({confidence(effects.study)} {limits})"
 
 
-def _why_none(effects: Effects) -> str:
+def why_none(effects: Effects) -> str:
+    if effects.results.doubts:
+        return "No tipping point is given while the design is in doubt."
     if not effects.best(MOMENT_METHOD):
-        return f"For tipping points, add {MOMENT_METHOD} to the study's methods."
+        return f"There is no tipping point, which needs {MOMENT_METHOD} among the study's methods."
     return (
         "There is no tipping point. Either the estimate rests on no proxies and no censoring, or "
         "the events are so few that one would give away their number."
@@ -94,11 +94,11 @@ def _of_target(effects: Effects, gallery: Gallery) -> list[Block]:
         return []
     blocks: list[Block] = [Callout("note", "To quote", [text])]
     blocks += gallery.show(figures.sensitivity(effects))
-    blocks += folded("Every tipping point", _tipping_table(effects))
+    blocks += folded("Every tipping point", tipping_table(effects))
     return blocks + filled(_left_out_table(effects))
 
 
-def _tipping_table(effects: Effects) -> DisplayTable:
+def tipping_table(effects: Effects) -> DisplayTable:
     rows = []
     for row in records(effects.rows("tipping_points")):
         size, scale = figures.size_words(effects, row)
@@ -145,13 +145,29 @@ def _negative_controls(effects: Effects, gallery: Gallery) -> list[Block]:
         return []
     blocks: list[Block] = [Heading("Negative control outcomes" + _whose(effects, ", ", ""))]
     blocks += gallery.show(figures.negative_controls(effects))
-    blocks += filter(None, [_calibration(effects)])
+    blocks += folded("The same as a table", controls_table(effects))
+    blocks += filter(None, [calibration(effects)])
     noted = table[table["note"] != ""].groupby("note", sort=False)["variable"].unique()
     notes = [f"{listed(map(effects.study.label, names))}: {note}" for note, names in noted.items()]
     return blocks + (["Some ratios are not shown.", Bullets(notes)] if notes else [])
 
 
-def _calibration(effects: Effects) -> str:
+def controls_table(effects: Effects) -> DisplayTable:
+    study, rows = effects.study, []
+    for name, own in effects.rows("negative_controls").groupby("variable", sort=False):
+        rows.append({"Outcome": sentence_case(study.label(str(name)))})
+        for row in records(own):
+            cell = numbers.WITHHELD if row.note.startswith("Withheld") else numbers.MISSING
+            if not math.isnan(row.estimate):
+                limits = numbers.interval(row.lower, row.upper, 2)
+                cell = f"{numbers.number(row.estimate, 2)} ({limits})"
+            rows[-1][sentence_case(row.analysis)] = cell
+    caption = f"Risk ratios of {study.treated} over {study.control} for negative control outcomes."
+    note = f"{confidence(study)}s are in brackets. A dash could not be estimated."
+    return DisplayTable(pd.DataFrame(rows).fillna(numbers.MISSING), caption, note)
+
+
+def calibration(effects: Effects) -> str:
     if effects.results.doubts:
         return ""
     if not (text := calibrated(effects)):

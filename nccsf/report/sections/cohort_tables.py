@@ -8,14 +8,15 @@ import pandas as pd
 from nccsf.cohorts.cohort import UNTOTALLED
 from nccsf.core.words import arm_words
 from nccsf.report import numbers
-from nccsf.report.methods import method_label
+from nccsf.report.methods import method_label, takes_roles
 from nccsf.report.writers.tables import DisplayTable
 from nccsf.results.csv_files import records
 from nccsf.results.folder import Results
-from nccsf.results.schema import ARMS, COUNT_COLUMNS, OPTIONAL
+from nccsf.results.schema import ARMS, COUNT_COLUMNS, OPTIONAL, StudyDescription
 
 _CAPTIONS = {
     "kaplan_meier": "Kaplan–Meier curves by arm.",
+    "numbers_at_risk": "Those who were followed at least until each time.",
     "follow_up": "Follow-up times, by how they ended.",
     "overlap": "Estimated probabilities of treatment, by arm.",
     "toc": "Targeting operator characteristic curves.",
@@ -60,38 +61,56 @@ def counts_table(results: Results) -> DisplayTable:
     return DisplayTable(frame, "What else bears on the cohort's definition.", privacy_note(results))
 
 
-def baseline_table(results: Results) -> DisplayTable:
-    study = results.study
-    sizes = results.tables["arms"].set_index("arm")["n"]
-    rows = []
-    table, count = results.tables["baseline"], len(arm_names(results)) - 1
-    found = list(records(table[~table["variable"].isin(study.flags)]))
+def _characteristic(own: list[Any], study: StudyDescription) -> list[str]:
+    """One line's cells, from its row for each arm but the first."""
+    row, cells = own[0], []
+    values = [(row.control, row.control_spread), *((it.treated, it.treated_spread) for it in own)]
+    for value, spread in values:
+        if math.isnan(spread if row.statistic == "count" else value):
+            cells.append(numbers.WITHHELD if study.min_count else numbers.MISSING)
+        elif row.statistic == "count":
+            share = f"{spread:.1f}%"
+            cells.append(share if math.isnan(value) else f"{numbers.count(value)} ({share})")
+        else:
+            # Three digits of the largest number, which is all that a private table holds.
+            largest = max(abs(it) for pair in values for it in pair)
+            places = numbers.decimals_for(largest)
+            if spread > 0 and not study.min_count:
+                places = max(places, numbers.decimals_for(spread, 1))
+            text = f"{numbers.number(value, places)} ({numbers.number(spread, places)})"
+            # A calendar year takes no comma.
+            cells.append(text.replace(",", "") if largest < 10_000 else text)
+    difference = max((it.standardised_difference for it in own), key=abs)
+    return [*cells, numbers.number(round(difference, 2) + 0.0, 2)]
+
+
+def baseline_table(results: Results, weighted: bool = False) -> DisplayTable:
+    """If `weighted`, with the same lines after weighting beside it, where the study has them."""
+    study, names = results.study, arm_names(results)
+    sizes, count = results.tables["arms"].set_index("arm")["n"], len(names) - 1
+    table, after = results.tables["baseline"], list(records(results.tables["baseline_weighted"]))
+    found, rows = list(records(table[~table["variable"].isin(study.flags)])), []
+    weighted = weighted and bool(after)
     for start in range(0, len(found), count):
-        row, own, cells = found[start], found[start : start + count], []
-        name = study.label(row.variable) + (f": {row.level}" if row.level else "")
-        values = [
-            (row.control, row.control_spread),
-            *((it.treated, it.treated_spread) for it in own),
-        ]
-        for value, spread in values:
-            if math.isnan(value):
-                cells.append(numbers.WITHHELD if study.min_count else numbers.MISSING)
-            elif row.statistic == "count":
-                cells.append(f"{numbers.count(value)} ({spread:.1f}%)")
-            else:
-                # Three digits of the largest number, which is all that a private table holds.
-                places = numbers.decimals_for(max(abs(it) for pair in values for it in pair))
-                if spread > 0 and not study.min_count:
-                    places = max(places, numbers.decimals_for(spread, 1))
-                cells.append(f"{numbers.number(value, places)} ({numbers.number(spread, places)})")
-        difference = max((it.standardised_difference for it in own), key=abs)
-        rows.append([name, *cells, numbers.number(round(difference, 2) + 0.0, 2)])
-    arms = [
-        f"{name} (n = {numbers.count(sizes.get(arm, math.nan))})"
-        for arm, name in arm_names(results).items()
-    ]
+        row, own = found[start], slice(start, start + count)
+        rows.append([study.label(row.variable) + (f": {row.level}" if row.level else "")])
+        for part in (found, after) if weighted else (found,):
+            rows[-1] += _characteristic(part[own], study)
+    arms = [f"{it} (n = {numbers.count(sizes.get(arm, math.nan))})" for arm, it in names.items()]
+    columns: list[Any] = ["Variable", *arms, "Standardised difference"]
+    if weighted:
+        columns = [("", "Variable"), *(("Before weighting", it) for it in (*arms, "SMD"))]
+        columns += [("After weighting", it) for it in (*names.values(), "SMD")]
+    weights = (
+        f". Weights are one over the probability of one's own arm, by {method_label(study.main)}. "
+        "SMD is the standardised difference, in standard deviations before weighting."
+    )
+    split = next(iter(study.splits), None)
+    if split and split.outcome_proxies and takes_roles(study.main) and not study.propensity:
+        weights += " The weights do not use the outcome proxies, and need not balance them."
     note = [
-        "Mean (standard deviation) or count (percentage), before any adjustment or weighting.",
+        "Mean (standard deviation) or count (percentage)"
+        + (weights if weighted else ", before any adjustment or weighting."),
         "A standardised difference beyond 0.1 either way is commonly read as imbalance.",
         "That shown is the largest of any arm against the reference." * (count > 1),
         "Each is as in their first trial in that arm." * (len(study.landmarks) > 1),
@@ -101,7 +120,7 @@ def baseline_table(results: Results) -> DisplayTable:
     late = [study.label(name) for name in study.post_treatment]
     if late:
         note.append(f"Measured after treatment began: {'; '.join(late)}.")
-    frame = pd.DataFrame(rows, columns=["Variable", *arms, "Standardised difference"])
+    frame = pd.DataFrame(rows, columns=columns)
     return DisplayTable(frame, "Characteristics by arm.", " ".join(filter(None, note)))
 
 

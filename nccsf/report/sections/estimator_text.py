@@ -5,9 +5,10 @@ from typing import Any
 
 from nccsf.core.words import counted, listed
 from nccsf.estimators.registry import METHODS
+from nccsf.report.cautions import FEW_TREES
 from nccsf.report.effects import Effects
 from nccsf.report.methods import PUBLISHED_ALGORITHM, method_label
-from nccsf.report.sections.cautions import FEW_TREES
+from nccsf.report.references import cite
 
 _FINAL_FEATURES = {
     "all": "the covariates, the proxies and the nuisance models' predictions",
@@ -28,19 +29,20 @@ def fitting(main: Effects) -> Iterator[str]:
     yield from _nuisances(main, settings, current)
     if method not in METHODS or METHODS[method].per_patient:
         yield from _forest(method, settings)
-    if "engine" in settings:
-        yield f"The {settings['engine']} engine of nccsf was used."
+    if settings.get("engine", "native") != "native":
+        yield f"Forests were grown by {settings['engine']}."
     if "random_state" in settings:
         yield f"The seed was {settings['random_state']}."
     if any(study.method_settings.values()):
-        yield "Every method's settings are listed under Provenance."
+        yield "The other methods' settings are in study.json."
 
 
 def _bridges(main: Effects, current: bool) -> Iterator[str]:
     yield (
         f"{method_label(main.main_method)} corrected regressions of the outcome and of treatment "
         "along the directions that the two kinds of proxy share, to solve the moment equations of "
-        "the two bridge functions. The weaker a direction, the more its correction was shrunk."
+        f"the two bridge functions{cite('bridges')}. The weaker a direction, the more its "
+        "correction was shrunk."
     )
     if current:
         yield "The correction varied with arm and covariates as far as the data supported that."
@@ -57,7 +59,8 @@ def _bridges(main: Effects, current: bool) -> Iterator[str]:
 def _nuisances(main: Effects, settings: dict[str, Any], current: bool) -> Iterator[str]:
     study, repeats = main.study, settings.get("n_repeats", 1)
     if "n_folds" in settings:
-        yield f"Nuisance models were cross-fitted in {settings['n_folds']} folds."
+        folds = f"{settings['n_folds']} folds{cite('cross_fitting')}"
+        yield f"Nuisance models were cross-fitted in {folds}."
     if repeats > 1:
         yield (
             f"Estimates are the mean over {repeats} draws of the folds, and their intervals "
@@ -104,6 +107,7 @@ def _forest(method: str, settings: dict[str, Any]) -> Iterator[str]:
         leaves = settings.get("min_samples_leaf")
         yield (
             f"For individual effects, {method_label(method)} grew {counted(trees, 'tree')}"
+            + cite("forests") * (method in (*_WITH_STRAIGHT_MODELS, "nccsf_moment", "csf"))
             + (f" with a minimum leaf size of {leaves}" if leaves else "")
             + ("; that is too few trees for a final analysis." if trees < FEW_TREES else ".")
         )

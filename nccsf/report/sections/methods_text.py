@@ -1,16 +1,18 @@
 """The methods paragraphs and the provenance of a report, from the settings that were used."""
 
 import json
+import math
 from collections.abc import Iterator, Mapping
 from typing import Any
 
 import pandas as pd
 
 from nccsf.core.words import counted, listed
+from nccsf.report.cautions import FEW_REPLICATES
 from nccsf.report.effects import estimated_targets, interval_label, summary_label, treatment
 from nccsf.report.methods import look, method_label, takes_roles
+from nccsf.report.references import cite
 from nccsf.report.sections import time_zero
-from nccsf.report.sections.cautions import FEW_REPLICATES
 from nccsf.report.sections.cohort_tables import privacy_note
 from nccsf.report.sections.estimator_text import fitting
 from nccsf.report.writers.tables import DisplayTable
@@ -19,7 +21,9 @@ from nccsf.results.folder import Results
 _INTERVALS = {
     "bootstrap": "bootstrap intervals",
     "Wald": "Wald intervals from robust standard errors",
-    "Anderson–Rubin": "Anderson–Rubin intervals (valid with weak proxies, and possibly unbounded)",
+    "Anderson–Rubin": f"Anderson–Rubin intervals{cite('anderson_rubin')}, which hold with weak "
+    "proxies and may be unbounded,",
+    "exact binomial": "limits widened to exact binomial ones, as events were few,",
     "posterior": "posterior credible intervals",
 }
 
@@ -28,14 +32,19 @@ def paragraphs(results: Results) -> list[str]:
     if not (targets := estimated_targets(results)):
         return []
     parts = [_design(results), fitting(targets[0]), _uncertainty(results)]
-    return [" ".join(filter(None, sentences)) for sentences in parts]
+    parts += [_beside_the_effect(results), _software(results)]
+    return [text for sentences in parts if (text := " ".join(filter(None, sentences)))]
 
 
-def described(results: Results) -> list[str]:
+def described(results: Results, cited: bool = False) -> list[str]:
     """Each method's name with what it is, the main method first."""
     main = estimated_targets(results)[0].main_method
     methods = sorted(results.tables["effects"]["method"].unique(), key=lambda m: m != main)
-    return [", ".join(filter(None, [look(m).label, look(m).description])) for m in methods]
+    return [
+        ", ".join(filter(None, [look(m).label, look(m).description]))
+        + cite(m.removesuffix("_moment")) * cited
+        for m in methods
+    ]
 
 
 def _design(results: Results) -> Iterator[str]:
@@ -55,7 +64,7 @@ def _design(results: Results) -> Iterator[str]:
     yield from study.definition
     yield from time_zero.design(study)
     methods = results.tables["effects"]["method"].unique()
-    main, *others = described(results)
+    main, *others = described(results, cited=True)
     yield f"The main method was {main}."
     if others:
         yield f"We compared it with {'; '.join(others)}."
@@ -72,8 +81,19 @@ def _design(results: Results) -> Iterator[str]:
         if study.propensity:
             count = len(split.covariates + split.outcome_proxies + split.treatment_proxies)
             yield f"The main analysis adjusted for {counted(count, 'variable')}."
+        elif roles and not takes_roles(targets[0].main_method):
+            count = len(split.covariates + split.outcome_proxies + split.treatment_proxies)
+            yield (
+                f"The main analysis adjusted for {counted(count, 'variable')}, and does not "
+                "correct for hidden confounding."
+            )
+            if any(map(takes_roles, methods)):
+                yield f"Methods with negative controls used {', and '.join(roles)}."
         elif roles:
-            yield f"The main analysis adjusted for {covariates}, and used {', and '.join(roles)}."
+            used = ", and ".join(roles) + cite("proxies")
+            yield f"The main analysis adjusted for {covariates}, and used {used}."
+            if not roles[1:]:
+                yield "With proxies of one kind only, nothing corrects for hidden confounding."
             if not all(map(takes_roles, methods)):
                 yield "Methods without negative controls took the proxies as further covariates."
         else:
@@ -105,14 +125,16 @@ def _summaries(results: Results) -> Iterator[str]:
             "for each violation, with Anderson–Rubin limits."
         )
     if count := tables["negative_controls"]["variable"].nunique():
-        yield f"We analysed {counted(count, 'negative control outcome')} as we did the main one."
+        controls = counted(count, "negative control outcome") + cite("negative_controls")
+        yield f"We analysed {controls} as we did the main one."
     if len(tables["calibration"]):
-        yield "The calibrated limits come from an empirical null of their log risk ratios."
+        null = f"an empirical null{cite('empirical_null')}"
+        yield f"The calibrated limits come from {null} of their log risk ratios."
     if "overlap" in set(tables["populations"]["population"]):
         weights = "e (1 − e), for a probability of treatment e"
         if results.study.arms:
             weights = "1 / Σ (1 / e), over the probabilities e of the arms"
-        yield f"The overlap population has weights {weights}."
+        yield f"The overlap population has weights {weights}{cite('overlap')}."
 
 
 def _uncertainty(results: Results) -> Iterator[str]:
@@ -132,8 +154,50 @@ def _uncertainty(results: Results) -> Iterator[str]:
     if study.cluster:
         yield f"Rows with the same {study.label(study.cluster)} were kept together as a cluster."
     if effects["e_value"].notna().any() and not study.propensity:
-        yield "E-values use the doubly robust risk of the adverse outcome under control."
+        yield (
+            f"E-values{cite('e_value')} use the doubly robust risk of the adverse outcome under "
+            "control."
+        )
+
+
+def _beside_the_effect(results: Results) -> Iterator[str]:
+    """How Table 2 was made."""
+    rows, study = results.tables["outcomes"].dropna(subset="estimate"), results.study
+    quantities = set(rows["quantity"])
+    if "rate" in quantities:
+        yield "Rates are events over the time at risk up to the horizon, with exact Poisson limits."
+        crude = f"Aalen–Johansen estimator{cite('aalen_johansen')}"
+        crude = crude if any(it.causes for it in study.targets) else "Kaplan–Meier estimator"
+        yield f"Crude risks and mean times come from the {crude}."
+    if len(ratios := rows[rows["quantity"].str.startswith("hazard_ratio")]):
+        yield (
+            f"Hazard ratios come from one Cox model of all the arms, fitted by lifelines"
+            f"{cite('lifelines')} with Efron's rule for ties{cite('ties')}."
+        )
+        if "weighted" in set(ratios["analysis"]):
+            yield "The adjusted ones use stabilised inverse probability of treatment weights."
+        if "robust" in set(ratios["interval"]):
+            yield (
+                "With weights or clusters, their variance is the larger of the model's and the "
+                f"sandwich{cite('sandwich')}, which takes the weights as known."
+            )
+        yield "They are not corrected for hidden confounding, and proportionality was not tested."
+    if (rows.loc[rows["quantity"] == "median", "estimate"] < math.inf).any():
+        yield f"Medians and their limits were read off the adjusted curves{cite('median')}."
+    if "curve_test" in quantities:
+        yield "The test of a whole curve takes the largest z statistic over time, as the band does."
     yield privacy_note(results)
+
+
+def _software(results: Results) -> Iterator[str]:
+    packages = results.provenance.get("packages", {})
+    used = [
+        "nccsf",
+        "scikit-learn",
+        *["lifelines"] * any(it.horizon for it in results.study.targets),
+    ]
+    if names := [f"{name} {packages[name]}" for name in used if name in packages]:
+        yield f"We used {listed(names)}."
 
 
 def _bootstrap(results: Results) -> Iterator[str]:

@@ -106,25 +106,27 @@ def contrasts_table(effects: Effects) -> DisplayTable:
     return DisplayTable(pd.DataFrame(rows), f"Every contrast in {effects.quantity}.", note)
 
 
-def terminal_lines(effects: Effects) -> list[str]:
-    level, rows = confidence(effects.study), contrasts(effects)
-    width = max((len(pair_words(row)) for row in rows), default=0) + 2
-    name = sentence_case(effects.of_all_arms.name_with_unit)
+def against_reference(effects: Effects, joint: str) -> list[str]:
+    """Each arm's contrast with the reference, and its simultaneous limits."""
+    level = confidence(effects.study)
     return [
-        f"{name}, by {method_label(effects.main_method)}:",
-        *(
-            f"  {it.label}: {it.value}{f' ({it.limits})' * bool(it.limits)}"
-            for it in arm_values(effects)
-        ),
-        *(
-            f"  {pair_words(row, 'minus'):<{width}}{effects.spoken_estimate(row)}; "
-            + effects.spoken_limits(simultaneous(row)).strip(" ()").replace(level, "simultaneous")
-            for row in rows
-        ),
+        pair_words(row, "minus")
+        + joint
+        + effects.spoken_estimate(simultaneous(row)).replace(level, f"simultaneous {level}")
+        for row in contrasts(effects)
+        if row.control == effects.study.arms[0]
+    ]
+
+
+def terminal_lines(effects: Effects) -> list[str]:
+    """The one test, and each arm against the reference."""
+    name = sentence_case(effects.of_all_arms.name)
+    return [
+        f"{name}, by {method_label(effects.main_method)}. {headline(effects)}",
+        *(f"  {line}" for line in against_reference(effects, ": ")),
         *(
             f"For {each.study.treated} against {each.study.control}. {text}"
             for each in effects.contrasts
             if each.best(effects.main_method) and (text := remarks(each))
         ),
-        headline(effects),
     ]

@@ -9,11 +9,11 @@ import numpy as np
 
 from nccsf.core.words import arm_words, listed, sentence_case
 from nccsf.report import numbers
+from nccsf.report.cautions import cautions
 from nccsf.report.effects import (
     Effects,
     all_targets,
     any_event,
-    confidence,
     estimated_targets,
     excludes_zero,
     summary_label,
@@ -22,8 +22,7 @@ from nccsf.report.effects import (
 )
 from nccsf.report.kinds import DESIGN
 from nccsf.report.methods import PUBLISHED_ALGORITHM, method_label
-from nccsf.report.sections import absolute, assumptions, several_arms, time_zero
-from nccsf.report.sections.cautions import cautions
+from nccsf.report.sections import absolute, assumptions, several_arms, time_zero, trust
 from nccsf.results.csv_files import records
 from nccsf.results.folder import Results, read_results, select
 from nccsf.results.schema import ARMS, MAX_CURVE_POINTS
@@ -142,14 +141,15 @@ def findings(effects: Effects) -> list[str]:
     if method != PUBLISHED_ALGORITHM and (published := effects.best(PUBLISHED_ALGORITHM)):
         lines.append(f"{introduced(published.method)} gives {effects.spoken_estimate(published)}.")
     if not effects.results.doubts:
-        lines += [
-            _agreement(effects),
-            _across_splits(effects),
-            _unadjusted(effects),
-            "" if effects.study.propensity else _e_value(main),
-        ]
+        lines += [*robustness(effects), _unadjusted(effects)]
     lines.append(_against_truth(effects, main))
     return [line for line in lines if line]
+
+
+def robustness(effects: Effects) -> list[str]:
+    """How the estimate fares by other methods, with other proxies, and under more confounding."""
+    e_value = "" if effects.study.propensity else _e_value(effects.best(effects.main_method))
+    return [line for line in (_agreement(effects), _across_splits(effects), e_value) if line]
 
 
 def _agreement(effects: Effects) -> str:
@@ -192,7 +192,10 @@ def _across_splits(effects: Effects) -> str:
 
 
 def unadjusted_difference(effects: Effects) -> float:
-    """Treated minus control as observed; NaN where the tables are too coarse to give it exactly."""
+    """Treated minus control as observed; NaN if withheld, or if older tables are too coarse."""
+    crude = effects.rows("outcomes", quantity="effect", analysis="crude", arm=effects.pair[1])
+    if len(crude):
+        return float(crude["estimate"].iloc[0])
     results = effects.results
     # Kaplan–Meier curves count every cause, and no weight.
     if effects.study.weight or effects.kind.benefit < 0:
@@ -246,44 +249,38 @@ def _against_truth(effects: Effects, row: Any) -> str:
 
 
 def summary_text(folder: Path) -> str:
-    """The result of the study in `folder`, in a few lines for a terminal."""
+    """The answer of the study in `folder`, and what to doubt, in a few lines for a terminal."""
     results = read_results(folder)
-    lines = [synthetic_banner(results), cohort(results)]
+    targets, found = estimated_targets(results), cautions(results)
+    answer = [synthetic_banner(results), cohort(results)]
     if results.study.stopped:
-        lines.append(f"Stopped: {results.study.stopped}")
-    # What a terminal shows last is read first, so the main target's answer ends the text.
-    targets = estimated_targets(results)
-    for effects in targets:
-        lines.append(f"Effect on {effects.name_with_unit}, with {confidence(effects.study)}:")
-        rows = effects.main_first(select(effects.overall, split=effects.main_split))
-        for row in records(rows):
-            label = f"{method_label(row.method)}, {summary_label(row.summary)}"
-            role = " (the published algorithm)" * (row.method == PUBLISHED_ALGORITHM)
-            lines.append(f"  {label:<36}{effects.with_limits(row)}{role}")
-    found = cautions(results)
-    own = [caution for caution in found if caution.about_main_fit or not targets]
-    doubts = [caution for caution in found if caution.topic == DESIGN]
-    lines += [f"Warning: {it.title}. {it.text}" for it in own if it not in doubts]
-    if titles := [caution.title for caution in found if caution not in own + doubts]:
-        lines.append(f"About other methods or splits (see the report): {'. '.join(titles)}.")
-    lines += [f"Warning: {caution.title}. {caution.text}" for caution in doubts]
-    lines += [
-        f"Sensitivity: {text}"
-        for text in map(assumptions.quotable, targets[0].contrasts if targets else ())
-        if text
-    ]
-    for effects in () if doubts else reversed(targets):
-        if results.study.arms:
-            lines += several_arms.terminal_lines(effects) if effects.is_first_contrast else []
-            continue
-        if ratio := assumptions.calibrated(effects):
-            lines.append(f"Calibrated. {ratio}")
-        if arms := absolute.arm_values(effects):
-            values = (f"{arm.label}: {arm.value} {arm.unit}".strip() for arm in arms)
-            lines.append(f"{sentence_case(effects.name)}. {'. '.join(values)}.")
-        if others := absolute.competing(effects):
-            lines.append(f"Competing events. {others}")
-        lines.append(f"By {introduced(effects.main_method).rstrip(',')}: {headline(effects)}")
-    if targets and not doubts:
-        lines.append(time_zero.who(results.study))
-    return "\n".join(filter(None, [*lines, no_verdict(results)]))
+        answer.append(f"Stopped: {results.study.stopped}")
+    if targets and not results.doubts:
+        answer += _answer(targets)
+    own = [it for it in found if it.about_main_fit or it.topic == DESIGN or not targets]
+    # A doubt about the design comes last, where it is read first.
+    own.sort(key=lambda caution: caution.topic == DESIGN)
+    doubts = [f"Warning: {it.title}. {it.text}" for it in own]
+    if titles := [caution.title for caution in found if caution not in own]:
+        doubts.insert(0, f"About other methods or splits (see the report): {'. '.join(titles)}.")
+    doubts.append(no_verdict(results) or (trust.assumed(targets[0]) if targets else ""))
+    return "\n\n".join(filter(None, ("\n".join(filter(None, it)) for it in (answer, doubts))))
+
+
+def _answer(targets: list[Effects]) -> list[str]:
+    """The main target by the main method, and then each other target in a line."""
+    main, *others = (it for it in targets if it.is_first_contrast)
+    if main.study.arms:
+        lines = several_arms.terminal_lines(main)
+        lines += [f"Also, in {it.of_all_arms.name}. {several_arms.headline(it)}" for it in others]
+        return [*lines, time_zero.who(main.study)]
+    lines = [f"By {introduced(main.main_method).rstrip(',')}: {headline(main)}"]
+    if arms := absolute.arm_values(main):
+        values = (f"{arm.label}: {arm.value} {arm.unit}".strip() for arm in arms)
+        lines.append(f"{sentence_case(main.name)}. {'. '.join(values)}.")
+    if ratio := assumptions.calibrated(main):
+        lines.append(f"Calibrated. {ratio}")
+    if competing := absolute.competing(main):
+        lines.append(f"Competing events. {competing}")
+    lines += [f"Also, {it.name}: {it.spoken_estimate(it.best(it.main_method))}." for it in others]
+    return [*lines, time_zero.who(main.study)]

@@ -4,11 +4,11 @@ import re
 
 from nccsf.core.words import counted, listed, sentence_case
 from nccsf.report import kinds
+from nccsf.report.cautions import ShownWarning, cautions
 from nccsf.report.effects import Effects, estimated_targets
 from nccsf.report.findings import Finding, findings
 from nccsf.report.methods import PUBLISHED_ALGORITHM, method_label
 from nccsf.report.sections import untested
-from nccsf.report.sections.cautions import ShownWarning, cautions
 from nccsf.report.writers.html import Block, Bullets, Callout, Details, Lead, Verdict, Verdicts
 from nccsf.results.folder import Results, select
 
@@ -22,6 +22,12 @@ _TOPICS = (
 )
 # The check whose message speaks for a topic that passed; the one with the lowest value does.
 _SPEAKS_FOR = {"proxy_strength", "overlap", "follow_up"}
+_ASSUMED = {
+    kinds.VALIDITY: "the proxies are valid",
+    kinds.CENSORING: "censoring is uninformative",
+    kinds.ENTRY: "entry is independent of the event",
+    kinds.MISSING: "missing values hide no confounding",
+}
 _VARIED = {
     "split_sensitivity": "the choice of proxies",
     "clipping": "the limits on extreme weights",
@@ -63,6 +69,18 @@ def tally(effects: Effects) -> str:
         warned.insert(0, "the data")
     noun = "warnings" if len(warned) > 1 else "warning"
     return f"Read the {noun} on {listed(warned)} before quoting this." if warned else ""
+
+
+def assumed(effects: Effects) -> str:
+    """What the estimate rests on that no data can confirm."""
+    study, rows = effects.study, verdicts(effects)
+    topics = {row.topic for row in rows if row.assumed and row.status != "inapplicable"}
+    found = [what for topic, what in _ASSUMED.items() if topic in topics]
+    if not effects.uses_proxies and not untested.by_design(effects):
+        found.insert(0, "no confounder is unmeasured")
+    if not (study.randomised or study.protocol or study.landmarks):
+        found.append("eligibility and treatment were settled at time zero")
+    return f"Assumed, and not confirmed: {'; '.join(found)}." if found else ""
 
 
 def verdicts(effects: Effects) -> list[Verdict]:

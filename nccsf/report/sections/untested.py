@@ -91,7 +91,9 @@ def _negative_controls(effects: Effects, passed: list[Finding]) -> Verdict:
     return row(
         "unchecked",
         "No outcome that treatment cannot affect was analysed.",
-        "List some with --negative-control (YAML: negative_control_outcomes).",
+        "List some under cohort.events.negative_controls."
+        if effects.study.windows
+        else "List some with --negative-control (YAML: negative_control_outcomes).",
     )
 
 

@@ -101,10 +101,10 @@ def variation(effects: Effects) -> list[str]:
         lines.append(f"{older} Treat any pattern below as a hypothesis.")
     elif len(effects.rows("effect_distribution")):
         lines.append("Whether the effect varies could not be tested, so any pattern may be noise.")
-    return lines + _subgroup_differences(effects)
+    return lines + subgroup_differences(effects)
 
 
-def _subgroup_differences(effects: Effects) -> list[str]:
+def subgroup_differences(effects: Effects) -> list[str]:
     contrasts = select(effects.leading("contrasts"), reference=WHOLE_COHORT).dropna(subset="lower")
     if contrasts.empty:
         return []

@@ -2,6 +2,7 @@
 
 from nccsf.core.rule_words import beats_blanket
 from nccsf.core.words import sentence_case
+from nccsf.report import omissions
 from nccsf.report.effects import Effects
 from nccsf.report.figures import estimates, variation
 from nccsf.report.figures.gallery import Gallery
@@ -30,6 +31,8 @@ def section(targets: list[Effects], gallery: Gallery) -> list[Block]:
         elif own and len(targets) > 1:
             own.insert(0, f"{sentence_case(effects.name)} is the outcome here.")
         blocks += own
+    for effects in targets[:1]:
+        blocks += filter(None, [omissions.no_predictions(effects), omissions.no_subgroups(effects)])
     return blocks
 
 
@@ -45,7 +48,10 @@ def _rule(effects: Effects, gallery: Gallery) -> list[Block]:
             "No treatment rule was learned, since the study does not say whether a higher outcome "
             "is better (higher_is_better)."
         ]
-    return []
+    return [
+        "No treatment rule was learned. That needs doubly robust scores, and enough rows to learn "
+        "it in one half and judge it in the other."
+    ]
 
 
 def _choice(effects: Effects, gallery: Gallery) -> list[Block]:

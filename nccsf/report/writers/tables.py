@@ -13,7 +13,8 @@ from nccsf.report.writers import escape
 from nccsf.results.csv_files import write_csv
 
 _NUMERIC = re.compile(
-    r"[\[(<>≤≥+−\-\s]*[\d∞][\d\s.,%±∞\[\]()+−\-e]*(to [\d.,%∞+−e]+\)?)?|withheld|–|"
+    r"[\[(<>≤≥+−\-\s]*[\d∞][\d\s.,%±∞\[\]()+−\-e]*(to ([\d.,%∞+−e]+|not reached)\)?)?"
+    r"|withheld|not reached|not estimable|none|–|"
 )
 _LONG_TEXT = 36
 
@@ -108,10 +109,11 @@ def _latex_groups(table: DisplayTable) -> list[str]:
     return [" & ".join(cells) + r" \\", "".join(rules)] if cells else []
 
 
-def write_formatted(table: DisplayTable, folder: Path, name: str) -> None:
+def write_formatted(table: DisplayTable | list[DisplayTable], folder: Path, name: str) -> None:
     """Write ``<name>.md`` and ``<name>.tex``."""
-    write_text(folder / f"{name}.md", markdown(table))
-    write_text(folder / f"{name}.tex", latex(table))
+    parts = table if isinstance(table, list) else [table]
+    write_text(folder / f"{name}.md", "\n".join(map(markdown, parts)))
+    write_text(folder / f"{name}.tex", "\n".join(map(latex, parts)))
 
 
 def write_table(frame: pd.DataFrame, folder: Path, name: str, formatted: DisplayTable) -> None:

@@ -144,10 +144,10 @@ def answer(folder: Path) -> str:
     """The effect on the study's first target by its main method, as its report leads with it."""
     # These import pandas, which planning must not wait for.
     from nccsf.core.words import counted
+    from nccsf.report.cautions import cautions
     from nccsf.report.effects import estimated_targets, synthetic_banner
     from nccsf.report.methods import method_label
     from nccsf.report.sections import several_arms
-    from nccsf.report.sections.cautions import cautions
     from nccsf.report.sections.summary import no_verdict
     from nccsf.results.folder import read_results
 

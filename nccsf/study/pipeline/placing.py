@@ -8,11 +8,12 @@ from pathlib import Path
 
 from nccsf.core.errors import STOP_SIGNALS, InputError
 from nccsf.files import write_text
+from nccsf.results.paper import MANUSCRIPT, PAPER, is_generated, set_aside_if_edited
 
 #: Lists the files that nccsf wrote in a folder, which are the only ones it may replace or remove.
 LIST = ".nccsf-files"
 _PAGES = ("study.json", "provenance.json", "report.html")
-_FOLDERS = ("tables", "figures", "patients")
+_FOLDERS = ("tables", "figures", "patients", PAPER)
 
 
 def check_destination(folder: Path, names: tuple[str, ...] = _PAGES) -> None:
@@ -32,7 +33,8 @@ def check_destination(folder: Path, names: tuple[str, ...] = _PAGES) -> None:
 def move_into_place(staged: Path, folder: Path) -> None:
     """The report goes first and comes back last, since it marks the folder as complete."""
     new = sorted(_result_files(staged), key=lambda name: (name == "report.html", name))
-    check_destination(folder, tuple(new))
+    check_destination(folder, tuple(name for name in new if name != MANUSCRIPT))
+    set_aside_if_edited(folder)
     earlier = _written_earlier(folder)
     with uninterrupted():
         write_text(folder / LIST, "\n".join(sorted({*earlier, *new})) + "\n")
@@ -55,7 +57,8 @@ def _written_earlier(folder: Path) -> set[str]:
         return _result_files(folder) & set((folder / LIST).read_text("utf-8").splitlines())
     # The workflow keeps no list, since it owns its study folders outright.
     from_workflow = (folder / "figures" / ".snakemake_timestamp").exists()
-    return _result_files(folder) if from_workflow and (folder / "study.json").exists() else set()
+    found = _result_files(folder) if from_workflow and (folder / "study.json").exists() else set()
+    return {name for name in found if not name.startswith(PAPER) or is_generated(name)}
 
 
 @contextmanager

@@ -77,7 +77,8 @@ class Run:
         files = (path for path in (PACKAGE / "report").rglob("*") if path.is_file())
         sources = files_hash(sorted(path for path in files if "__pycache__" not in path.parts))
         code = ["nccsf.report.render"]
-        return self.stamp("study_report", state(sources, versions("matplotlib"), code=code))
+        libraries = versions("matplotlib", "python-docx")
+        return self.stamp("study_report", state(sources, libraries, code=code))
 
     @cached_property
     def index_stamp(self) -> Path:

@@ -17,6 +17,7 @@ from nccsf.estimators.checks.constant_proxies import require_varying
 from nccsf.estimators.factory import make_estimator
 from nccsf.estimators.few_events import event_counts
 from nccsf.estimators.registry import METHODS
+from nccsf.inference.balance import has_weights, propensity_weights
 from nccsf.results.csv_files import rows_of
 from nccsf.results.fit import FitResult, Group, warning
 from nccsf.results.schema import MOMENT_METHOD, WHOLE_COHORT
@@ -26,10 +27,11 @@ from nccsf.results.store import (
     doubts_of,
     propensity_names,
     read_cohort,
+    weight_name,
     write_pair,
 )
 from nccsf.sharing import sharing
-from nccsf.study.steps import adjusted, assumptions
+from nccsf.study.steps import adjusted, assumptions, outcomes
 from nccsf.study.steps.design import Design, design_of
 from nccsf.study.steps.job import Progress, silently
 from nccsf.study.steps.tasks import Fit, FitTask
@@ -50,7 +52,7 @@ def estimator_of(fit: Fit, threads: int, reference: str | None = None) -> Effect
 def fit_batch(
     task: FitTask, cohort: Path, destination: Path, threads: int, progress: Progress = silently
 ) -> dict[str, FitResult]:
-    """Write each fit's aggregates, and beside them each patient's effect and propensity."""
+    """Write each fit's aggregates, and beside them each patient's effect, propensity and weight."""
     frame, facts = read_cohort(cohort)
     results, patients = {}, {}
     # While the design is in doubt nothing is better or worse, and so no rule is learned.
@@ -82,6 +84,9 @@ def fit_batch(
             columns = model.propensity_.reshape(len(frame), -1).T
             names = (fit.prefix + name for name in propensity_names(fit.name, facts))
             patients |= zip(names, columns, strict=True)
+        if fit.main and has_weights(model):
+            weights = model.sample_.weight * propensity_weights(model)
+            patients[fit.prefix + weight_name(fit.name)] = weights
         del model, contrasts, contrast  # Or two models would be in memory during the next fit.
     write_pair(destination, pd.DataFrame(patients), results)
     return results
@@ -152,6 +157,7 @@ def _of_all_arms(model: EffectEstimator, fit: Fit, task: FitTask, first: FitResu
     """Add to the `first` contrast's result the rows that belong to no one contrast."""
     rows = {} if model.is_contrast else {"arm_contrasts": rows_of(model.contrasts())}
     if fit.main:
+        rows["outcomes"] = list(outcomes.unadjusted_rows(model, fit))
         with _or_say_why(first, "heterogeneity", "", "No treatment rule could be learned"):
             rows |= benefit.allocation(model, task.higher_is_better, task.post_treatment)
     first.rows |= {name: [{"treated_arm": ""} | it for it in own] for name, own in rows.items()}

@@ -15,6 +15,7 @@ from nccsf.inference import Replicate
 from nccsf.report.folder import write_study
 from nccsf.results.csv_files import write_csv
 from nccsf.results.fit import FitResult
+from nccsf.results.paper import clear_paper
 from nccsf.results.privacy import suppress
 from nccsf.results.schema import ARMS, TABLES, UNDER_VIOLATIONS, WHOLE_COHORT, Row
 from nccsf.results.store import (
@@ -26,16 +27,19 @@ from nccsf.results.store import (
     read_json,
     read_pair,
     several_arms,
+    weight_name,
 )
 from nccsf.study.spec.study import Study
 from nccsf.study.steps.design import causes_of, members
 from nccsf.study.steps.tasks import SummaryTask
 from nccsf.study.tables import benefit, describe, effects
 from nccsf.study.tables.adjusted import adjusted_tables, entry_of
+from nccsf.study.tables.baseline import baseline_table
 from nccsf.study.tables.description import description_of
 from nccsf.study.tables.diagnostics import data_checks, diagnostics, main_check_rows
 from nccsf.study.tables.effects import Fitted
 from nccsf.study.tables.landmarks import landmark_rows
+from nccsf.study.tables.outcomes import outcomes_table
 from nccsf.study.tables.provenance import provenance
 from nccsf.study.tables.rare_events import RareEvents
 
@@ -44,6 +48,7 @@ def summarise(task: SummaryTask, folder: Path) -> None:
     """Write everything of the study's folder but the figures and the report."""
     # A report marks its folder as complete, so an earlier one goes before any table changes.
     (folder / "report.html").unlink(missing_ok=True)
+    clear_paper(folder)
     study = task.study
     frame, facts = read_cohort(task.cohort)
     fits, patients = _read_fits(task, facts) if not facts["stopped"] else ([], [])
@@ -78,12 +83,15 @@ def summarise(task: SummaryTask, folder: Path) -> None:
         observed = tables.get("kaplan_meier", pd.DataFrame({"time": []}))
         tables |= adjusted_tables(study, frame, facts, fits, observed)
         tables = rare.guarded(tables) if rare else tables
+    tables = suppress(tables, study.privacy.suppress_up_to)
+    if fits:
+        tables["outcomes"] = outcomes_table(study, frame, facts, fits, tables)
     sources = {"check_sources": tuple(source for _, source in checks)}
     description = description_of(task, frame, facts, fits).model_copy(update=sources)
 
     for earlier in ("figures", "tables", "patients"):
         shutil.rmtree(folder / earlier, ignore_errors=True)
-    write_study(folder, description, suppress(tables, study.privacy.suppress_up_to))
+    write_study(folder, description, tables)
     if fits:
         write_text(folder / "patients" / ".gitignore", "*\n")
         per_patient = _per_patient(frame[facts["identifiers"]], fits, patients)
@@ -148,8 +156,18 @@ def _describe(
         patient=patient,
         origin=study.event_free_at or 0.0,
         names=several_arms(facts) or ARMS,
+        earlier=[t.horizon for t in study.targets if t.horizon],
     )
     once, first = describe.once_an_arm(treatment, patient), first_rows(frame)
+    weight = weight_name(f"{study.leading_method}.{study.targets[0].name}")
+    main = (rows for f, rows in zip(fits, patients, strict=True) if f.split == study.main)
+    weights = next((rows[weight].to_numpy() for rows in main if weight in rows), None)
+    if weights is not None and "baseline" in tables:
+        flags, names = set(facts.get("flags", ())), several_arms(facts) or ARMS
+        named = frame[[it for it in facts["variables"] if it not in flags]]
+        tables["baseline_weighted"] = baseline_table(
+            named, treatment, min_count, names, once, weights
+        )
     distributions, overlaps = [], {}
     for fitted, rows in zip(fits, patients, strict=True):
         name, chances = fitted.name, propensity_names(fitted.fit.name, facts)

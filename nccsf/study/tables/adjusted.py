@@ -21,9 +21,9 @@ from nccsf.results.store import Facts, several_arms
 from nccsf.study.spec.parts import Target
 from nccsf.study.spec.study import Study
 from nccsf.study.steps.design import causes_of, members, status_of
+from nccsf.study.tables.baseline import few_stand_out
 from nccsf.study.tables.describe import (
     bin_counts,
-    few_stand_out,
     numbers_at_risk,
     once_an_arm,
     with_patients,
@@ -182,7 +182,8 @@ def _edges(
     kind = np.unique(kinds, axis=0, return_inverse=True)[1]
     groups = [kind == each for each in range(kind.max() + 1)]
     counts = bin_counts(first.time, edges, with_patients(groups, first.treated, first.patient))
-    return pool_bins(edges, counts, first.min_count)[0]
+    horizons = [each.horizon for each in seen.values() if each.horizon]
+    return pool_bins(edges, counts, first.min_count, horizons)[0]
 
 
 def _curves(

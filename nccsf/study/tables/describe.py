@@ -1,6 +1,6 @@
-"""Aggregate descriptions of a cohort: its arms, baseline table, survival curves and histograms.
+"""Aggregate descriptions of a cohort: its arms, survival curves and histograms.
 
-None is weighted. With `min_count`, bins and levels are pooled until no count is small.
+None is weighted. With `min_count`, bins are pooled until no count is small.
 """
 
 from collections.abc import Sequence
@@ -11,11 +11,10 @@ from numpy.typing import ArrayLike
 
 from nccsf.core.arms import MAX_ARMS
 from nccsf.core.risk_sets import kaplan_meier_limits, number_beyond
-from nccsf.results.grids import MOST_TIME_BINS, round_edges
-from nccsf.results.privacy import is_small, pool_bins, pool_levels, splits_off_few, too_close
-from nccsf.results.schema import ARMS, MAX_CURVE_POINTS, OTHER_LEVELS, TABLES
-
-_MAX_LEVELS = 15
+from nccsf.results.grids import MOST_TIME_BINS, curve_times, round_edges, shown_until
+from nccsf.results.privacy import is_small, pool_bins, splits_off_few, too_close
+from nccsf.results.schema import ARMS, MAX_CURVE_POINTS, TABLES
+from nccsf.study.tables.baseline import baseline_table, few_stand_out
 
 
 def describe_cohort(
@@ -29,12 +28,14 @@ def describe_cohort(
     patient: np.ndarray | None = None,
     origin: float = 0.0,
     names: Sequence[str] = ARMS,
+    earlier: Sequence[float] = (),
 ) -> dict[str, pd.DataFrame]:
-    """The tables ``arms`` and ``baseline``; with `event`, ``kaplan_meier`` and ``follow_up`` too.
+    """The tables ``arms`` and ``baseline``; with `event`, those of follow-up too.
 
     `outcome` is the follow-up time if there is an `event`, and otherwise the outcome itself. Where
     a `patient` has several rows in an arm, the curves use all of them and the counts the first.
-    `treatment` holds each row's position among the arms' `names`.
+    `treatment` holds each row's position among the arms' `names`, and `earlier` are any horizons
+    before the last.
     """
     treated, outcome = np.asarray(treatment).astype(int), np.asarray(outcome, float)
     had_event = None if event is None else np.asarray(event).astype(bool)
@@ -47,8 +48,9 @@ def describe_cohort(
     if all(sizes):
         tables["baseline"] = baseline_table(variables[once], treated[once], min_count, names)
         if had_event is not None:
+            span = origin, sorted(filter(None, {horizon, *earlier}))
             tables |= _follow_up(
-                outcome, had_event, treated, (origin, horizon), min_count, entry, patient, names
+                outcome, had_event, treated, span, min_count, entry, patient, names
             )
     return tables
 
@@ -89,103 +91,6 @@ def _arms(
     return arms
 
 
-def few_stand_out(values: np.ndarray, min_count: int) -> bool:
-    """Whether a mean would give away a few patients: they are all, or all that are not typical."""
-    if not len(values) or not min_count:
-        return False
-    typical = np.unique(values, return_counts=True)[1].max()
-    return bool(is_small([len(values), len(values) - typical], min_count).any())
-
-
-def baseline_table(
-    variables: pd.DataFrame, treated: np.ndarray, min_count: int, names: Sequence[str] = ARMS
-) -> pd.DataFrame:
-    """Means with standard deviations, or counts with percentages, in each arm.
-
-    The standardised difference is (treated − control) / √((s²_treated + s²_control) / 2), where
-    s² is p (1 − p) for a share p. Of more than two arms, each has its rows beside the reference,
-    and what is withheld in one is withheld in all.
-    """
-    rows, arms = [], np.array([treated == code for code in range(len(names))])
-    for name, column in variables.items():
-        if pd.api.types.is_bool_dtype(column):
-            column = column.astype("Int64")
-        if pd.api.types.is_numeric_dtype(column) and column.nunique() > 2:
-            summaries = _measurement(column.to_numpy(float, na_value=np.nan), arms, min_count)
-        else:
-            summaries = _category(column, arms, min_count)
-        rows += [
-            (str(name), level, statistic, *cells[0, :2], *cells[code], names[code])
-            for level, statistic, cells in summaries
-            for code in range(1, len(names))
-        ]
-    table = pd.DataFrame(rows, columns=TABLES["baseline"])
-    return table if len(names) > 2 else table.drop(columns="treated_arm")
-
-
-def _cells(
-    values: ArrayLike, spreads: ArrayLike, means: np.ndarray, variances: np.ndarray
-) -> np.ndarray:
-    """One row an arm: its value, its spread, and its standardised difference from the first."""
-    gaps, spread = means - means[0], np.sqrt((variances + variances[0]) / 2)
-    with np.errstate(divide="ignore", invalid="ignore"):
-        return np.column_stack(
-            [values, spreads, np.where((gaps == 0) & (spread == 0), 0, gaps / spread)]
-        )
-
-
-def _withheld(arms: np.ndarray) -> np.ndarray:
-    return np.full((len(arms), 3), np.nan)
-
-
-def _measurement(values: np.ndarray, arms: np.ndarray, min_count: int) -> list[tuple]:
-    missing = np.isnan(values)
-    parts = [pd.Series(values[arm & ~missing]) for arm in arms]
-    means, variances = np.array([[part.mean(), part.var()] for part in parts]).T
-    cells = _cells(means, variances**0.5, means, variances)
-    if any(few_stand_out(part.to_numpy(), min_count) for part in parts):
-        cells = _withheld(arms)
-    elif min_count:
-        # Every digit of a mean of whole numbers would give away its denominator.
-        cells = np.array([[float(f"{cell:.3g}") for cell in row] for row in cells])
-        # But three digits of a calendar year would be further off than its spread.
-        for row, mean in zip(cells, means, strict=True):
-            if row[1] > 0 and np.floor(np.log10(row[1])) < np.floor(np.log10(abs(mean) or 1)) - 2:
-                row[0] = round(mean, -int(np.floor(np.log10(row[1]))))
-    rows = [("", "mean", cells)]
-    if missing.any():
-        rows.append(_count_row("missing", np.sum(arms & missing, axis=1), arms, min_count))
-    return rows
-
-
-def _category(column: pd.Series, arms: np.ndarray, min_count: int) -> list[tuple]:
-    numeric = pd.api.types.is_numeric_dtype(column)
-    codes, levels = pd.factorize(column if numeric else column.astype("string"), sort=True)
-    names = ["missing", *(f"{level:.12g}" if numeric else str(level) for level in levels)]
-    counts = np.column_stack([np.bincount(codes[arm] + 1, minlength=len(names)) for arm in arms])
-    order = [i for i in [*range(1, len(names)), 0] if counts[i].any()]
-    pooled = pool_levels(counts[order], min_count, _MAX_LEVELS)
-    is_flag = numeric and set(levels) <= {0, 1}
-    if pooled.all():
-        return [("", "count", _withheld(arms))]
-    shown = [(names[i], counts[i]) for i, pool in zip(order, pooled, strict=True) if not pool]
-    if pooled.any():
-        shown.append((OTHER_LEVELS, counts[order][pooled].sum(axis=0)))
-    elif is_flag:
-        ones = dict(shown).get("1", np.zeros(len(arms)))
-        shown = [("", ones), *(level for level in shown if level[0] == "missing")]
-    return [_count_row(level, cells, arms, min_count) for level, cells in shown]
-
-
-def _count_row(level: str, counts: np.ndarray, arms: np.ndarray, min_count: int) -> tuple:
-    sizes = arms.sum(axis=1)
-    # One arm's count goes with the others', as a subgroup's size elsewhere may give their sum.
-    if splits_off_few(counts, sizes, min_count).any():
-        return level, "count", _withheld(arms)
-    shares = counts / sizes
-    return level, "count", _cells(counts, 100 * shares, shares, shares * (1 - shares))
-
-
 def _inner_range(values: np.ndarray, min_count: int) -> tuple[float, float]:
     """The range without its `min_count` most extreme values at each end."""
     ordered = np.sort(values)
@@ -207,7 +112,7 @@ def _follow_up(
     time: np.ndarray,
     event: np.ndarray,
     treated: np.ndarray,
-    span: tuple[float, float | None],
+    span: tuple[float, list[float]],
     min_count: int,
     entry: np.ndarray | None,
     patient: np.ndarray | None,
@@ -215,7 +120,8 @@ def _follow_up(
 ) -> dict[str, pd.DataFrame]:
     # The histogram and the curves share their bins, or subtracting one from the other would
     # isolate the few patients between two nearby edges.
-    origin, horizon = span
+    origin, horizons = span
+    horizon = max(horizons, default=None)
     arms = [treated == code for code in range(len(names))]
     groups = [arm & kind for kind in (event, ~event) for arm in arms]
     groups, once = with_patients(groups, treated, patient), once_an_arm(treated, patient)
@@ -229,10 +135,16 @@ def _follow_up(
         # A long tail of follow-up would leave the curves without a point before the horizon.
         edges = round_edges(origin, 2 * horizon - origin, bins)
     edges[0] = origin
-    edges, counts = pool_bins(edges, bin_counts(time, edges, groups), min_count)
+    if min_count:
+        # Table 2 counts the events up to a horizon, which must not differ by a few from an edge's.
+        for end in (it for it in horizons if edges[0] < it < edges[-1]):
+            near = (np.abs(edges - end) < np.diff(edges).max() / 2) & ~np.isin(edges, horizons)
+            near[[0, -1]] = False
+            edges = np.union1d(edges[~near], end)
+    edges, counts = pool_bins(edges, bin_counts(time, edges, groups), min_count, horizons)
     if not len(counts):
         return {}
-    curves = []
+    curves, numbers = [], []
     for arm, rows in zip(names, arms, strict=True):
         entered = None if entry is None else entry[rows]
         curve = _kaplan_meier(
@@ -244,12 +156,23 @@ def _follow_up(
             # Greenwood's variance would take a patient's rows to be independent.
             curve[["lower", "upper"]] = np.nan
         curves.append(curve.assign(arm=arm, at_risk=at_risk))
+        if not min_count:
+            ends = [*horizons, time.max(), shown_until(time.max(), horizons)]
+            at = np.unique(
+                np.concatenate([curve_times(end, origin) for end in ends if end > origin])
+            )
+            at_risk = numbers_at_risk(time[rows & once], at, entered)
+        own = time[rows & once], event[rows & once], entered
+        numbers.append(
+            pd.DataFrame({"arm": arm, "time": at, "n": _reaching(*own, at, at_risk, min_count)})
+        )
     curve = pd.concat(curves, ignore_index=True)[list(TABLES["kaplan_meier"])]
+    reaching = pd.concat(numbers, ignore_index=True)
     if min_count and time.max() > edges[-1]:
-        curve = curve[curve["time"] < edges[-1]]
+        curve, reaching = (it[it["time"] < edges[-1]] for it in (curve, reaching))
     events, censored = counts.reshape(len(counts), -1, len(arms)).sum(axis=2).T[:2]
     histogram = _bins(edges, events=events, censored=censored)
-    return {"kaplan_meier": curve, "follow_up": histogram}
+    return {"kaplan_meier": curve, "follow_up": histogram, "numbers_at_risk": reaching}
 
 
 def numbers_at_risk(
@@ -265,6 +188,31 @@ def numbers_at_risk(
     entered = np.searchsorted(np.sort(entry), at, "right")
     few = too_close(entered, min_count, [len(entry)]) | is_small(counts, min_count)
     return np.where(few, np.nan, counts)
+
+
+def _reaching(
+    time: np.ndarray,
+    event: np.ndarray,
+    entry: np.ndarray | None,
+    at: np.ndarray,
+    beyond: np.ndarray,
+    min_count: int,
+) -> np.ndarray:
+    """Those who entered before each of `at` and were followed at least until then.
+
+    The number `beyond` each time is published too. It stands in if the two differ by a few.
+    """
+    entered = len(time) if entry is None else np.searchsorted(np.sort(entry), at)
+    counts = np.append(beyond[0], (entered - np.searchsorted(np.sort(time), at))[1:])
+    differs_by_few = is_small(np.abs(counts - beyond), min_count)
+    # Those who leave at the very end of a bin must not leave a few behind in it.
+    inside = [
+        np.searchsorted(ends, at[1:]) - np.searchsorted(ends, at[:-1], "right")
+        for ends in (np.sort(time[event]), np.sort(time[~event]))
+    ]
+    is_telling = np.append(False, is_small(inside, min_count).any(axis=0))
+    counts = np.where(is_telling | np.isnan(beyond), np.nan, counts)
+    return np.where(differs_by_few, beyond, counts)
 
 
 def _kaplan_meier(

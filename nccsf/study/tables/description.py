@@ -60,6 +60,8 @@ def description_of(
         flags=tuple(facts.get("flags", ())),
         windows=definition.windows,
         definition=definition.sentences,
+        protocol=definition.protocol,
+        adverse=study.targets[0].adverse,
         targets=tuple(_target(target, study, facts) for target in study.targets),
         splits=tuple(_split(study, name, facts) for name in splits),
         methods=tuple(dict.fromkeys(place.fit.method for place in task.placements)),

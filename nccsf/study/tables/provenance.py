@@ -17,7 +17,8 @@ PATH_KEYS = ("file", "database", "sql", "source")
 def provenance(task: SummaryTask, inputs: dict[str, str]) -> dict[str, Any]:
     settings = task.study.settings
     study = task.study.model_dump(mode="json", by_alias=True, exclude_none=True)
-    packages = versions(*NUMERICAL_PACKAGES, "duckdb", "pyarrow", "matplotlib", "snakemake")
+    others = "duckdb", "pyarrow", "matplotlib", "python-docx", "snakemake"
+    packages = versions(*NUMERICAL_PACKAGES, *others)
     return {
         "format": FORMAT,
         "study": task.name,

@@ -5,7 +5,7 @@ from lifelines import KaplanMeierFitter
 from scipy import optimize, stats
 
 from nccsf import InputError, inference
-from nccsf.inference.sensitivity.risk_ratios import crude_scores
+from nccsf.inference.crude import crude_scores
 from tests.inference.sensitivity.cohorts import censored, fit, linear
 
 pytestmark = pytest.mark.filterwarnings("ignore::nccsf.EstimationWarning")

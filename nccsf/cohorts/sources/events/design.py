@@ -106,21 +106,31 @@ def windows(spec: EventsSpec) -> Iterator[Window]:
     yield Window("follow_up", (name,), spec.follow_up.first_day, None)
 
 
-def sentences(spec: EventsSpec) -> Iterator[str]:
-    """For the methods of a report."""
+def protocol(spec: EventsSpec) -> dict[str, str]:
+    """What the design says of each part of a target trial."""
     treatments, follow_up = spec.label(*spec.treatments), spec.follow_up
     event = f"record of {spec.label(spec.index)}" if spec.index else f"start of {treatments}"
-    yield f"Time zero (day 0) was a person's first {event} that met every rule of the flow table."
+    zero = f"Time zero (day 0) was a person's first {event} that met every rule of the flow table."
     ends = ["the end of observation", *[str(follow_up.until)] * bool(follow_up.until)]
     ends += [DEATH] * (DEATH not in (*spec.outcome, *spec.competing))
     if rule := follow_up.on_treatment:
         ends.append(f"{counted(rule.gap, 'day')} after a supply ran out unrenewed")
         ends += ["a start of another of the treatments"] * rule.censor_switch
     kept = "" if rule or spec.index else ", whatever was taken later"
-    yield (
-        f"Follow-up for {spec.label(*spec.outcome)} ran from day {follow_up.first_day}{kept}, and "
-        f"was censored at {listed(ends, 'or')}."
-    )
+    parts = {
+        "strategies": f"The arm was that of the record of {treatments} at time zero.",
+        "time_zero": zero,
+        "follow_up": f"Follow-up for {spec.label(*spec.outcome)} ran from day "
+        f"{follow_up.first_day}{kept}, and was censored at {listed(ends, 'or')}.",
+    }
+    if rule:
+        parts["contrast"] = "The effect of starting and staying on treatment, as per protocol."
+    return parts
+
+
+def sentences(spec: EventsSpec) -> Iterator[str]:
+    """For the methods of a report."""
+    yield from (protocol(spec)[part] for part in ("time_zero", "follow_up"))
     if spec.competing:
         yield f"{sentence_case(listed(map(spec.label, spec.competing)))} competed with it."
     if spec.negative_controls and spec.prior_outcome:

@@ -74,7 +74,8 @@ class EventSource(CohortSource):
         return Source(Path(self.spec.source or "").name, self.spec.citation)
 
     def definition(self) -> Definition:
-        return Definition(tuple(design.windows(self.spec)), tuple(design.sentences(self.spec)))
+        windows, sentences = design.windows(self.spec), design.sentences(self.spec)
+        return Definition(tuple(windows), tuple(sentences), design.protocol(self.spec))
 
     def load(
         self, data_dir: Path, database: Path, threads: int = 1, memory_mb: int = 2000

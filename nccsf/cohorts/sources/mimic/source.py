@@ -6,7 +6,7 @@ import tempfile
 from dataclasses import dataclass
 from pathlib import Path
 
-from nccsf.cohorts.cohort import Cohort, Roles, Source
+from nccsf.cohorts.cohort import Cohort, Definition, Roles, Source
 from nccsf.cohorts.sources.base import CohortSource
 from nccsf.cohorts.sources.mimic.columns import needed_columns, unread
 from nccsf.cohorts.sources.mimic.files import find_source, not_found_message, table_file
@@ -63,6 +63,20 @@ class MimicSource(CohortSource):
             return Source("Synthetic tables in the shape of MIMIC-IV", citation, "MIT", True)
         manifest = load_manifest("mimic-iv")
         return Source(manifest.title, manifest.citation, manifest.licence)
+
+    def definition(self) -> Definition:
+        spec = self.spec
+        hours = f"{spec.exposure_hours:g} hours"
+        together = f", while one for {spec.index_drug} was too" * spec.orders_must_overlap
+        protocol = {
+            "time_zero": f"Time zero was {hours} after an admission's first order for "
+            f"{spec.index_drug}.",
+            "strategies": f"The treated had an order for {spec.co_drug} in force in the {hours} "
+            f"after the first for {spec.index_drug}{together}.",
+            "follow_up": "Follow-up ended at acute kidney injury, death or discharge, or after "
+            f"{spec.follow_up_days:g} days.",
+        }
+        return Definition(sentences=tuple(protocol.values()), protocol=protocol)
 
     def load(
         self, data_dir: Path, database: Path, threads: int = 1, memory_mb: int = 2000
