@@ -77,7 +77,7 @@ def estimates(design: str, rows: pd.DataFrame, seed: int) -> Iterator[tuple[str,
     yield "crude risk", vars(crude_risks(model.sample_)[1])
     yield "crude mean", vars(means[1])
     yield "crude effect", vars(effects[0])
-    curves = model.curves(curve_times(HORIZON))
+    curves = model.curves(curve_times(HORIZON), p_values=True)
     yield "median", median_of(curves, "treated", competing)
     yield "test rejects", curves["p_value"].min()
 

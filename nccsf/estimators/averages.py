@@ -86,14 +86,19 @@ class Averages(BaseEstimator):
             return absolute_table(self.sample_, means, effect, level, adverse)
 
     def curves(
-        self, times: Any = None, subset: Any = None, *, level: float = 0.95, population: str = "all"
+        self,
+        times: Any = None,
+        subset: Any = None,
+        *,
+        level: float = 0.95,
+        population: str = "all",
+        p_values: bool = False,
     ) -> pd.DataFrame:
         """Both arms' adjusted curves and their difference, one row a time.
 
         They are survival curves, or the cause's cumulative incidence with competing risks.
         ``lower`` and ``upper`` hold at each time, and ``band_lower`` and ``band_upper`` at all of
-        `times` together. ``p_value`` allows for their number too, so the smallest tests that the
-        curves differ at no time.
+        `times` together.
 
         Parameters
         ----------
@@ -101,6 +106,9 @@ class Averages(BaseEstimator):
             From 0 to the horizon; by default 51 evenly spaced ones, from ``event_free_at`` on.
         subset, level, population
             As in `average_effect`.
+        p_values : bool
+            Add ``p_value``, which allows for the number of times. The smallest tests that the
+            curves differ at no time.
         """
         weight, sample = self.subset_weight(subset, population), self.sample_
         if sample.horizon is None:
@@ -116,6 +124,7 @@ class Averages(BaseEstimator):
                 for fit in self.fits_
             ]
             table = curve_table(sample, grid, means, level, self.seed_)
+        table = table if p_values else table.drop(columns="p_value")
         return table.iloc[rows].reset_index(drop=True)
 
     def cause_effects(self, subset: Any = None, level: float = 0.95) -> pd.DataFrame:

@@ -25,7 +25,7 @@ from nccsf.preprocess.winsorising import safe_tail
 
 @dataclass(eq=False, repr=False, kw_only=True)
 class ResidualForest(CrossFitted):
-    """What NC-CSF and its matched baseline share. The parameters are described in `NCCSF`."""
+    """What NC-CSF and the covariate-adjusted forest share. `NCCSF` describes the parameters."""
 
     engine: str = "native"
     n_estimators: int = 2000

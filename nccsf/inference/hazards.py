@@ -120,7 +120,7 @@ def _fit(rows: pd.DataFrame, arms: np.ndarray) -> tuple[np.ndarray, np.ndarray] 
                 weights_col="weight",
                 entry_col="first" if is_late else None,
                 batch_mode=True,
-                fit_options={"step_size": 1.0, "precision": 1e-9, "r_precision": 1e-13},
+                fit_options={"step_size": 1.0, "precision": 1e-14, "r_precision": 1e-14},
             )
         except ConvergenceError:
             return None

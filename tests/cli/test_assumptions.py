@@ -51,12 +51,11 @@ def test_a_study_with_an_invalid_proxy_and_a_panel(nccsf, tmp_path):
     assert set(results.tables["calibration"]["ratio"]) == {"uncalibrated", "calibrated"}
 
     page = html.unescape((tmp_path / "o" / "report.html").read_text())
-    sentence = printed.partition("Sensitivity: ")[2].partition("\n")[0]
     for words in "proxy w0 contradicts the others", "control outcomes show bias", "Calibrated.":
         assert words in page
         assert words in printed
-    assert "no effect" in sentence
-    assert sentence in page
+    assert "no effect" in page.partition("To quote")[2].partition("</div>")[0]
+    assert "Assumed, and not confirmed: the proxies are valid" in printed
     for name in "sensitivity", "negative_controls":
         assert f"figures/{name}.pdf" in page
     assert len(read_study(tmp_path / "o" / "study.yaml").negative_control_outcomes) == 11

@@ -80,7 +80,7 @@ def test_the_choices_reach_the_fit_and_the_last_line(nccsf, tmp_path, monkeypatc
     )
     code, printed = nccsf("fit", tmp_path / "t.csv", *flags.split(), "--out", tmp_path / "o")
     assert code == 0, printed
-    assert "By Matched baseline: The risk of" in printed
+    assert "By Covariate-adjusted forest: The risk of" in printed
     study = read_study(tmp_path / "o" / "study.yaml")
     assert (study.propensity, study.settings.estimator.n_repeats) == (1 / 3, 2)
     tables = tmp_path / "o" / "tables"

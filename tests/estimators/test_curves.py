@@ -9,7 +9,7 @@ from scipy import special, stats
 
 from nccsf import NCCSF, EstimationWarning, InputError, inference
 from nccsf.bridges.means import Means
-from nccsf.estimators.curves import _band_level
+from nccsf.estimators.bands import band_level, largest_z
 from nccsf.estimators.factory import make_estimator
 from tests.estimators.trials import exponential_study, small_settings
 
@@ -73,7 +73,16 @@ def test_the_area_between_the_curves_is_the_effect_on_the_restricted_mean(method
 def test_the_band_of_independent_errors_is_sidaks():
     influence = np.tile(np.eye(6)[None], (3, 1, 1))
     means = Means(np.zeros((3, 6)), influence, np.ones(6), np.arange(6))
-    assert _band_level([means], 0.95, 0) == pytest.approx(0.95 ** (1 / 6), abs=0.001)
+    found = band_level(largest_z(means.errors(0), 0), 0.95)
+    assert found == pytest.approx(0.95 ** (1 / 6), abs=0.001)
+
+
+@pytest.mark.parametrize("level", [0.5, 0.8])
+def test_a_p_value_is_small_where_the_band_excludes_zero(level):
+    found = fitted("aipw", "survival").curves(np.arange(HORIZON + 1), level=level, p_values=True)
+    apart = (found.band_lower > 0) | (found.band_upper < 0)
+    assert 0 < apart.sum() < len(found)
+    assert (found.p_value < 1 - level).equals(apart)
 
 
 def test_copies_of_a_patient_in_one_cluster_add_nothing_to_a_curve():

@@ -29,7 +29,8 @@ def lines(effects):
 def test_the_main_method_gives_the_answer_everywhere(tmp_path, main, value):
     effects = main_effects(tmp_path, THREE, main_method=main)
     assert answer(effects, None).estimate.value == value
-    assert f"be {value[1:]} days longer" in summary.summary_text(tmp_path).splitlines()[-1]
+    assert f"be {value[1:]} days longer" in summary.summary_text(tmp_path).splitlines()[0]
+    assert summary.summary_text(tmp_path).count("95% CI") == 1
     assert "published algorithm" in lines(effects)["Method."]
 
 
@@ -53,7 +54,7 @@ def test_no_unit_is_printed_that_nobody_gave(tmp_path):
     effects = main_effects(tmp_path, THREE, adjusted(MAIN | RMST), time_unit="")
     text = summary.summary_text(tmp_path)
     assert "up to time 30 is estimated to be 2.0 longer in" in text
-    assert "Effect on RMST at time 30, with" in text
+    assert "RMST at time 30. With drug A" in text
     with figure_style():
         assert curves.adjusted_curves(effects).figure.axes[1].get_xlabel() == "Time"
 
@@ -66,6 +67,11 @@ def competing(tmp_path):
         for cause, change in [("death", -0.05), ("relapse", 0.1), ("3", 0.01)]
     ]  # fmt: skip
     tables = adjusted(MAIN | RELAPSE, risk=True) | {"causes": causes}
+    tables["numbers_at_risk"] = [
+        {"arm": arm, "time": time, "n": n - time}
+        for arm, n in [("control", 360), ("treated", 240)]
+        for time in (0, 10, 20, 30)
+    ]
     target = RELAPSE | {"causes": ["death", "relapse", "3"]}
     rows = [effect(0.1, 0.08, 0.12, **RELAPSE)]
     return main_effects(tmp_path, rows, tables, targets=[target], event="relapse or death")
@@ -91,7 +97,7 @@ def test_every_cause_stands_beside_the_one_asked_for(competing):
 
 
 def test_a_terminal_gives_each_arm_and_the_competing_causes(competing, tmp_path):
-    arms, causes, _ = summary.summary_text(tmp_path).splitlines()[-3:]
+    arms, causes = summary.summary_text(tmp_path).splitlines()[1:3]
     assert arms == "Risk of relapse by 30 days. With drug A: 42.0%. With usual care: 55.0%."
     assert causes.startswith("Competing events. Death: −5.0 percentage points")
 

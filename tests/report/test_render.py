@@ -101,7 +101,7 @@ def test_the_page_is_in_order_and_escaped(awkward):
     page = (awkward[0] / "report.html").read_text()
     assert re.findall(r"<h2>(.*)</h2>", page) == [
         *("Can this be trusted?", "What if the assumptions fail?", "Effects", "Who benefits?"),
-        *("Published estimates", "Cohort", "All checks", "Methods"),
+        *("Published estimates", "Cohort", "All checks", "Methods", "Files"),
     ]
     assert "<b>" not in page
     assert LONG in html.unescape(page)

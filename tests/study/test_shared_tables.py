@@ -79,7 +79,8 @@ def test_every_formatted_table_holds_the_numbers_of_its_csv(folder):
     regrouped = {"effects", "main_effects", "subgroup_effects", "published_comparison"}
     names = [path.stem for path in (folder / "tables").glob("*.csv")]
     assert {"causes", "absolute_effects", "curves", "baseline", "overlap"} <= set(names)
-    for name in names:
+    # tests/study/test_manuscript.py reads these two back.
+    for name in set(names) - {"outcomes", "baseline_weighted"}:
         values = table(folder, name).select_dtypes("number")
         for suffix in ("md", "tex"):
             body = cells(folder / "tables" / f"{name}.{suffix}")

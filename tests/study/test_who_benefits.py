@@ -52,7 +52,7 @@ def test_one_small_leaf_hides_every_count_and_gain_that_would_give_it_away():
 def test_a_rule_with_leaves_that_may_be_small_is_not_shown(tmp_path):
     hidden = suppress(tables_of(SCORES), 20)
     assert hidden["rule"].empty
-    assert "The rule itself is withheld" in section(tmp_path, hidden)[-1]
+    assert "The rule itself is withheld" in section(tmp_path, hidden)[-2]
 
 
 @pytest.mark.parametrize("real", [True, False])

@@ -1,4 +1,4 @@
-"""The matched baseline: NC-CSF's pipeline with the proxies as ordinary covariates."""
+"""The covariate-adjusted forest: NC-CSF's pipeline with the proxies as ordinary covariates."""
 
 import warnings
 from dataclasses import dataclass

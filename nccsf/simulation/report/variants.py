@@ -85,7 +85,7 @@ def sweeps_section(results: pd.DataFrame, out: Output) -> Section:
     columns: list[Any] = ["case", "n", ("covariates", "Covariates"), "method", "draws", "failed"]
     columns += ["rmse", ("difference", "RMSE − baseline's"), ("ratio", "RMSE ÷ baseline's")]
     columns += [("wins", "Wins"), "published_rmse"]
-    caption = "Uncensored RMSE, paired with the matched baseline on the same draws."
+    caption = "Uncensored RMSE, paired with the covariate-adjusted forest on the same draws."
     blocks: list[Any] = []
     for across, settings, words in (
         ("n", SIZE_SWEEP, "Patients"),

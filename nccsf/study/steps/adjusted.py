@@ -69,7 +69,8 @@ def _landmarks(model: EffectEstimator, fit: Fit, task: FitTask, design: Design) 
 
 def _curves(model: EffectEstimator, fit: Fit, task: FitTask, design: Design) -> list[Row]:
     sample = model.sample_
-    return _rows(model.curves(curve_times(sample.follow_up.grid[-1], sample.origin)))
+    times = curve_times(sample.follow_up.grid[-1], sample.origin)
+    return _rows(model.curves(times, p_values=True))
 
 
 def _balance(model: EffectEstimator, fit: Fit, task: FitTask, design: Design) -> list[Row]:

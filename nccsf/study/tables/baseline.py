@@ -12,7 +12,7 @@ from nccsf.results.schema import ARMS, OTHER_LEVELS, TABLES
 _MAX_LEVELS = 15
 
 # A level, its statistic, and for each arm its value, spread and standardised difference.
-Summary = tuple[str, str, np.ndarray]
+BaselineLine = tuple[str, str, np.ndarray]
 
 
 @dataclass(frozen=True)
@@ -92,7 +92,7 @@ def _weighted_moments(values: np.ndarray, weights: np.ndarray) -> np.ndarray:
         return np.array([means, np.sqrt(squares / (1 - np.sum(shares**2, axis=1)))])
 
 
-def _measurement(values: np.ndarray, members: Members) -> list[Summary]:
+def _measurement(values: np.ndarray, members: Members) -> list[BaselineLine]:
     missing = np.isnan(values)
     parts = [pd.Series(values[arm & ~missing]) for arm in members.counted]
     means, variances = np.array([[part.mean(), part.var()] for part in parts]).T
@@ -113,7 +113,7 @@ def _measurement(values: np.ndarray, members: Members) -> list[Summary]:
     return [("", "mean", cells), *gaps]
 
 
-def _category(column: pd.Series, members: Members) -> list[Summary]:
+def _category(column: pd.Series, members: Members) -> list[BaselineLine]:
     numeric = pd.api.types.is_numeric_dtype(column)
     codes, levels = pd.factorize(column if numeric else column.astype("string"), sort=True)
     codes, names = codes + 1, ["missing", *(f"{it:.12g}" if numeric else str(it) for it in levels)]
@@ -133,7 +133,7 @@ def _category(column: pd.Series, members: Members) -> list[Summary]:
     return [_count_row(level, rows, members) for level, rows in shown]
 
 
-def _count_row(level: str, rows: np.ndarray, members: Members) -> Summary:
+def _count_row(level: str, rows: np.ndarray, members: Members) -> BaselineLine:
     counts, sizes = np.count_nonzero(members.counted & rows, axis=1), members.counted.sum(axis=1)
     # One arm's count goes with the others', as a subgroup's size elsewhere may give their sum.
     if splits_off_few(counts, sizes, members.min_count).any():

@@ -21,13 +21,13 @@ from nccsf.study.tables.adjusted import Observed, observed_outcome
 from nccsf.study.tables.describe import once_an_arm
 from nccsf.study.tables.effects import Fitted
 
-Published = Mapping[str, pd.DataFrame]
+SafeTables = Mapping[str, pd.DataFrame]
 _LIMITS = ("estimate", "lower", "upper")
 _WITHHELD: Row = dict.fromkeys(_LIMITS, np.nan) | {"interval": "none", "note": "withheld"}
 
 
 def outcomes_table(
-    study: Study, frame: pd.DataFrame, facts: Facts, fits: list[Fitted], tables: Published
+    study: Study, frame: pd.DataFrame, facts: Facts, fits: list[Fitted], tables: SafeTables
 ) -> pd.DataFrame:
     """Adjusted values are taken from `tables`, so that what those withhold stays withheld."""
     arms, rows = several_arms(facts) or ARMS, []
@@ -50,7 +50,7 @@ def outcomes_table(
 
 
 def _already_published(
-    study: Study, frame: pd.DataFrame, facts: Facts, tables: Published
+    study: Study, frame: pd.DataFrame, facts: Facts, tables: SafeTables
 ) -> PublishedCounts:
     """The events that the tables of the arms and of follow-up count."""
     seen = observed_outcome(study.targets[0], study, frame, facts)
@@ -155,7 +155,7 @@ def _methods(study: Study, fits: list[Fitted], main: Fitted) -> dict[str, str]:
     return dict(sorted(found.items()))
 
 
-def _adjusted(contrasts: list[Fitted], tables: Published) -> Iterator[Row]:
+def _adjusted(contrasts: list[Fitted], tables: SafeTables) -> Iterator[Row]:
     """One method's rows. The reference's are those of the first contrast."""
     for code, fitted in enumerate(contrasts, 1):
         whole = fitted.key | {"subgroup": WHOLE_COHORT}
