@@ -66,15 +66,24 @@ not_in_nav: /repository/
 # hooks/reference.py adds a page for each public name.
 nav:
   - index.md
-  - Getting started:
-      - Platforms: platforms.md
-      - Tutorial: tutorial.md
-      - Your own data: own-data.md
-      - file-formats.md
+  - Tutorial: tutorial.md
+  - Platforms: platforms.md
+  - Design:
       - time-zero.md
       - several-arms.md
+      - curves.md
+  - Cohort:
+      - Your own data: own-data.md
+      - file-formats.md
       - event-tables.md
       - cohort-method.md
+  - Proxies and checks:
+      - sensitivity.md
+      - diagnostics.md
+  - Paper:
+      - paper.md
+      - results.md
+      - Rules and new patients: rules.md
   - Worked examples:
       - examples/first-study.md
       - examples/proxies.md
@@ -86,14 +95,8 @@ nav:
       - examples/late-entry.md
       - examples/claims.md
       - examples/grf.md
-  - Results:
-      - results.md
-      - diagnostics.md
-      - sensitivity.md
-      - Rules and new patients: rules.md
   - Library:
       - library.md
-      - curves.md
       - inference.md
       - baselines.md
   - Workflow:

@@ -171,6 +171,7 @@ def test_a_doubt_about_the_design_heads_every_page(folder, tmp_path):
     header = docx.Document(copy / "paper/manuscript.docx").sections[0].header
     assert "The design is in doubt" in header.paragraphs[0].text
     assert "Treatment waits." in text_of(copy)
+    assert all("Design in doubt" in caption for caption, *_ in tables_of(copy))
     assert "is estimated to be" in text_of(folder) and "is estimated to be" not in text_of(copy)
 
 

@@ -42,7 +42,8 @@ def write_manuscript(folder: Path, results: Results, gallery: Gallery) -> None:
     """`gallery` has kept the figures of `figure_names`."""
     study, targets = results.study, estimated_targets(results)
     clear_paper(folder)
-    exhibits = Exhibits(folder / PAPER, gallery, "Synthetic data." * study.synthetic)
+    marks = ["Synthetic data."] * study.synthetic + ["Design in doubt."] * bool(results.doubts)
+    exhibits = Exhibits(folder / PAPER, gallery, " ".join(marks))
     methods = _methods(results, exhibits)
     found = _cohort(results, exhibits)
     if targets:
@@ -101,7 +102,7 @@ def _abstract(results: Results, targets: list[Effects]) -> list[Block]:
     for effects in targets[:1]:
         lines["Method."] = f"{sentence_case(methods_text.described(results)[0])}."
         lines["Result."] = f"{_headline(effects)} {time_zero.who(study)}"
-        warned = [it.title for it in cautions(results) if it.about_main_fit]
+        warned = [it.title for it in trust.doubts(results)[0]]
         lines["Limitations."] = ". ".join([*warned, trust.assumed(effects)])
     lines["Conclusion."] = for_author("what follows, given those limitations")
     return [Lead(opening, text.strip()) for opening, text in lines.items() if text.strip()]
@@ -202,9 +203,7 @@ def _negative_controls(contrasts: list[Effects], exhibits: Exhibits) -> list[Blo
 
 
 def _limitations(results: Results, targets: list[Effects]) -> list[Block]:
-    warned = [
-        it for it in cautions(results) if it.about_main_fit or it.topic == DESIGN or not targets
-    ]
+    warned = trust.doubts(results)[0]
     blocks: list[Block] = [for_author("settle or discuss each of these, and add your own")]
     blocks += [Lead(f"{it.title}.", it.text) for it in warned]
     for effects in targets[:1]:

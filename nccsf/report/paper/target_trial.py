@@ -106,7 +106,7 @@ def _follow_up(effects: Effects) -> Cells:
     ended = effects.study.protocol.get("follow_up") or (
         f"The same, or to censoring. {for_author('what ended follow-up early')}"
     )
-    return effects.worded("From time zero to the event, or for {when}."), (
+    return effects.worded("From time zero to the event, up to {when}."), (
         f"{ended} Censoring is assumed to be independent of the event, given what was measured."
     )
 

@@ -80,9 +80,10 @@ def events_table(effects: Effects) -> DisplayTable:
 
     events = list(select(rows, quantity="events")["event"].unique())
     labels = {it: _event_name(effects, it, len(events) > 1) for it in events}
+    suffix = {event: f": {label}" * (label != "the event") for event, label in labels.items()}
     line(sentence_case(study.unit), numbers.count, quantity="patients")
     for event, label in labels.items():
-        label = f"Events: {label}" if effects.kind.censored else sentence_case(label)
+        label = f"Events{suffix[event]}" if effects.kind.censored else sentence_case(label)
         line(label, numbers.count, quantity="events", event=event)
     times = select(rows, quantity="person_time")["estimate"] / length
     places = numbers.decimals_for(times.min()) if len(times) else 0
@@ -93,7 +94,7 @@ def events_table(effects: Effects) -> DisplayTable:
     per = next((it for it in (100, 1000, 10_000) if not rates.max() * it < 2), 100_000)
     for event in rates.index.unique():
         shown = partial(_scaled, length * per, numbers.decimals_for(rates[event].max() * per))
-        line(f"Rate per {per:,} {unit}: {labels[event]}", shown, quantity="rate", event=event)
+        line(f"Rate per {per:,} {unit}{suffix[event]}", shown, quantity="rate", event=event)
     note = [
         f"Rates have exact Poisson {confidence(study)}s" * bool(len(rates))
         + (", widened for clustering." if study.cluster else ".") * bool(len(rates)),
@@ -174,7 +175,7 @@ def _notes(effects: Effects, rows: pd.DataFrame) -> Iterator[str]:
         yield "They and the p-values hold for one contrast at a time."
     yield (
         "Crude: no adjustment"
-        + f", but for {study.label(study.weight or '')}" * bool(study.weight)
+        + f", but weighted by {study.label(study.weight or '')}" * bool(study.weight)
         + "."
     )
     if "adjusted" in methods:

@@ -9,7 +9,6 @@ import numpy as np
 
 from nccsf.core.words import arm_words, listed, sentence_case
 from nccsf.report import numbers
-from nccsf.report.cautions import cautions
 from nccsf.report.effects import (
     Effects,
     all_targets,
@@ -20,7 +19,6 @@ from nccsf.report.effects import (
     synthetic_banner,
     treatment,
 )
-from nccsf.report.kinds import DESIGN
 from nccsf.report.methods import PUBLISHED_ALGORITHM, method_label
 from nccsf.report.sections import absolute, assumptions, several_arms, time_zero, trust
 from nccsf.results.csv_files import records
@@ -251,17 +249,14 @@ def _against_truth(effects: Effects, row: Any) -> str:
 def summary_text(folder: Path) -> str:
     """The answer of the study in `folder`, and what to doubt, in a few lines for a terminal."""
     results = read_results(folder)
-    targets, found = estimated_targets(results), cautions(results)
+    targets, (own, others) = estimated_targets(results), trust.doubts(results)
     answer = [synthetic_banner(results), cohort(results)]
     if results.study.stopped:
         answer.append(f"Stopped: {results.study.stopped}")
     if targets and not results.doubts:
         answer += _answer(targets)
-    own = [it for it in found if it.about_main_fit or it.topic == DESIGN or not targets]
-    # A doubt about the design comes last, where it is read first.
-    own.sort(key=lambda caution: caution.topic == DESIGN)
     doubts = [f"Warning: {it.title}. {it.text}" for it in own]
-    if titles := [caution.title for caution in found if caution not in own]:
+    if titles := [caution.title for caution in others]:
         doubts.insert(0, f"About other methods or splits (see the report): {'. '.join(titles)}.")
     doubts.append(no_verdict(results) or (trust.assumed(targets[0]) if targets else ""))
     return "\n\n".join(filter(None, ("\n".join(filter(None, it)) for it in (answer, doubts))))

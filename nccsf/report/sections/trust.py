@@ -62,6 +62,15 @@ def section(results: Results) -> list[Block]:
     return blocks
 
 
+def doubts(results: Results) -> tuple[list[ShownWarning], list[ShownWarning]]:
+    """The warnings that bear on the answer, those about the design last; and the others."""
+    targets = estimated_targets(results)
+    found = [it for it in cautions(results) if not (targets and _is_moot(it, targets[0]))]
+    own = [it for it in found if it.about_main_fit or it.topic == kinds.DESIGN or not targets]
+    own.sort(key=lambda caution: caution.topic == kinds.DESIGN)
+    return own, [it for it in found if it not in own]
+
+
 def tally(effects: Effects) -> str:
     """What stands beside the estimate if it has warnings."""
     warned = [row.topic.lower() for row in verdicts(effects) if row.status == "warning"]
@@ -75,6 +84,9 @@ def assumed(effects: Effects) -> str:
     """What the estimate rests on that no data can confirm."""
     study, rows = effects.study, verdicts(effects)
     topics = {row.topic for row in rows if row.assumed and row.status != "inapplicable"}
+    # While the design is in doubt, the verdicts do not say which of these apply.
+    applies = {kinds.VALIDITY: effects.uses_proxies, kinds.CENSORING: effects.kind.censored}
+    topics = {topic for topic in topics if applies.get(topic, True)}
     found = [what for topic, what in _ASSUMED.items() if topic in topics]
     if not effects.uses_proxies and not untested.by_design(effects):
         found.insert(0, "no confounder is unmeasured")
