@@ -4,6 +4,7 @@ import hashlib
 import re
 import sys
 import zipfile
+from contextlib import suppress
 from pathlib import Path
 
 PAPER = "paper"
@@ -22,10 +23,9 @@ def set_aside_if_edited(folder: Path) -> None:
     path = folder / MANUSCRIPT
     if not path.is_file():
         return
-    if zipfile.is_zipfile(path):
-        with zipfile.ZipFile(path) as archive:
-            if archive.comment == seal(archive):
-                return
+    with suppress(zipfile.BadZipFile), zipfile.ZipFile(path) as archive:
+        if archive.comment == seal(archive):
+            return
     kept = path.with_stem(f"manuscript_edited_{hashlib.sha256(path.read_bytes()).hexdigest()[:8]}")
     path.replace(kept)
     print(f"Note: {path} had been edited, and is kept as {kept.name}.", file=sys.stderr)
