@@ -29,9 +29,16 @@ def no_curves(effects: Effects) -> str:
 
 
 def no_follow_up(results: Results) -> str:
-    censored = any(it.horizon for it in results.study.targets)
-    if not censored or results.study.stopped or len(results.tables["kaplan_meier"]):
+    study, times = results.study, results.tables["kaplan_meier"]["time"]
+    horizon = max((it.horizon or 0 for it in study.targets), default=0)
+    if not horizon or study.stopped or (len(times) and not study.min_count):
         return ""
+    if len(times):
+        # A straight line to a point beyond the horizon would be read as the curve.
+        return (times[times <= horizon].nunique() < 2) * (
+            "The Kaplan–Meier curves are not drawn: a point at any time up to the horizon would "
+            f"give away a count of {study.min_count} or fewer."
+        )
     why = _few(results, "in some arm those with the event, or those censored, are")
     return f"There are no Kaplan–Meier curves, numbers at risk or histogram of follow-up: {why}."
 

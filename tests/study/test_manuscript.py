@@ -2,6 +2,7 @@
 
 import shutil
 import zipfile
+from dataclasses import replace
 
 import docx
 import numpy as np
@@ -13,6 +14,8 @@ from scipy import stats
 
 from nccsf.report import omissions
 from nccsf.report.effects import estimated_targets
+from nccsf.report.figures.cohort import kaplan_meier
+from nccsf.report.figures.style import figure_style
 from nccsf.report.render import render_study
 from nccsf.report.writers.html import Section
 from nccsf.report.writers.tables import DisplayTable
@@ -256,6 +259,16 @@ def test_curves_that_are_withheld_are_said_to_be(tmp_path):
     assert results.tables["outcomes"].dropna(subset="estimate")["quantity"].tolist() == [
         *("patients", "patients", "effect")
     ]
+
+
+def test_no_straight_line_stands_for_a_curve_that_is_withheld(folder):
+    results = read_results(folder)
+    steps = results.tables["kaplan_meier"]
+    coarse = {"kaplan_meier": steps[~steps["time"].between(0.1, 6)]}
+    coarse = replace(results, tables=results.tables | coarse)
+    with figure_style():
+        assert kaplan_meier(results) and not omissions.no_follow_up(results)
+        assert kaplan_meier(coarse) is None and "not drawn" in omissions.no_follow_up(coarse)
 
 
 @pytest.mark.slow

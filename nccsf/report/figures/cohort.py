@@ -10,7 +10,7 @@ from matplotlib.patches import Rectangle
 from matplotlib.ticker import MaxNLocator
 
 from nccsf.core.words import arm_words
-from nccsf.report import numbers
+from nccsf.report import numbers, omissions
 from nccsf.report.effects import any_event, treatment
 from nccsf.report.figures import Drawing
 from nccsf.report.figures.style import PAGE_WIDTH, legend_below, new_figure, plot_text
@@ -175,8 +175,10 @@ def at_risk_between(results: Results, start: float, end: float) -> pd.DataFrame:
 
 def at_risk_note(results: Results, counts: pd.DataFrame) -> str:
     """For a caption, with the space before it."""
-    if counts.empty:
-        return " The numbers at risk are withheld." * bool(results.study.min_count)
+    if len(counts) < 2:
+        return f" {'Later' if len(counts) else 'The'} numbers at risk are withheld." * bool(
+            results.study.min_count
+        )
     hidden = " A dash is withheld." * bool(counts.isna().any(axis=None))
     text = " For privacy, a number at risk omits those who left at that very time if they are few."
     return (text + hidden) * bool(results.study.min_count)
@@ -203,7 +205,7 @@ def draw_at_risk(axis: Axes, results: Results, counts: pd.DataFrame, wrap: int) 
 
 def kaplan_meier(results: Results, width: float = PAGE_WIDTH) -> Drawing | None:
     curves, study = results.tables["kaplan_meier"], results.study
-    if curves.empty:
+    if curves.empty or omissions.no_follow_up(results):
         return None
     names = arm_names(results)
     figure = new_figure(3.2 + 0.15 * len(names), width)
