@@ -175,13 +175,12 @@ def at_risk_between(results: Results, start: float, end: float) -> pd.DataFrame:
 
 def at_risk_note(results: Results, counts: pd.DataFrame) -> str:
     """For a caption, with the space before it."""
+    if not results.study.min_count:
+        return ""
     if len(counts) < 2:
-        return f" {'Later' if len(counts) else 'The'} numbers at risk are withheld." * bool(
-            results.study.min_count
-        )
-    hidden = " A dash is withheld." * bool(counts.isna().any(axis=None))
+        return f" {'Later' if len(counts) else 'The'} numbers at risk are withheld."
     text = " For privacy, a number at risk omits those who left at that very time if they are few."
-    return (text + hidden) * bool(results.study.min_count)
+    return text + " A dash is withheld." * bool(counts.isna().any(axis=None))
 
 
 def draw_at_risk(axis: Axes, results: Results, counts: pd.DataFrame, wrap: int) -> None:
