@@ -98,7 +98,7 @@ def _on_event_times(sample: Sample, event: np.ndarray) -> pd.DataFrame:
 
 def _fit(rows: pd.DataFrame, arms: np.ndarray) -> tuple[np.ndarray, np.ndarray] | None:
     """The log ratios, and the inverse of their information; None if they are infinite."""
-    # Importing lifelines takes a second, which most jobs need not wait for.
+    # Only a study's main fits need lifelines, so no other job loads it.
     from lifelines import CoxPHFitter
     from lifelines.exceptions import ConvergenceError
 

@@ -1,6 +1,7 @@
 """What a change reruns. A job's output is named by its inputs, so a new name is a rerun."""
 
 import os
+import pickle
 import shutil
 from pathlib import Path
 
@@ -39,6 +40,11 @@ def outputs(plan):
 
 def rerun(before, after):
     return {job for job, path in outputs(after).items() if before.get(job) != path}
+
+
+def test_a_plan_can_be_sent_to_another_process():
+    sent = Plan("trial", plan().study, "paper", Path("data"), Path("work"))
+    assert outputs(pickle.loads(pickle.dumps(sent))) == outputs(plan())
 
 
 def test_methods_without_roles_are_fitted_once_and_only_forests_are_resampled():

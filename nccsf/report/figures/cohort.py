@@ -151,7 +151,8 @@ def risk_times(times: np.ndarray, end: float, start: float = 0.0) -> np.ndarray:
     for wanted in sorted(choices, key=lambda ticks: not np.isclose(ticks, end).any()):
         known = times[np.isclose(times[:, None], wanted).any(axis=1)]
         if len(known) >= max(int(np.sum(wanted[1:] <= end)), 3):
-            return known
+            has_room = end in times and end - known[-1] >= (end - start) / 7
+            return np.append(known, end) if has_room else known
     chosen, span = list(times[:1]), end - start
     for time in times[1:]:
         if time - chosen[-1] >= span / 6 and (time == end or end - time >= span / 8):

@@ -139,7 +139,8 @@ def _outcomes(targets: list[Effects], exhibits: Exhibits) -> list[Block]:
     shown = exhibits.table(*outcomes.outcome_tables(results), name="Table 2")
     shown += exhibits.figure("curves") or exhibits.figure("arms") or exhibits.figure("kaplan_meier")
     shown += exhibits.table(several_arms.contrasts_table(main))
-    shown += exhibits.table(*(absolute.causes_table(it) for it in main.contrasts if it.cause))
+    competing = (it for it in main.contrasts if len(absolute.cause_rows(it)) > 1)
+    shown += exhibits.table(*map(absolute.causes_table, competing))
     shown += exhibits.table(time_zero.landmarks_table(main))
     text = [exhibits.citing(_headline(main))]
     if not results.doubts:

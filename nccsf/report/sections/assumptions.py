@@ -117,7 +117,8 @@ def tipping_table(effects: Effects) -> DisplayTable:
         "Each violation is taken alone. A covariate's size is that of a violation as strong as it "
         "is, standard deviation for standard deviation."
     )
-    return DisplayTable(pd.DataFrame(rows, columns=columns), "Tipping points.", note)
+    caption = f"Tipping points{_whose(effects, ' for ', '')}."
+    return DisplayTable(pd.DataFrame(rows, columns=columns), caption, note)
 
 
 def _left_out_table(effects: Effects) -> DisplayTable:

@@ -189,6 +189,10 @@ def _notes(effects: Effects, rows: pd.DataFrame) -> Iterator[str]:
         )
     elif not study.propensity:
         yield "There is no proximal effect, as no method was given proxies of both kinds."
+    roles = effects.roles
+    used = {*roles.covariates, *roles.outcome_proxies, *roles.treatment_proxies}
+    if not used.isdisjoint(study.post_treatment):
+        yield "Some of the variables were measured after treatment began, which can bias these."
     if "weighted" in methods:
         yield f"The adjusted hazard ratio is weighted by the propensity of {methods['weighted']}."
     if len(select(rows, quantity="median")) and not _has_median(rows):

@@ -8,7 +8,7 @@ import numpy as np
 from nccsf.report.writers.tables import DisplayTable
 
 # Points beside the text of a cell, and the share of the type size that a character takes.
-_PADDING, _WIDE, _NARROW = 12.0, 0.57, 0.33
+_PADDING, _CAPITAL, _WIDE, _NARROW = 12.0, 0.74, 0.57, 0.33
 _NARROW_CHARACTERS = frozenset(" .,:;()ijltfr")
 #: Longer text wraps before a table is parted; a longer word is broken.
 _MOST_CHARACTERS = 20
@@ -40,7 +40,10 @@ def _widths(table: DisplayTable, points: float) -> tuple[np.ndarray, np.ndarray]
     """What each column needs if its text wraps, and if it does not."""
 
     def size(text: str) -> float:
-        return points * sum(_NARROW if it in _NARROW_CHARACTERS else _WIDE for it in text)
+        return points * sum(
+            _NARROW if it in _NARROW_CHARACTERS else _CAPITAL if it.isupper() else _WIDE
+            for it in text
+        )
 
     least, wanted, most = [], [], size("n" * _MOST_CHARACTERS)
     columns = zip(*table.rows, strict=True)

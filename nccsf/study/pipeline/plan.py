@@ -45,6 +45,10 @@ _NOT_FITTING = ("nccsf.cohorts", "nccsf.data", "nccsf.report")
 BatchTask = TypeVar("BatchTask", bound=Batch)
 
 
+def on_a_cluster() -> None:
+    """The default `local_cores`. Unlike a lambda, it lets a plan be sent to another process."""
+
+
 @dataclass(frozen=True)
 class Job(Generic[BatchTask]):
     """A batch of fits and the path of its results."""
@@ -68,7 +72,7 @@ class Plan:
     preset: str
     data_dir: Path
     work_dir: Path
-    local_cores: Callable[[], int | None] = lambda: None
+    local_cores: Callable[[], int | None] = on_a_cluster
     workers: int = 0
 
     @property

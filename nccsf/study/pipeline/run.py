@@ -11,7 +11,7 @@ from nccsf.core.errors import InputError
 from nccsf.results.schema import WORK
 from nccsf.schema import suggestion
 from nccsf.study.pipeline.hashing import PACKAGE, files_hash, state, versions
-from nccsf.study.pipeline.plan import Plan
+from nccsf.study.pipeline.plan import Plan, on_a_cluster
 from nccsf.study.spec.config import (
     Config,
     check_parameters,
@@ -91,7 +91,7 @@ def plan_run(
     content: Mapping[str, Any],
     root: Path,
     look_for_data: bool = True,
-    local_cores: Callable[[], int | None] = lambda: None,
+    local_cores: Callable[[], int | None] = on_a_cluster,
 ) -> Run:
     """Validate the config and every study that it selects, and plan those that have their data.
 
