@@ -6,7 +6,6 @@ import numpy as np
 from scipy import special
 
 from nccsf.bridges.scores import Scores
-from nccsf.core.arms import as_fields
 from nccsf.core.clusters import design_effect
 from nccsf.core.estimate import Estimate, mean_estimate
 from nccsf.core.risk_sets import first_at_risk, risk_set_totals
@@ -20,19 +19,15 @@ _UNKNOWN = Estimate(np.nan, np.nan, np.nan, np.nan, "none")
 def crude_scores(sample: Sample) -> Scores:
     """Scores whose means are each arm's mean outcome: by Aalen and Johansen, if it is censored."""
     arms = []
-    for arm in range(sample.n_arms):
+    for arm in sample.pair:
         weight = sample.weight * (sample.treatment == arm)
-        if not weight.any():
-            mean, influence = np.nan, np.zeros(len(weight))
-        elif sample.estimand.censored:
+        if sample.estimand.censored:
             mean, influence = _aalen_johansen(sample, weight)
         else:
             mean = float(np.average(sample.time, weights=weight))
             influence = (sample.time - mean) / weight.sum()
         arms.append(mean + (sample.treatment == arm) * influence * sample.weight.sum())
-    control, treated, further = as_fields(arms)
-    scores = Scores(treated - control, control, sample.weight, sample.cluster, further=further)
-    return scores.between(sample.pair)
+    return Scores(arms[1] - arms[0], arms[0], sample.weight, sample.cluster)
 
 
 def _aalen_johansen(sample: Sample, weight: np.ndarray) -> tuple[float, np.ndarray]:

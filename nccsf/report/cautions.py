@@ -88,10 +88,7 @@ def _about(results: Results, rows: pd.DataFrame) -> tuple[bool, bool]:
 def _post_treatment(results: Results) -> ShownWarning | None:
     study = results.study
     late = set(study.post_treatment)
-    uses = {
-        split.name: late & {*split.outcome_proxies, *split.treatment_proxies, *split.covariates}
-        for split in study.splits
-    }
+    uses = {split.name: late & set(split.variables) for split in study.splits}
     affected = [name for name, used in uses.items() if used]
     if not affected:
         return None

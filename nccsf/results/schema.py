@@ -196,6 +196,10 @@ class SplitDescription(Schema):
     covariates: tuple[str, ...] = ()
     note: str = ""
 
+    @property
+    def variables(self) -> tuple[str, ...]:
+        return self.covariates + self.outcome_proxies + self.treatment_proxies
+
 
 class CheckSource(Schema):
     """Who raised one row of ``diagnostics``, so that a report need not read its message.

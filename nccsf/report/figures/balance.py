@@ -7,8 +7,8 @@ import numpy as np
 from nccsf.core.words import arm_words
 from nccsf.report.figures import Drawing
 from nccsf.report.figures.style import legend_below, new_figure, plot_text
-from nccsf.report.methods import takes_roles
 from nccsf.report.sections.absolute import balance_frame
+from nccsf.report.sections.cohort_tables import unbalanced_note
 from nccsf.results.folder import Results
 
 _MOST_VARIABLES = 25
@@ -42,15 +42,7 @@ def balance(results: Results, treated_arm: str = "") -> Drawing | None:
     caption = f"Balance of {arms}. Beyond {_IMBALANCE} (dashed) is commonly read as imbalance."
     if len(sizes) < len(every):
         caption += f" These are the {len(sizes)} least balanced of {len(every)} variables."
-    fit = results.tables["balance"].iloc[0]
-    own = [split for split in results.study.splits if split.name == fit["split"]]
-    if (
-        own
-        and own[0].outcome_proxies
-        and takes_roles(fit["method"])
-        and not results.study.propensity
-    ):
-        caption += " The weights do not use the outcome proxies, and need not balance them."
+    caption += unbalanced_note(results.study)
     beyond = "; ".join(
         f"{name.lower()}, {(every[name] > _IMBALANCE).sum()}" for name in every.columns
     )

@@ -4,10 +4,8 @@ from pathlib import Path
 
 from nccsf.core.words import sentence_case
 from nccsf.report import omissions, references
-from nccsf.report.cautions import cautions
 from nccsf.report.effects import Effects, all_targets, estimated_targets, synthetic_banner
 from nccsf.report.figures.gallery import Gallery
-from nccsf.report.kinds import DESIGN
 from nccsf.report.paper.exhibits import Exhibits
 from nccsf.report.paper.target_trial import protocol_table
 from nccsf.report.sections import (
@@ -23,6 +21,7 @@ from nccsf.report.sections import (
     trust,
     variation_text,
 )
+from nccsf.report.sections.answer import doubts_callout
 from nccsf.report.writers.html import Aside, Block, Bullets, Callout, Heading, Lead, Section
 from nccsf.report.writers.word import for_author, write_document
 from nccsf.results.folder import Results
@@ -76,9 +75,8 @@ def _opening(results: Results, targets: list[Effects]) -> list[Block]:
         blocks.append(Callout("warning", banner, []))
     if results.study.stopped:
         blocks.append(Callout("warning", "No effect was estimated", [results.study.stopped]))
-    if doubts := [it for it in cautions(results) if it.topic == DESIGN]:
-        said = [Lead(f"{it.title}.", " ".join([it.text, *it.others])) for it in doubts]
-        blocks.append(Callout("warning", "No verdict: the design is in doubt", said))
+    if results.doubts:
+        blocks.append(doubts_callout(results))
     return blocks
 
 
@@ -151,9 +149,7 @@ def _outcomes(targets: list[Effects], exhibits: Exhibits) -> list[Block]:
 
 
 def _of(effects: Effects, text: str) -> str:
-    """Names the contrast, if there are several."""
-    study = effects.study
-    return f"For {study.treated} against {study.control}: " * bool(study.arms) + text
+    return assumptions.whose(effects, "For ", ": ") + text
 
 
 def _subgroups(contrasts: list[Effects], exhibits: Exhibits) -> list[Block]:
@@ -165,8 +161,7 @@ def _subgroups(contrasts: list[Effects], exhibits: Exhibits) -> list[Block]:
             kind = min(rows.loc[rows["method"] == method, "summary"])
             shown = exhibits.table(effect_tables.subgroup_table([effects], [method], kind))
         shown += exhibits.figure(f"subgroups{effects.arm_suffix}")
-        text = [variation_text.variation_in_brief(effects)]
-        text = ["Whether the effect varies was not tested."] if "not tested" in text[0] else text
+        text = [variation_text.variation_in_brief(effects, "Whether the effect varies")]
         text += variation_text.subgroup_differences(effects)
         if effects.results.doubts:
             text = ["Nothing is concluded about subgroups while the design is in doubt."]

@@ -64,8 +64,7 @@ def _assignment(effects: Effects) -> Cells:
         return trial, "Not at random."
     roles, known = effects.roles, "Not at random. It is assumed to be as good as random given"
     if not effects.uses_proxies:
-        count = len(roles.covariates + roles.outcome_proxies + roles.treatment_proxies)
-        return trial, f"{known} {counted(count, 'measured variable')}."
+        return trial, f"{known} {counted(len(roles.variables), 'measured variable')}."
     outcome, treated = (
         listed(map(study.label, it)) for it in (roles.outcome_proxies, roles.treatment_proxies)
     )

@@ -18,6 +18,7 @@ from nccsf.report.sections import (
     variation_text,
 )
 from nccsf.report.writers.html import Answer, Aside, Block, Callout, Lead, Quantity
+from nccsf.results.folder import Results
 
 TRUST_ANCHOR = "trust"
 
@@ -77,17 +78,19 @@ def _of_several(effects: Effects, figure: SavedFigure | None, caution: tuple[str
 
 def _in_doubt(effects: Effects) -> Callout:
     """The doubts, and in small type the estimate, which large type or a curve would vouch for."""
-    found = [it for it in cautions(effects.results) if it.topic == DESIGN]
     estimate = effects.spoken_estimate(effects.best(effects.main_method))
     quantity = effects.name if effects.study.arms else effects.quantity
-    blocks: list[Block] = [
-        *(Lead(f"{it.title}.", " ".join([it.text, *it.others])) for it in found),
-        Aside(
-            f"Taking the file as it stands gives {estimate} in {quantity}. Do not quote "
-            "that, or any figure of this study, until the doubt is settled."
-        ),
-    ]
-    return Callout("warning", "No verdict: the design is in doubt", blocks)
+    aside = Aside(
+        f"Taking the file as it stands gives {estimate} in {quantity}. Do not quote "
+        "that, or any figure of this study, until the doubt is settled."
+    )
+    return doubts_callout(effects.results, aside)
+
+
+def doubts_callout(results: Results, *after: Block) -> Callout:
+    found = [it for it in cautions(results) if it.topic == DESIGN]
+    said = [Lead(f"{it.title}.", " ".join([it.text, *it.others])) for it in found]
+    return Callout("warning", "No verdict: the design is in doubt", [*said, *after])
 
 
 def _method(effects: Effects) -> str:

@@ -47,11 +47,11 @@ def quotable(effects: Effects) -> str:
     points = effects.rows("tipping_points")
     if points.empty or effects.results.doubts:
         return ""
-    whose = f"By {method_label(MOMENT_METHOD)}: " * (effects.main_method != MOMENT_METHOD)
-    return _whose(effects, "For ", ": ") + whose + words(effects).paragraph(points)
+    by = f"By {method_label(MOMENT_METHOD)}: " * (effects.main_method != MOMENT_METHOD)
+    return whose(effects, "For ", ": ") + by + words(effects).paragraph(points)
 
 
-def _whose(effects: Effects, before: str, after: str) -> str:
+def whose(effects: Effects, before: str, after: str) -> str:
     """Names the contrast, if there are several."""
     study = effects.study
     return f"{before}{study.treated} against {study.control}{after}" * bool(study.arms)
@@ -64,9 +64,9 @@ def calibrated(effects: Effects) -> str:
         return ""
     what = "ratio of time lost" if effects.kind.is_time else "ratio of risks"
     before, after = (_ratio(rows[name], effects) for name in ("uncalibrated", "calibrated"))
-    whose = f" by {method_label(MOMENT_METHOD)}" * (effects.main_method != MOMENT_METHOD)
+    by = f" by {method_label(MOMENT_METHOD)}" * (effects.main_method != MOMENT_METHOD)
     return (
-        f"The {what}{whose}, {before}, becomes {after} if it has the bias that the negative "
+        f"The {what}{by}, {before}, becomes {after} if it has the bias that the negative "
         "control outcomes show."
     )
 
@@ -117,7 +117,7 @@ def tipping_table(effects: Effects) -> DisplayTable:
         "Each violation is taken alone. A covariate's size is that of a violation as strong as it "
         "is, standard deviation for standard deviation."
     )
-    caption = f"Tipping points{_whose(effects, ' for ', '')}."
+    caption = f"Tipping points{whose(effects, ' for ', '')}."
     return DisplayTable(pd.DataFrame(rows, columns=columns), caption, note)
 
 
@@ -144,7 +144,7 @@ def _negative_controls(effects: Effects, gallery: Gallery) -> list[Block]:
     table = effects.rows("negative_controls")
     if table.empty:
         return []
-    blocks: list[Block] = [Heading("Negative control outcomes" + _whose(effects, ", ", ""))]
+    blocks: list[Block] = [Heading("Negative control outcomes" + whose(effects, ", ", ""))]
     blocks += gallery.show(figures.negative_controls(effects))
     blocks += folded("The same as a table", controls_table(effects))
     blocks += filter(None, [calibration(effects)])

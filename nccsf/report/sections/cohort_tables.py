@@ -84,6 +84,13 @@ def _characteristic(own: list[Any], study: StudyDescription) -> list[str]:
     return [*cells, numbers.number(round(difference, 2) + 0.0, 2)]
 
 
+def unbalanced_note(study: StudyDescription) -> str:
+    """What the main method's weights leave alone, with the space before it."""
+    has_proxies = any(split.outcome_proxies for split in study.splits[:1])
+    applies = has_proxies and takes_roles(study.main) and not study.propensity
+    return " The weights do not use the outcome proxies, and need not balance them." * applies
+
+
 def baseline_table(results: Results, weighted: bool = False) -> DisplayTable:
     """If `weighted`, with the same lines after weighting beside it, where the study has them."""
     study, names = results.study, arm_names(results)
@@ -105,9 +112,7 @@ def baseline_table(results: Results, weighted: bool = False) -> DisplayTable:
         f". Weights are one over the probability of one's own arm, by {method_label(study.main)}. "
         "SMD is the standardised difference, in standard deviations before weighting."
     )
-    split = next(iter(study.splits), None)
-    if split and split.outcome_proxies and takes_roles(study.main) and not study.propensity:
-        weights += " The weights do not use the outcome proxies, and need not balance them."
+    weights += unbalanced_note(study)
     note = [
         "Mean (standard deviation) or count (percentage)"
         + (weights if weighted else ", before any adjustment or weighting."),

@@ -1,7 +1,6 @@
 """The methods paragraphs and the provenance of a report, from the settings that were used."""
 
 import json
-import math
 from collections.abc import Iterator, Mapping
 from typing import Any
 
@@ -15,6 +14,7 @@ from nccsf.report.references import cite
 from nccsf.report.sections import time_zero
 from nccsf.report.sections.cohort_tables import privacy_note
 from nccsf.report.sections.estimator_text import fitting
+from nccsf.report.sections.outcomes import has_median
 from nccsf.report.writers.tables import DisplayTable
 from nccsf.results.folder import Results
 
@@ -78,13 +78,12 @@ def _design(results: Results) -> Iterator[str]:
             if names
         ]
         covariates = counted(len(split.covariates), "covariate")
+        variables = counted(len(split.variables), "variable")
         if study.propensity:
-            count = len(split.covariates + split.outcome_proxies + split.treatment_proxies)
-            yield f"The main analysis adjusted for {counted(count, 'variable')}."
+            yield f"The main analysis adjusted for {variables}."
         elif roles and not takes_roles(targets[0].main_method):
-            count = len(split.covariates + split.outcome_proxies + split.treatment_proxies)
             yield (
-                f"The main analysis adjusted for {counted(count, 'variable')}, and does not "
+                f"The main analysis adjusted for {variables}, and does not "
                 "correct for hidden confounding."
             )
             if any(map(takes_roles, methods)):
@@ -182,7 +181,7 @@ def _beside_the_effect(results: Results) -> Iterator[str]:
                 f"sandwich{cite('sandwich')}, which takes the weights as known."
             )
         yield "They are not corrected for hidden confounding, and proportionality was not tested."
-    if (rows.loc[rows["quantity"] == "median", "estimate"] < math.inf).any():
+    if has_median(rows):
         yield f"Medians and their limits were read off the adjusted curves{cite('median')}."
     if "curve_test" in quantities:
         yield "The test of a whole curve takes the largest z statistic over time, as the band does."

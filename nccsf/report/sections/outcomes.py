@@ -137,7 +137,7 @@ def _quantities(effects: Effects) -> Iterator[tuple[str, str, Formatter]]:
     yield "hazard_ratio", effects.worded(f"{hazard} to {{when}}, {_UNCORRECTED}"), ratio
     if not within.equals(whole):
         yield "hazard_ratio_all_follow_up", f"{hazard} in all follow-up, {_UNCORRECTED}", ratio
-    if _has_median(rows):
+    if has_median(rows):
         places = numbers.decimals_for(effects.horizon or 1)
         median = numbers.with_unit(effects.worded("Median time to {event}"), study.time_unit)
         yield (
@@ -148,7 +148,7 @@ def _quantities(effects: Effects) -> Iterator[tuple[str, str, Formatter]]:
     yield "curve_test", "Test of no difference at any time up to the horizon (p)", numbers.p_value
 
 
-def _has_median(rows: pd.DataFrame) -> bool:
+def has_median(rows: pd.DataFrame) -> bool:
     return bool((select(rows, quantity="median")["estimate"] < math.inf).any())
 
 
@@ -189,13 +189,11 @@ def _notes(effects: Effects, rows: pd.DataFrame) -> Iterator[str]:
         )
     elif not study.propensity:
         yield "There is no proximal effect, as no method was given proxies of both kinds."
-    roles = effects.roles
-    used = {*roles.covariates, *roles.outcome_proxies, *roles.treatment_proxies}
-    if not used.isdisjoint(study.post_treatment):
+    if not set(effects.roles.variables).isdisjoint(study.post_treatment):
         yield "Some of the variables were measured after treatment began, which can bias these."
     if "weighted" in methods:
         yield f"The adjusted hazard ratio is weighted by the propensity of {methods['weighted']}."
-    if len(select(rows, quantity="median")) and not _has_median(rows):
+    if len(select(rows, quantity="median")) and not has_median(rows):
         yield "There is no median, as no adjusted curve reaches a half by the horizon."
     if (rows["note"] == numbers.WITHHELD).any():
         yield privacy_note(effects.results)

@@ -58,10 +58,11 @@ def _modifier(effects: Effects) -> Any:
     return next(records(tests[own]), None)
 
 
-def variation_in_brief(effects: Effects) -> str:
+def variation_in_brief(effects: Effects, question: str = "That") -> str:
+    """`question` is how the sentence begins if there was no test."""
     test, unit = _test(effects), effects.study.unit
     if test is None:
-        return _from_rankings(effects) or "That was not tested."
+        return _from_rankings(effects) or f"{question} was not tested."
     p = f"p = {numbers.p_value(test.p_value)}".replace("= <", "< ")
     if test.p_value < 1 - effects.study.level:
         row = _modifier(effects)

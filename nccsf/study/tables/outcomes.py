@@ -38,7 +38,7 @@ def outcomes_table(
             continue
         main = next((it for it in own if it.fit.main), own[0])
         seen = observed_outcome(target, study, frame, facts)
-        shown, counts = _counts(target, study, frame, facts, published)
+        shown, counts = _counts(target, study, frame, facts, seen, published)
         found = [*counts, *_unadjusted(main, seen, shown)]
         for analysis, method in _methods(study, own, main).items():
             contrasts = [it for it in own if it.fit.method == method]
@@ -65,10 +65,15 @@ def _already_published(
 
 
 def _counts(
-    target: Target, study: Study, frame: pd.DataFrame, facts: Facts, published: PublishedCounts
+    target: Target,
+    study: Study,
+    frame: pd.DataFrame,
+    facts: Facts,
+    seen: Observed,
+    published: PublishedCounts,
 ) -> tuple[bool, list[Row]]:
     """Whether the target's own events may be counted; and the rows of counts, time and rates."""
-    seen, arms = observed_outcome(target, study, frame, facts), published.arms
+    arms = published.arms
     is_few = bool(is_small(published.count(True), seen.min_count).any())
     rows = [
         {"quantity": "patients", "arm": code} | (_WITHHELD if is_few else {"estimate": size})
